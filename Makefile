@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+NATIVE_SOURCES := $(wildcard cython_kernels/* io/*) rtfilter/_compiler/formula_math.h setup.py
+
+.PHONY: demo test lint bench papers build clean
+
+demo: $(VENV)/.installed build
+	$(BIN)/rtfilter demo
+
+test: $(VENV)/.developer build
+	$(BIN)/python -m pytest -n auto --dist worksteal -q -p no:benchmark
+
+lint: $(VENV)/.developer
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --quiet .
+	$(BIN)/cython-lint cython_kernels/*.p[xy][dx] io/*.p[xy][dx]
+	$(BIN)/mypy
+
+bench: $(VENV)/.developer build
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest tests/benchmarks -q --benchmark-quiet
+	$(BIN)/python tools/latency.py
+
+papers: $(VENV)/.developer build
+	$(BIN)/python tools/papers
+
+build: build/.built
+
+build/.built: $(NATIVE_SOURCES) | $(VENV)/.installed
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	@touch $@
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet "setuptools>=77" "Cython>=3.1"
+	$(BIN)/pip install --quiet --no-build-isolation --editable .
+	@mkdir -p build && touch $@ build/.built
+
+$(VENV)/.developer: $(VENV)/.installed
+	$(BIN)/python -c "import tomllib; extras = tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']; print(*[name for names in extras.values() for name in names if 'rtfilter' not in name], sep='\n')" > $(VENV)/developer.txt
+	$(BIN)/pip install --quiet --requirement $(VENV)/developer.txt
+	@touch $@
+
+clean:
+	rm -rf build dist *.egg-info rtfilter/_native/*.so

@@ -1,0 +1,69 @@
+"""Compiles cython_kernels/ and io/ into rtfilter._native, and ships configs/ inside the package."""
+
+import os
+import shutil
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_py import build_py
+
+SOURCE_FOLDERS = [Path("cython_kernels"), Path("io")]
+HEADER_FOLDERS = [*SOURCE_FOLDERS, Path("rtfilter/_compiler")]
+PXD_ROOT = Path("build/pxd")
+SANITIZE = ["-fsanitize=address", "-O1", "-g"] if os.environ.get("RTFILTER_SANITIZE") else []
+# No contraction into FMA: the AVX2 and the portable path, and both back ends, then round alike.
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv", "-Wno-psabi"]
+FLAGS += ["-Wno-unused-function"]
+
+
+def find(pattern: str, folders: list[Path]) -> list[Path]:
+    return sorted(path for folder in folders for path in folder.glob(pattern))
+
+
+def stage_declarations() -> None:
+    """Cython finds a .pxd by package path, which the source folders do not have."""
+    package = PXD_ROOT / "rtfilter" / "_native"
+    package.mkdir(parents=True, exist_ok=True)
+    for folder in (package, package.parent):
+        (folder / "__init__.py").touch()
+    for declaration in find("*.pxd", SOURCE_FOLDERS):
+        shutil.copy2(declaration, package)
+
+
+def extension(source: Path) -> Extension:
+    return Extension(
+        f"rtfilter._native.{source.stem}",
+        [str(source)],
+        include_dirs=[str(folder) for folder in HEADER_FOLDERS],
+        depends=[str(header) for header in find("*.h", HEADER_FOLDERS) if header.stem == source.stem],
+        libraries=["m", "dl"],
+        extra_compile_args=FLAGS + SANITIZE,
+        extra_link_args=SANITIZE,
+    )
+
+
+class BuildWithExamples(build_py):
+    def run(self) -> None:
+        super().run()
+        shutil.copytree("configs", Path(self.build_lib) / "rtfilter" / "_examples", dirs_exist_ok=True)
+
+
+stage_declarations()
+setup(
+    cmdclass={"build_py": BuildWithExamples},
+    options={"build_ext": {"parallel": os.cpu_count()}},
+    ext_modules=cythonize(
+        [extension(source) for source in find("*.pyx", SOURCE_FOLDERS)],
+        build_dir="build/cython",
+        include_path=[str(PXD_ROOT)],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": bool(SANITIZE),
+            "wraparound": False,
+            "cdivision": True,
+            "cpow": True,
+            "auto_pickle": False,
+        },
+    ),
+)
