@@ -1,0 +1,87 @@
+"""From a derivation to programs that kernels can run, through the cache."""
+
+import functools
+import hashlib
+import importlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+
+from .._config import Config
+from .._errors import ConfigError
+from .._native.program import Program
+from .._version import __version__
+from . import cache, native, portable
+from .code import Code, Derivation
+
+Backend = Literal["auto", "native", "portable"]
+
+_REMEMBERED = 64
+_derivations: dict[str, Derivation] = {}
+
+
+@dataclass(frozen=True)
+class Compiled:
+    programs: dict[str, Program]
+    facts: dict[str, Any]
+    backend: Backend
+    fallback: str | None
+    """Why `auto` did not choose the native back end."""
+
+
+def compile_model(config: Config, backend: Backend, module: str, **options: object) -> Compiled:
+    """Runs `derive(symbolic, **options)` of the named module in rtfilter._derive, unless the cache has its result."""
+    derivation = derive(config, module, **options)
+    programs, chosen, fallback = _load(derivation.codes, backend)
+    return Compiled(programs, derivation.facts, chosen, fallback)
+
+
+def derive(config: Config, module: str, **options: object) -> Derivation:
+    """The result may depend on the formulas and the options, but on no name and no value of a parameter."""
+    name = cache.key(_structure(config), module, sorted(options.items()), _source_digest()) + ".derivation"
+    if name not in _derivations:
+        if len(_derivations) >= _REMEMBERED:
+            _derivations.clear()
+        entry = cache.read(name)
+        content = entry[1] if entry else _derive_afresh(config, module, options)
+        if not entry:
+            cache.write(name, content)
+        _derivations[name] = msgspec.msgpack.decode(content, type=Derivation)
+    return _derivations[name]
+
+
+def _derive_afresh(config: Config, module: str, options: dict[str, object]) -> bytes:
+    from .._derive.symbolic import Symbolic
+
+    try:
+        derivation = importlib.import_module(f"rtfilter._derive.{module}").derive(Symbolic(config), **options)
+    except RecursionError:
+        raise ConfigError("model: the formulas are nested too deeply to differentiate") from None
+    return msgspec.msgpack.encode(derivation)
+
+
+def _load(codes: dict[str, Code], backend: Backend) -> tuple[dict[str, Program], Backend, str | None]:
+    if backend == "portable" or not codes:
+        return portable.load(codes), "portable", None
+    try:
+        return native.load(codes), "native", None
+    except native.BuildError as error:
+        if backend == "native":
+            raise ConfigError(f'filter.backend: {error}. Install a compiler, or use "portable"') from None
+        return portable.load(codes), "portable", str(error)
+
+
+def _structure(config: Config) -> object:
+    model = config.model
+    measures = [sensor.measures for sensor in config.sensors]
+    return model.motion, model.noise, model.period is None, len(model.inputs), len(model.constants), measures
+
+
+@functools.cache
+def _source_digest() -> str:
+    """Two builds can share a version number, so the derivations' own source is part of the key."""
+    package = Path(__file__).parent.parent
+    files = sorted([*package.glob("_derive/**/*.py"), *package.glob("_compiler/*.py")])
+    return hashlib.sha256(__version__.encode() + b"".join(path.read_bytes() for path in files)).hexdigest()

@@ -1,0 +1,35 @@
+"""The portable back end: assigns registers for the interpreter."""
+
+from .._native.program import Program
+from .code import OPERATIONS, SOURCES, Code
+
+_OPCODES = {name: opcode for opcode, name in enumerate(OPERATIONS)}
+
+
+def load(codes: dict[str, Code]) -> dict[str, Program]:
+    return {label: _assemble(code) for label, code in codes.items()}
+
+
+def _assemble(code: Code) -> Program:
+    """Registers hold the arguments, the environment in use, the constants and then temporaries, which are reused."""
+    env_slots = sorted({a for name, a, _ in code.steps if name == "env"})
+    last_use = {value: i for i, (name, *values) in enumerate(code.steps) if name not in SOURCES for value in values}
+    last_use |= dict.fromkeys(code.outputs, len(code.steps))
+    first_constant = code.arguments + len(env_slots)
+    first_temporary = total = first_constant + len(code.constants)
+    registers: list[int] = []
+    free: list[int] = []
+    instructions: list[int] = []
+    for i, (name, a, b) in enumerate(code.steps):
+        if name == "env":
+            registers.append(code.arguments + env_slots.index(a))
+        elif name in SOURCES:
+            registers.append(a if name == "argument" else first_constant + a)
+        else:
+            if not free:
+                free.append(total)
+                total += 1
+            registers.append(free.pop())
+            instructions += [_OPCODES[name], registers[i], registers[a], registers[b]]
+            free += [registers[v] for v in {a, b} if last_use[v] == i and registers[v] >= first_temporary]
+    return Program.interpreted(code, instructions, env_slots, [registers[value] for value in code.outputs], total)

@@ -1,0 +1,67 @@
+"""Gets a config's raw tables from a file or a mapping, and applies overrides."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import ConfigError
+from .._types import Table
+from . import limits, text
+
+_DEEPEST = 16
+
+
+def read_tables(path: str | os.PathLike[str]) -> Table:
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(limits.CONFIG_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"cannot read the config: {error.strerror}") from None
+    if len(data) > limits.CONFIG_BYTES:
+        raise ConfigError(f"the config is larger than the limit of {limits.CONFIG_BYTES} bytes")
+    content = text.decode(data)
+    try:
+        return tomllib.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise ConfigError(f"not valid TOML: {error}") from None
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A deep copy in TOML's own types. None stands for a key that is not set."""
+    if depth > _DEEPEST:
+        raise ConfigError("the config is nested too deeply")
+    if isinstance(value, Mapping):
+        return {key: plain(item, depth + 1) for key, item in value.items() if item is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item, depth + 1) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def override(tables: Table, key: str, value: object) -> None:
+    """Sets a dotted key; None removes it."""
+    *parents, last = key.split(".")
+    for depth, parent in enumerate(parents):
+        tables = tables.setdefault(parent, {})
+        if not isinstance(tables, dict):
+            raise ConfigError(f"cannot set {key}: {'.'.join(parents[: depth + 1])} is not a table. Set it as a whole")
+    if value is None:
+        tables.pop(last, None)
+    else:
+        tables[last] = plain(value)
+
+
+def parse_assignment(assignment: str) -> tuple[str, object]:
+    """Reads `key=value`, where the value is TOML or else a bare string."""
+    key, equals, value = (part.strip() for part in assignment.partition("="))
+    if not equals or not key:
+        raise ConfigError(f"--set {assignment}: expected key=value, such as filter.kind=ekf")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key, value
