@@ -1,0 +1,25 @@
+# Dense n x n matrices by rows. No result may overlap an operand, except where a function works in place.
+
+cdef void set_identity(int n, double* a) noexcept nogil
+
+cdef void multiply(int n, const double* a, const double* b, double* product) noexcept nogil
+
+# cov = transition cov transition' + noise, exactly symmetric. `noise` may be NULL; `work` holds 2 n n values.
+cdef void transform_cov(int n, const double* transition, double* cov, const double* noise, double* work) noexcept nogil
+
+# Kalman's update by one scalar, in Joseph's form. Returns the innovation's variance; `work` holds 3 n values.
+cdef double fuse_scalar(
+    int n, double* mean, double* cov, const double* slope, double innovation, double variance, double* work
+) noexcept nogil
+
+# The lower factor. A direction without variance, to rounding, gets a column of zeros.
+cdef void cholesky(int n, const double* cov, double* chol) noexcept nogil
+
+# Whether the matrix is finite and, to rounding, semidefinite. `work` holds n n values.
+cdef bint is_semidefinite(int n, const double* cov, double* work) noexcept nogil
+
+# Raises variances, in place, until the matrix is semidefinite. `work` holds n n values.
+cdef void make_semidefinite(int n, double* cov, double* work) noexcept nogil
+
+# Turns a joint innovation and its covariance (overwritten) into one of each component given those before it.
+cdef void condition_in_turn(int n, double* innovation, double* cov, double* spread) noexcept nogil

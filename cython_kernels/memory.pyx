@@ -1,0 +1,53 @@
+"""Set-up memory for kernels, and copies to and from NumPy."""
+
+cimport cython
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport uintptr_t
+from libc.string cimport memcpy
+
+import numpy as np
+
+cdef enum:
+    CACHE_LINE = 64
+
+
+@cython.final
+cdef class Arena:
+    def __cinit__(self):
+        self.blocks = []
+
+    cdef void* take(self, Py_ssize_t size) except NULL:
+        block = bytearray(size + 2 * CACHE_LINE)
+        self.blocks.append(block)
+        return <void*>((<uintptr_t>address(block) + CACHE_LINE - 1) & ~<uintptr_t>(CACHE_LINE - 1))
+
+    cdef double* doubles(self, Py_ssize_t count) except NULL:
+        return <double*>self.take(count * sizeof(double))
+
+    cdef int* ints(self, Py_ssize_t count) except NULL:
+        return <int*>self.take(count * sizeof(int))
+
+    cdef double* copy_doubles(self, object values) except NULL:
+        array = np.ascontiguousarray(values, dtype=np.float64)
+        return <double*>memcpy(self.take(array.nbytes), address(array), array.nbytes)
+
+    cdef int* copy_ints(self, object values) except NULL:
+        array = np.ascontiguousarray(values, dtype=np.intc)
+        return <int*>memcpy(self.take(array.nbytes), address(array), array.nbytes)
+
+
+cdef void* address(object array) except? NULL:
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef void* data = view.buf
+    PyBuffer_Release(&view)
+    return data
+
+
+cdef object empty = np.empty
+
+
+cdef object to_array(const double* values, Py_ssize_t count):
+    array = empty(count)
+    memcpy(address(array), values, count * sizeof(double))
+    return array

@@ -1,0 +1,94 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from .kernel cimport Kernel
+from .memory cimport Arena
+from .reading cimport Reading, Stamp, between
+from .sensors cimport Sensor, Sensors, Total
+from .system cimport System
+
+
+cdef struct Track:
+    # Everything that a reading changes. In memory it is followed by a Watch per sensor, the held inputs, a Total
+    # per component and the kernel's state. This layout is part of the checkpoint format.
+    Stamp now
+    Stamp origin            # where t is 0 in the formulas
+    double elapsed          # t in the formulas
+    double usual_gap        # a slowly decaying maximum of the recent steps
+    int64_t started
+    int64_t failures        # undone steps in a row
+    double log_likelihood   # less half the logarithm of `spreads`, which saves a logarithm a step
+    double spreads
+
+
+cdef struct Watch:
+    double heard            # the time of the sensor's latest reading; NaN before the first
+    double fused            # the time of its latest reading that was used
+    int64_t rejections      # in a row; -1 lets the next reading through the gate
+
+
+@cython.final
+cdef class Stepper:
+    # Applies readings that are in time order to the selected track.
+    cdef readonly Kernel kernel
+    cdef readonly Sensors sensors
+    cdef System system
+    cdef Py_ssize_t track_size          # in bytes; a multiple of 64
+    cdef char* fresh                    # the track before any reading
+    cdef Track* track
+    cdef bint tallying                  # off while readings are applied for a second time
+
+    cdef double nis                     # of the latest reading; NaN if it had none
+    cdef double period, max_gap
+    cdef bint has_timeouts
+    cdef int recovery, recover_after
+    cdef Py_ssize_t inputs_at, totals_at, state_at
+    cdef double* saved
+    cdef Arena arena
+
+    cdef int apply(self, const Reading* reading) noexcept nogil
+
+    # Moves the selected track, which should be a copy, to the stamp without a reading.
+    cdef int forecast(self, const Stamp* stamp) noexcept nogil
+
+    # Makes the prior hold at this stamp.
+    cdef void begin(self, const Stamp* stamp) noexcept nogil
+
+    cdef double total_log_likelihood(self) noexcept nogil
+
+    cdef inline void select(self, Track* track) noexcept nogil:
+        self.track = track
+        self.kernel.state = <double*>(<char*>track + self.state_at)
+
+    cdef inline Watch* watches(self) noexcept nogil:
+        return <Watch*>(self.track + 1)
+
+    cdef inline double elapsed_at(self, const Track* track, const Stamp* stamp) noexcept nogil:
+        cdef double elapsed = between(&track.origin, stamp)
+        if self.period == 0:
+            return elapsed
+        # Adding and removing 1.5 * 2^52 rounds to a whole number.
+        return ((elapsed / self.period + 6755399441055744.0) - 6755399441055744.0) * self.period
+
+    cdef inline double gap(self, const Track* track, const Stamp* stamp) noexcept nogil:
+        """How far the stamp is ahead of the track."""
+        if not track.started:
+            return 0
+        if self.period == 0:
+            return between(&track.now, stamp)
+        return self.elapsed_at(track, stamp) - track.elapsed
+
+    cdef inline bint is_long(self, double gap) noexcept nogil:
+        return gap > self.max_gap if self.max_gap != 0 else gap > 3600 and gap > 1000 * self.track.usual_gap
+
+    cdef inline int predict(self, const Reading* reading, double then, double dt) noexcept nogil
+    cdef inline void hold_inputs(self, const Reading* reading, double* held) noexcept nogil
+    cdef inline int update(self, Sensor* sensor) noexcept nogil
+    cdef inline void record_fused(self, Sensor* sensor) noexcept nogil
+    cdef int back_out(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil
+    cdef int count_rejection(self, Sensor* sensor) noexcept nogil
+    cdef int count_failure(self) noexcept nogil
+    cdef int return_to_prior(self) noexcept nogil
+    cdef int inflate(self) noexcept nogil
+    cdef int staleness(self, double default_timeout) noexcept nogil
+    cdef void wrap_angles(self) noexcept nogil

@@ -1,0 +1,254 @@
+"""The one step function: time keeping, held inputs, the gate, undoing a failed step and recovery."""
+
+cimport cython
+from libc.math cimport INFINITY, NAN, isnan, log
+from libc.string cimport memcpy
+
+from .kernel cimport (
+    DEGENERATE,
+    FAILED,
+    FORECAST,
+    OK,
+    REJECTED,
+    REPAIRED,
+    RESET,
+    STALE,
+    UNTRUSTED,
+    Kernel,
+    Observation,
+    wrap_angle,
+)
+from .memory cimport Arena, padded
+from .reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp
+from .sensors cimport Sensor, Sensors, Total, observe
+
+RECOVERIES = ("inflate", "reset", "none")
+
+cdef enum:
+    INFLATE, RETURN_TO_PRIOR, ONLY_FLAG
+
+cdef extern from *:
+    const double LOG_TWO_PI "1.8378770664093453"
+    # No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step.
+    const double ABSURD_NIS "1e30"
+    const double GAP_DECAY "0.99"
+
+cdef double MOST_INFLATION = 1e6
+
+
+@cython.final
+cdef class Stepper:
+    def __init__(self, Kernel kernel not None, Sensors sensors not None, config):
+        cdef int i
+        self.kernel, self.system, self.sensors, self.arena = kernel, kernel.system, sensors, Arena()
+        self.period, self.max_gap = self.system.period, config.timing.max_gap or 0
+        self.has_timeouts = any([sensor.timeout for sensor in config.sensors])
+        self.recovery, self.recover_after = RECOVERIES.index(config.recovery.action), config.recovery.after
+        self.tallying, self.nis = True, NAN
+        self.inputs_at = sizeof(Track) + sensors.count * sizeof(Watch)
+        self.totals_at = self.inputs_at + self.system.input_count * sizeof(double)
+        self.state_at = 8 * padded((self.totals_at + sensors.width * sizeof(Total)) // 8)
+        self.track_size = self.state_at + 8 * padded(kernel.state_size)
+        self.saved = self.arena.doubles(kernel.state_size + 8)
+        self.fresh = <char*>self.arena.take(self.track_size)
+        memcpy(self.fresh + self.state_at, kernel.state, kernel.state_size * sizeof(double))
+        self.select(<Track*>self.fresh)
+        self.wrap_angles()
+        self.track.spreads = 1
+        for i in range(sensors.count):
+            self.watches()[i].heard = NAN
+        for i in range(sensors.width):
+            (<Total*>(self.fresh + self.totals_at))[i] = Total(0, NAN if config.prior.t is None else 0)
+        cdef Stamp start = Stamp(config.prior.t or 0, 0, False)
+        if config.prior.t is not None:
+            if start.seconds == int(start.seconds) and abs(start.seconds) < 9e9:
+                start.ns, start.exact = int(start.seconds) * 1000000000, True
+            self.begin(&start)
+
+    cdef void begin(self, const Stamp* stamp) noexcept nogil:
+        self.track.origin = self.track.now = stamp[0]
+        self.track.started = True
+
+    cdef int apply(self, const Reading* reading) noexcept nogil:
+        cdef Track* track = self.track
+        cdef Sensor* sensor = NULL
+        if not track.started:
+            self.begin(&reading.stamp)
+        cdef double then = track.elapsed, dt = self.gap(track, &reading.stamp)
+        cdef int status = STALE if self.is_long(dt) else OK
+        track.elapsed, track.now, self.nis = self.elapsed_at(track, &reading.stamp), reading.stamp, NAN
+        if dt > 0:
+            track.usual_gap = max(dt, GAP_DECAY * track.usual_gap)
+        if reading.sensor != NO_SENSOR:
+            sensor = &self.sensors.table[reading.sensor]
+            self.watches()[reading.sensor].heard = track.elapsed
+            observe(sensor, reading, <Total*>(<char*>track + self.totals_at) + sensor.first, track.elapsed)
+            if sensor.obs.count == 0:
+                sensor = NULL
+
+        copy_state(self.saved, self.kernel.state, self.kernel.state_size)
+        status |= self.predict(reading, then, dt)
+        if sensor != NULL and not status & FAILED:
+            status |= self.update(sensor)
+        if not status & (FAILED | REJECTED):
+            status |= self.kernel.finish()
+        if status & (FAILED | REJECTED):
+            status = self.back_out(reading, sensor, then, dt, status)
+        elif sensor != NULL:
+            self.record_fused(sensor)
+
+        if reading.u != NULL:
+            self.hold_inputs(reading, <double*>(<char*>track + self.inputs_at))
+        if self.system.has_angles:
+            self.wrap_angles()
+        if self.has_timeouts:
+            status |= self.staleness(INFINITY)
+        return status | UNTRUSTED if status & (DEGENERATE | RESET) else status
+
+    cdef inline int predict(self, const Reading* reading, double then, double dt) noexcept nogil:
+        """Moves on under the inputs held so far, and leaves the environment ready for the update."""
+        cdef double* env = self.system.env
+        cdef int status = OK
+        if self.system.input_count:
+            memcpy(env + 1, <char*>self.track + self.inputs_at, self.system.input_count * sizeof(double))
+        if dt > 0:
+            status = self.kernel.predict(then, dt)
+        env[0] = self.track.elapsed
+        if reading.u != NULL:
+            self.hold_inputs(reading, env + 1)
+        return status
+
+    cdef inline void hold_inputs(self, const Reading* reading, double* held) noexcept nogil:
+        cdef int i
+        for i in range(self.system.input_count):
+            if not isnan(reading.u[i]):
+                held[i] = reading.u[i]
+
+    cdef inline int update(self, Sensor* sensor) noexcept nogil:
+        cdef Observation* obs = &sensor.obs
+        cdef double nis = 0
+        cdef int k
+        obs.log_likelihood = NAN
+        cdef int status = self.kernel.update(obs)
+        if status & FAILED:
+            return status
+        for k in range(obs.count):
+            nis += obs.innovation[k] * obs.innovation[k] / obs.spread[k]
+        if not nis >= 0:
+            return FAILED
+        self.nis = min(nis, ABSURD_NIS)
+        if nis > sensor.gates[obs.count] and self.watches()[obs.sensor].rejections >= 0:
+            return REJECTED
+        return status if nis < ABSURD_NIS else FAILED
+
+    cdef inline void record_fused(self, Sensor* sensor) noexcept nogil:
+        cdef Track* track = self.track
+        cdef const Observation* obs = &sensor.obs
+        cdef Watch* watch = &self.watches()[obs.sensor]
+        cdef bint gaussian = isnan(obs.log_likelihood)
+        cdef int k
+        watch.fused, watch.rejections, track.failures = track.elapsed, 0, 0
+        track.log_likelihood += -0.5 * (self.nis + obs.count * LOG_TWO_PI) if gaussian else obs.log_likelihood
+        for k in range(obs.count):
+            # The likelihood is that of the reading as given: dy, not dy / dt.
+            track.spreads *= sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1)
+            if not 1e-50 < track.spreads < 1e50:
+                track.log_likelihood, track.spreads = self.total_log_likelihood(), 1
+        if self.tallying:
+            sensor.tally.fused += 1
+            sensor.tally.components += obs.count
+            sensor.tally.nis += self.nis
+
+    cdef double total_log_likelihood(self) noexcept nogil:
+        return self.track.log_likelihood - 0.5 * log(self.track.spreads)
+
+    cdef int back_out(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil:
+        """Keeps the prediction alone, or else the old state. Predicting twice here spares every good step a copy."""
+        cdef bint rejected = status & REJECTED
+        status &= STALE
+        copy_state(self.kernel.state, self.saved, self.kernel.state_size)
+        status |= self.predict(reading, then, dt)
+        if not status & FAILED:
+            status |= self.kernel.finish()
+        if sensor != NULL and self.tallying:
+            sensor.tally.rejected += rejected
+            sensor.tally.undone += not rejected
+        if status & FAILED:
+            copy_state(self.kernel.state, self.saved, self.kernel.state_size)
+            # After a long gap the old state would be a confident lie.
+            if status & (STALE | DEGENERATE):
+                return status & STALE | self.return_to_prior()
+            return self.count_failure()
+        return status | (self.count_rejection(sensor) if rejected else self.count_failure())
+
+    cdef int count_rejection(self, Sensor* sensor) noexcept nogil:
+        cdef Watch* watch = &self.watches()[sensor.obs.sensor]
+        watch.rejections += 1
+        if watch.rejections < self.recover_after:
+            return REJECTED
+        if self.recovery == ONLY_FLAG:
+            return REJECTED | DEGENERATE
+        if self.recovery == INFLATE and self.inflate() == OK:
+            return REJECTED | RESET
+        watch.rejections = -1
+        return REJECTED | self.return_to_prior()
+
+    cdef int count_failure(self) noexcept nogil:
+        self.track.failures += 1
+        if self.track.failures < self.recover_after:
+            return REPAIRED | UNTRUSTED
+        return REPAIRED | (DEGENERATE if self.recovery == ONLY_FLAG else self.return_to_prior())
+
+    cdef int return_to_prior(self) noexcept nogil:
+        copy_state(self.kernel.state, <double*>(self.fresh + self.state_at), self.kernel.state_size)
+        self.track.failures = 0
+        return RESET
+
+    cdef int inflate(self) noexcept nogil:
+        """Widens the estimate by the latest NIS, so that the gate opens within a few readings."""
+        cdef int n = self.kernel.n, i
+        cdef double* cov = self.kernel.state + n
+        cdef const double* prior_cov = <double*>(self.fresh + self.state_at) + n
+        for i in range(n * n):
+            cov[i] *= min(max(self.nis, 2), MOST_INFLATION)
+        for i in range(n):
+            if cov[i * n + i] == 0:
+                cov[i * n + i] = prior_cov[i * n + i]
+        self.kernel.restart()
+        return self.kernel.finish() & FAILED
+
+    cdef int forecast(self, const Stamp* stamp) noexcept nogil:
+        cdef Reading nothing = Reading(stamp[0], NO_SENSOR, NO_SEQ, 0, NULL, NULL, NULL)
+        cdef double silence_limit = max(1, 100 * self.track.usual_gap)
+        if self.gap(self.track, stamp) < 0:
+            nothing.stamp = self.track.now
+        cdef int status = self.apply(&nothing)
+        return status | FORECAST | self.staleness(silence_limit)
+
+    cdef int staleness(self, double default_timeout) noexcept nogil:
+        """STALE if any sensor is past its own timeout; untrusted too if every sensor is past its own or the default."""
+        cdef int i, status = OK
+        cdef bint all_silent = True
+        cdef double silence, timeout
+        for i in range(self.sensors.count):
+            silence, timeout = self.track.elapsed - self.watches()[i].fused, self.sensors.table[i].timeout
+            if silence > timeout:
+                status = STALE
+            elif timeout < INFINITY or silence <= default_timeout:
+                all_silent = False
+        return STALE | UNTRUSTED if all_silent else status
+
+    cdef void wrap_angles(self) noexcept nogil:
+        cdef int i
+        for i in range(self.kernel.n):
+            if self.system.is_angle[i]:
+                self.kernel.state[i] = wrap_angle(self.kernel.state[i])
+
+
+cdef inline void copy_state(double* target, const double* source, Py_ssize_t size) noexcept nogil:
+    # Wide loads of values that were just stored one by one stall, which doubles the time of the smallest filters.
+    cdef volatile double* narrow = target
+    if size <= 3:
+        narrow[0], narrow[1], narrow[2] = source[0], source[1], source[2]
+    else:
+        memcpy(target, source, size * sizeof(double))

@@ -1,0 +1,8 @@
+"""Real-time nonlinear state estimation. The names in `__all__` are the whole public API."""
+
+from ._errors import ConfigError, InputError
+from ._filter import Filter, Forecast, Result, load
+from ._status import Status
+from ._version import __version__
+
+__all__ = ["ConfigError", "Filter", "Forecast", "InputError", "Result", "Status", "__version__", "load"]

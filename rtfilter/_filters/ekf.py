@@ -1,0 +1,17 @@
+"""Builds the extended Kalman filter."""
+
+import msgspec
+
+from .._native.ekf import ExtendedKalman
+from .._native.kernel import Kernel
+from .setup import Setup
+
+
+class Options(msgspec.Struct):
+    pass
+
+
+def build(setup: Setup, options: Options) -> Kernel:
+    kernel = ExtendedKalman(setup.system)
+    kernel.start(setup.config.prior.mean, setup.config.prior.cov)
+    return kernel

@@ -1,0 +1,34 @@
+"""What a builder is given."""
+
+from .._compiler import Backend, Compiled, compile_model
+from .._config import Config, limits
+from .._errors import ConfigError
+from .._native.system import System
+
+
+class Setup:
+    def __init__(self, config: Config, kind: str, backend: Backend) -> None:
+        compiled = compile_model(config, backend, "system")
+        self.config = config
+        self.kind = kind
+        self.backend = compiled.backend
+        self.fallback = compiled.fallback
+        self.facts = compiled.facts
+        """See rtfilter/_derive/system.py."""
+        self.system = System(config.model, config.sensors, compiled.programs, compiled.facts)
+        self._requested = backend
+
+    def compile(self, module: str, **options: object) -> Compiled:
+        """A builder's own derivation, from that module of rtfilter._derive."""
+        return compile_model(self.config, "portable" if self.fallback else self._requested, module, **options)
+
+    def refusal(self, reason: str, alternative: str) -> ConfigError:
+        return ConfigError(f"filter.kind: {self.kind!r} cannot take this model: {reason}. The kind {alternative!r} can")
+
+    def check_memory(self, doubles: float, key: str) -> None:
+        if 8 * doubles > limits.MEMORY_BYTES:
+            raise ConfigError(f"{key}: {too_much_memory(8 * doubles)}")
+
+
+def too_much_memory(size: float) -> str:
+    return f"this needs {size / 2**30:.3g} GiB, above the limit of {limits.MEMORY_BYTES / 2**30:g} GiB. Lower it"

@@ -1,0 +1,13 @@
+from .._config import Config
+from .stepper import Stepper
+
+class Streams:
+    stepper: Stepper
+    count: int
+    record_size: int
+    core_size: int
+    events: dict[str, int]
+    def __init__(self, stepper: Stepper, config: Config, count: int, most_bytes: int) -> None: ...
+    def dump(self, index: int) -> bytes: ...
+    def restore(self, index: int, record: bytes) -> None: ...
+    def lost(self) -> int: ...
