@@ -1,0 +1,47 @@
+"""`rtfilter init`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._errors import InputError, suggestion
+from .._examples_folder import example_configs
+
+
+def _example_names() -> list[str]:
+    return list(example_configs())
+
+
+def command(
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="NAME", help="The example. Leave it out for a list.", autocompletion=_example_names),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Where to write it.", show_default="NAME.toml")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write out an example config to start from."""
+    examples = example_configs()
+    if name is None:
+        print("Run `rtfilter init NAME` with one of these:")
+        for known, path in examples.items():
+            summary = path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+            print(f"  {known:{max(map(len, examples))}}  {summary}")
+        return
+    name = name.removesuffix(".toml")
+    if name not in examples:
+        raise InputError(f"there is no example {name!r:.60}. {suggestion(name, examples)} To name the file, use -o")
+    output = output or Path(f"{name}.toml")
+    content = examples[name].read_bytes()
+    try:
+        with output.open("wb" if force else "xb") as file:
+            file.write(content)
+    except FileExistsError:
+        raise InputError(f"{output} exists. Name another file with -o, or replace it with --force") from None
+    except OSError as error:
+        raise InputError(f"cannot write {output}: {error.strerror}") from None
+    print(f"Wrote {output}. Next: rtfilter check {shlex.quote(str(output))}")
