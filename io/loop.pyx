@@ -1,0 +1,160 @@
+"""The daemon's real-time loop. It runs without the GIL, and sleeps only when there is nothing to do."""
+
+cimport cython
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from posix.time cimport timespec
+from posix.unistd cimport close, read
+
+from .chores cimport Chores
+from .decoder cimport EXTRA_FRAMES, OVERSIZE
+from .memory cimport Arena
+from .port cimport Port, load, monotonic_ns, store
+from .server cimport Server
+
+import os
+
+
+cdef extern from "poll.h" nogil:
+    cdef struct pollfd:
+        int fd
+        short events
+        short revents
+    short POLLIN
+    int ppoll(pollfd* descriptors, unsigned long count, const timespec* timeout, const void* signals)
+
+cdef int64_t UPKEEP_NS = 50000000
+cdef int MOST_SUBSCRIPTIONS = 64    # read in one turn
+
+
+@cython.final
+cdef class Loop:
+    cdef readonly int64_t turns, subscriptions, skipped_ticks
+    cdef Server server
+    cdef Chores chores
+    cdef Port inlet, outlet
+    cdef int stop_wanted, wake_descriptor
+    cdef uint8_t* frame
+    cdef Py_ssize_t longest_message
+    cdef bint discarding                # the rest of a message with too many frames
+    cdef int backlog, longest_backlog
+    cdef int64_t now_ns, upkeep_ns
+    cdef double period_ns               # 0 without timed output
+    cdef int64_t start_ns, tick, due_ns
+    cdef int next_stream                # in the tick under way
+    cdef Arena arena
+
+    def __cinit__(self):
+        self.wake_descriptor = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
+
+    def __init__(self, config, Server server not None, Chores chores not None, Port inlet not None):
+        self.server, self.chores, self.inlet, self.outlet, self.arena = server, chores, inlet, server.outlet, Arena()
+        self.longest_message, self.longest_backlog = config.ingest.max_message, config.ingest.queue
+        self.frame = <uint8_t*>self.arena.take(self.longest_message)
+        self.period_ns = 1e9 / config.publish.rate if config.publish.rate else 0
+
+    def __dealloc__(self):
+        close(self.wake_descriptor)
+
+    def wake(self):
+        os.eventfd_write(self.wake_descriptor, 1)
+
+    def stop(self):
+        store(&self.stop_wanted, True)
+        self.wake()
+
+    def run(self, int64_t most_messages=-1):
+        """Serves until `stop`, or until that many messages have been received."""
+        self.now_ns = self.start_ns = self.due_ns = monotonic_ns()
+        self.tick = 0
+        with nogil:
+            while not load(&self.stop_wanted) and self.server.counts.received != most_messages:
+                self.turn()
+            while self.server.waiting_count:
+                self.server.publish_waiting()
+
+    cdef void turn(self) noexcept nogil:
+        """A bounded piece of each duty, so that none can starve another."""
+        cdef bint busy = self.receive()
+        self.turns += 1
+        if self.server.waiting_count:
+            self.backlog = self.backlog + 1 if busy else self.longest_backlog
+            if self.backlog >= self.longest_backlog:
+                self.server.publish_waiting()
+                self.backlog, busy = self.backlog if self.server.waiting_count else 0, True
+        if self.period_ns != 0:
+            busy |= self.publish_on_time()
+        if load(&self.chores.copy_wanted) or load(&self.chores.reset_wanted):
+            busy |= self.chores.work()
+        if self.now_ns >= self.upkeep_ns:
+            self.read_subscriptions()
+        if not busy:
+            # Disconnecting discards what is queued, so it waits for an empty queue.
+            self.inlet.reconnect_if_wanted()
+            self.outlet.reconnect_if_wanted()
+            self.sleep()
+
+    cdef bint receive(self) noexcept nogil:
+        cdef int size = self.inlet.receive(self.frame, self.longest_message)
+        if size < 0:
+            return False
+        self.now_ns = monotonic_ns()
+        if self.discarding:
+            self.discarding = self.inlet.has_more()
+            return True
+        if self.inlet.has_more():
+            size = self.inlet.receive(self.frame, self.longest_message)
+            self.discarding = self.inlet.has_more()
+        if self.discarding or size < 0:
+            self.server.refuse(EXTRA_FRAMES)
+        elif size > self.longest_message:
+            self.server.refuse(OVERSIZE)
+        else:
+            self.server.handle(self.frame, size, self.now_ns)
+        return True
+
+    cdef bint publish_on_time(self) noexcept nogil:
+        """Tick k is due at start + k periods, so errors do not add up. Ticks that are already past are skipped."""
+        cdef int64_t latest
+        self.now_ns = monotonic_ns()
+        if self.now_ns < self.due_ns:
+            return False
+        if self.next_stream == 0:
+            latest = max(<int64_t>((self.now_ns - self.start_ns) / self.period_ns), self.tick)
+            self.skipped_ticks += latest - self.tick
+            self.server.counts.missed += latest - self.tick
+            self.server.after_skip, self.tick = latest > self.tick, latest
+            self.due_ns = min(self.start_ns + <int64_t>(self.tick * self.period_ns), self.now_ns)
+        if self.next_stream < self.server.roster.used or self.server.roster.capacity == 1:
+            self.server.publish_forecast(self.next_stream, self.due_ns)
+        self.next_stream += 1
+        if self.next_stream >= self.server.roster.used:
+            self.next_stream, self.tick = 0, self.tick + 1
+            self.due_ns = self.start_ns + <int64_t>(self.tick * self.period_ns)
+        return True
+
+    cdef void read_subscriptions(self) noexcept nogil:
+        """Lets the publishing socket do its own upkeep while nothing is sent, and empties its queue."""
+        cdef uint8_t first
+        cdef int size
+        for _ in range(MOST_SUBSCRIPTIONS):
+            size = self.outlet.receive(&first, 1)
+            if size < 0:
+                self.upkeep_ns = self.now_ns + UPKEEP_NS
+                return
+            self.subscriptions += size > 0 and first == 1
+
+    cdef void sleep(self) noexcept nogil:
+        cdef uint64_t wakes
+        cdef int64_t until = min(self.upkeep_ns, self.due_ns) if self.period_ns != 0 else self.upkeep_ns
+        cdef timespec timeout = timespec(0, max(until - self.now_ns, 0))
+        cdef pollfd[3] watched = [
+            pollfd(self.inlet.descriptor, POLLIN, 0),
+            pollfd(self.outlet.descriptor, POLLIN, 0),
+            pollfd(self.wake_descriptor, POLLIN, 0),
+        ]
+        ppoll(watched, 3, &timeout, NULL)
+        self.now_ns = monotonic_ns()
+        if watched[1].revents:
+            self.upkeep_ns = 0
+        if watched[2].revents:
+            read(self.wake_descriptor, &wakes, sizeof(wakes))

@@ -1,0 +1,13 @@
+from .._config import Config
+from .chores import Chores
+from .port import Port
+from .server import Server
+
+class Loop:
+    turns: int
+    subscriptions: int
+    skipped_ticks: int
+    def __init__(self, config: Config, server: Server, chores: Chores, inlet: Port) -> None: ...
+    def wake(self) -> None: ...
+    def stop(self) -> None: ...
+    def run(self, most_messages: int = -1) -> None: ...

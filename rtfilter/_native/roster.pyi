@@ -1,0 +1,4 @@
+class Roster:
+    used: int
+    capacity: int
+    evictions: int
