@@ -1,8 +1,20 @@
 """Real-time nonlinear state estimation. The names in `__all__` are the whole public API."""
 
+from ._clients import Sender, Subscriber
 from ._errors import ConfigError, InputError
 from ._filter import Filter, Forecast, Result, load
 from ._status import Status
 from ._version import __version__
 
-__all__ = ["ConfigError", "Filter", "Forecast", "InputError", "Result", "Status", "__version__", "load"]
+__all__ = [
+    "ConfigError",
+    "Filter",
+    "Forecast",
+    "InputError",
+    "Result",
+    "Sender",
+    "Status",
+    "Subscriber",
+    "__version__",
+    "load",
+]

@@ -31,7 +31,6 @@ class Ingest(Struct, frozen=True):
     topic: Topic | list[Topic] = ""
     queue: Queue = 1000
     max_message: Annotated[int, Meta(ge=256, le=2**20)] = 65536
-    server_key: str | None = None
 
 
 class Publish(Struct, frozen=True):
@@ -42,7 +41,6 @@ class Publish(Struct, frozen=True):
     queue: Queue = 10_000
     newest_only: bool = False
     moments: bool = False
-    server_key: str | None = None
 
 
 class Control(Struct, frozen=True):

@@ -1,0 +1,72 @@
+"""rtfilter send"""
+
+import math
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._clients import Sender
+from .._config import Config, blaming
+from .._endpoints import placement, reachable
+from .._types import Table
+from .connection import Key, ServerKey, Timeout, stream_id
+from .options import Assignments, ConfigPath, open_config
+
+
+def command(
+    config_path: ConfigPath,
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="The log, or - for standard input.", show_default=False)],
+    speed: Annotated[float, typer.Option(min=0, help="1 is real time; 0 is as fast as the daemon takes them.")] = 1,
+    to: Annotated[str | None, typer.Option(help="Connect here, not to the config's ingest endpoint.")] = None,
+    stream: Annotated[str | None, typer.Option("--id", help="The stream's id.")] = None,
+    timeout: Timeout = 10,
+    key: Key = None,
+    server_key: ServerKey = None,
+    assignments: Assignments = None,
+) -> None:
+    """Stream a log to a daemon, as its sensors would."""
+    config = open_config(config_path, assignments)
+    with blaming(config.path):
+        endpoint, daemon_binds = (to, True) if to else placement(config, "ingest")
+    topic = config.ingest.topic if isinstance(config.ingest.topic, str) else "".join(config.ingest.topic[:1])
+    count, origin = 0, None
+    with Sender(
+        reachable(endpoint),
+        socket="push" if config.ingest.socket == "pull" else "pub",
+        bind=not daemon_binds,
+        topic=topic,
+        timeout=timeout,
+        key=key,
+        server_key=server_key,
+    ) as sender:
+        for seconds, message in _messages(config, log):
+            if origin is None:
+                if not sender.wait_connected(timeout):
+                    raise TimeoutError(f"no daemon at {endpoint} after {timeout:g} s. Start it with `rtfilter run`")
+                origin = time.monotonic(), seconds
+            if speed:
+                time.sleep(max(origin[0] + (seconds - origin[1]) / speed - time.monotonic(), 0))
+            sender.send(**message, id=stream_id(stream))
+            count += 1
+    print(f"sent {count:,} messages")
+
+
+def _messages(config: Config, log: Path) -> Iterator[tuple[float, Table]]:
+    """A message for each sensor with a value in a row, or one without a reading: what `replay` does with the row."""
+    from .._logs import read_log
+
+    for chunk in read_log(config, log):
+        for row, (seconds, values) in enumerate(zip(chunk.t.tolist(), chunk.z.tolist(), strict=True)):
+            common: Table = {"t": seconds} if chunk.t_ns is None else {"t": None, "t_ns": int(chunk.t_ns[row])}
+            if chunk.u is not None:
+                common["u"] = chunk.u[row].tolist()
+            readings = []
+            for sensor in config.sensors:
+                z, values = values[: len(sensor.components)], values[len(sensor.components) :]
+                if not all(map(math.isnan, z)):
+                    readings.append({"z": z, "sensor": sensor.name})
+            for reading in readings or [{}]:
+                yield seconds, common | reading
