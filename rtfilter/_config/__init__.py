@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from .._errors import ConfigError, InputError
 from .._types import Table
 from . import formula, limits, settings, source, values
+from .log import Log, read_log_table
 from .model import Model, read_model
 from .prior import Prior, read_prior
 from .sensors import Sensor, column_names, read_sensors
@@ -42,6 +43,7 @@ class Config:
     sensors: tuple[Sensor, ...]
     filter: Table
     """Checked by the builder of its kind."""
+    log: Log
     timing: settings.Timing
     recovery: settings.Recovery
     ingest: settings.Ingest
@@ -87,7 +89,7 @@ def _check(given: Mapping[str, Any], overrides: Mapping[str, object], path: Path
     tables = source.plain(given)
     for key, value in overrides.items():
         source.override(tables, key, value)
-    values.check_keys(tables, ["model", "prior", "sensors", "filter", *_SETTINGS], "")
+    values.check_keys(tables, ["model", "prior", "sensors", "filter", "log", *_SETTINGS], "")
     for required in ("model", "prior", "sensors"):
         if required not in tables:
             raise ConfigError(f"the table [{required}] is missing. `rtfilter init` writes an example")
@@ -105,5 +107,6 @@ def _check(given: Mapping[str, Any], overrides: Mapping[str, object], path: Path
         read_prior(tables["prior"], model),
         sensors,
         tables.get("filter", {}),
+        read_log_table(tables.get("log", {}), model, column_names(sensors)),
         **{name: values.convert(tables.get(name, {}), schema, name) for name, schema in _SETTINGS.items()},
     )

@@ -23,11 +23,7 @@ def read_tables(path: str | os.PathLike[str]) -> Table:
         raise ConfigError(f"cannot read the config: {error.strerror}") from None
     if len(data) > limits.CONFIG_BYTES:
         raise ConfigError(f"the config is larger than the limit of {limits.CONFIG_BYTES} bytes")
-    content = text.decode(data)
-    try:
-        return tomllib.loads(content)
-    except (ValueError, RecursionError) as error:
-        raise ConfigError(f"not valid TOML: {error}") from None
+    return text.parse(text.decode(data))
 
 
 def plain(value: Any, depth: int = 0) -> Any:

@@ -1,12 +1,88 @@
-"""Decodes a user's config file."""
+"""Decodes a config as editors save it and as people paste it."""
 
 import codecs
+import contextlib
+import re
+import tomllib
 
-from .._errors import InputError
+from .._errors import ConfigError
+from .._types import Table
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_STRING_OR_COMMENT = re.compile(r'''("""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#.*)''')
+_PASTED = re.compile(r"^```\w* *$|[\ufeff\u200b\x1a]", re.MULTILINE)
+_ODD_SPACE = re.compile(r"[^\S\n\t ]")
+_HINTS = {
+    r"[\u2018\u2019\u201c-\u201e]": 'Use straight quotes (")',
+    r"=\s*[-+]?\d+,\d": "Write numbers with a decimal point",
+    r"[=\[,]\s*[-+]?\.\d|\d\.(?![\w.])": "Write a digit on both sides of a decimal point",
+    r"\u2212": "Write the minus sign as -",
+    r'"[^"]*\\': "Put text with backslashes in single quotes",
+    r"=\s*(True|False)\b": "Write true and false in small letters",
+    r"^[^=\"']*[^\x00-\x7f][^=]*=": "Put a key that is not ASCII in quotes",
+    r"=\s*(?!true|false)[^\W\d]": "Put text and formulas in quotes",
+}
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a file's first bytes show: by a byte-order mark, or by the zeros of UTF-16."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if re.match(rb"([^\0]\0){2}", start):
+        return "utf-16-le"
+    return "utf-16-be" if re.match(rb"(\0[^\0]){2}", start) else None
 
 
 def decode(data: bytes) -> str:
+    """The text, with line ends that TOML allows, and without what a web page or a chat adds between the values."""
+    encoding = marked_encoding(data) or "utf-8"
     try:
-        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        return _tidy(data.decode(encoding))
     except UnicodeDecodeError as error:
-        raise InputError(f"byte {error.start} is not UTF-8. Save the file as UTF-8") from None
+        if not encoding.startswith("utf-8"):
+            raise ConfigError(f"byte {error.start} is not {encoding.upper()}. Save the file as UTF-8") from None
+    return _decode_code_page(data.removeprefix(codecs.BOM_UTF8))
+
+
+def parse(content: str) -> Table:
+    try:
+        return tomllib.loads(content)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = content.split("\n")[int(place[1]) - 1].strip()[:200] if place else ""
+        hint = next((f". {cure}" for sign, cure in _HINTS.items() if re.search(sign, line.partition("#")[0])), "")
+        raise ConfigError(f"not valid TOML: {error}{f': {line!r:.80}' if line else ''}{hint}") from None
+
+
+def _tidy(content: str) -> str:
+    parts = _STRING_OR_COMMENT.split(re.sub(r"\r+\n|\r", "\n", content))
+    parts[::2] = [_ODD_SPACE.sub(" ", _PASTED.sub("", part)) for part in parts[::2]]
+    return "".join(parts).replace("\n", "\r\n" if "\r\n" in content else "\n")
+
+
+def _decode_code_page(data: bytes) -> str:
+    """A short file does not reveal its code page, so a guess is allowed only for comments."""
+    from charset_normalizer import from_bytes
+
+    content = _tidy(data.decode(errors="replace"))
+    code = _without_comments(content)
+    if "\ufffd" in code:
+        line = code.count("\n", 0, code.index("\ufffd")) + 1
+        raise ConfigError(f"line {line} is not UTF-8, and its code page cannot be told. Save the file as UTF-8")
+    guesses = [match.encoding for match in from_bytes(data)]
+    for encoding in sorted(guesses, key=lambda name: name != "cp1252"):
+        with contextlib.suppress(UnicodeDecodeError):
+            if _without_comments(guessed := _tidy(data.decode(encoding))) == code:
+                return guessed
+    return content
+
+
+def _without_comments(content: str) -> str:
+    return _STRING_OR_COMMENT.sub(lambda part: "" if part[0].startswith("#") else part[0], content)

@@ -1,39 +1,54 @@
-"""Reads logs. docs/logs.md has the format."""
+"""Reads logs as people save them. docs/logs.md has the format."""
 
-import contextlib
-import csv
 import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-
-import numpy as np
 
 from .._config import Config
 from .._errors import InputError
 from .._files import STANDARD_STREAM
 from .chunk import Chunk, join
+from .header import find_header
+from .rows import Rows
+from .source import Source
 
 __all__ = ["Chunk", "read_log", "read_whole_log"]
 
 
-def read_log(config: Config, path: Path) -> Iterator[Chunk]:
-    """At least one chunk, none of them empty. "-" is standard input."""
-    truths = [f"true_{state}" for state in config.model.states]
-    groups = [["t"], config.columns, config.model.inputs, truths]
+def read_log(config: Config, path: Path, on_progress: Callable[[int], None] | None = None) -> Iterator[Chunk]:
+    """At least one chunk, none of them empty. "-" is standard input. Warnings go to standard error.
+
+    `on_progress` is told how many of the file's bytes have been read.
+    """
+    name = "standard input" if path == STANDARD_STREAM else path
+
+    def warn(message: str) -> None:
+        print(f"rtfilter: warning: {name}: {message}", file=sys.stderr)
+
     try:
-        with contextlib.nullcontext(sys.stdin) if path == STANDARD_STREAM else path.open(encoding="utf-8-sig") as file:
-            reader = csv.DictReader(file)
-            if "t" not in (reader.fieldnames or ()):
-                raise ValueError("no column is named 't'")
-            while rows := list(itertools.islice(reader, 10_000)):
-                t, z, u, truth = (np.array([[float(r.get(n) or "nan") for n in g] for r in rows]) for g in groups)
-                yield Chunk(t[:, 0], None, z, u if config.model.inputs else None, truth)
-            if reader.line_num < 2:
-                raise ValueError("the log has no rows")
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from None
+        yield from _read(config, Source(path, config.log.encoding, on_progress), warn)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def read_whole_log(config: Config, path: Path) -> Chunk:
     return join(list(read_log(config, path)))
+
+
+def _read(config: Config, source: Source, warn: Callable[[str], None]) -> Iterator[Chunk]:
+    blocks = source.blocks()
+    header, first = find_header(config, blocks, lambda: source.tail)
+    rows = Rows(config, header, warn)
+    rest = block = b""
+    for block in itertools.chain([first], blocks):
+        rest = yield from rows.read(rest + block)
+    if source.is_cut:
+        warn("the compressed file is cut off; its whole rows are kept")
+    if source.tail and not source.is_cut:
+        yield from rows.read(rest + source.tail + b"\n", is_final=True, is_unfinished=True)
+        rows.check_last_value(source.tail, block)
+    else:
+        yield from rows.read(rest, is_final=True)
+    if not rows.count:
+        raise InputError("the log has a header and no rows")
