@@ -38,7 +38,7 @@ def read_whole_log(config: Config, path: Path) -> Chunk:
 
 def _read(config: Config, source: Source, warn: Callable[[str], None]) -> Iterator[Chunk]:
     blocks = source.blocks()
-    header, first = find_header(config, blocks, lambda: source.tail)
+    header, first = find_header(config, source, blocks, warn)
     rows = Rows(config, header, warn)
     rest = block = b""
     for block in itertools.chain([first], blocks):

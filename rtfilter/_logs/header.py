@@ -11,10 +11,14 @@ from .._config import Config
 from .._config.log import log_names
 from .._errors import InputError
 from .._native.csv_rows import split
+from .numerals import looks_numeric
+from .source import Source
 
 COMMENT = re.compile(rb"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+\s*[,;\t])|%|//|```)+")
 
 _MOST_LINES_ABOVE = 1000
+_MOST_BYTES_ABOVE = 2**22
+_LONGEST_WRAPPED_HEADER = 2000
 _DELIMITERS = ",;\t| "
 # The code page is the one in which the header has the config's names.
 _CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "cp1257", "gb18030", "cp932", "cp949", "cp950")
@@ -41,19 +45,27 @@ def unit_of(title: str) -> str:
     return (found[1] or found[2] or "").strip() if found else ""
 
 
-def find_header(config: Config, blocks: Iterator[bytes], tail: Callable[[], bytes]) -> tuple[Header, bytes]:
-    """The header, and the text after it in its block."""
-    finder = _Finder(config)
+def find_header(
+    config: Config, source: Source, blocks: Iterator[bytes], warn: Callable[[str], None]
+) -> tuple[Header, bytes]:
+    """The last line with the config's names before the numbers start, and the text read beyond it."""
+    finder, text = _Finder(config), b""
     for block in blocks:
-        offset = 0
-        while offset < len(block):
-            end = block.index(b"\n", offset)
-            if header := finder.take(block[offset:end]):
-                return header, block[end + 1 if header.line == finder.line else offset :]
-            offset = end + 1
-    if finder.take(tail()) or finder.commented:
+        text += block
+        if any(map(finder.take, block[:-1].split(b"\n"))) or len(text) > _MOST_BYTES_ABOVE:
+            break
+    else:
+        finder.take(source.tail)
+    if (header := finder.found) is None:
+        raise finder.failure()
+    *above, below = (text + b"\n" * (text.count(b"\n") < header.line)).split(b"\n", header.line)
+    if lost := [
+        line for line, row in enumerate(above, 1) if re.fullmatch(rb"[-+\d][-+.\deE]*[,;\t ][-+.\deE,;\s]+", row)
+    ]:
+        warn(f"line {lost[0]}: left out {len(lost)} rows of numbers above the header, which is line {header.line}")
+    if header.line > text.count(b"\n"):
         raise InputError("the log has a header and no rows")
-    raise finder.failure()
+    return header, below
 
 
 class _Finder:
@@ -65,34 +77,40 @@ class _Finder:
         self.required = [name for name in self.wanted if name not in optional]
         self.delimiters = config.log.delimiter or _DELIMITERS
         self.line = 0
-        self.commented: Header | None = None
+        self.found: Header | None = None
+        self.is_commented = False
+        self.open_quote = b""
         self.best: Header | None = None
         self.best_score: tuple[int, ...] = ()
-        self.rows_of_numbers = 0
 
-    def take(self, row: bytes) -> Header | None:
-        """A header in a comment, as NumPy writes it, counts once numbers follow it and no other header has."""
+    def take(self, row: bytes) -> bool:
+        """Whether the search is over."""
         self.line += 1
+        if self.found and not COMMENT.match(row):
+            when = self.found.cells(row)[self.found.places["t"] :]
+            if when and looks_numeric(when[0]):
+                return True
+        if row.strip(b" \t,;"):
+            self._consider(row)
+        # A spreadsheet's cell may hold a line break.
+        if self.open_quote:
+            row = self.open_quote + b"\n" + row
+            self._consider(row)
+        self.open_quote = row if row.count(b'"') % 2 and len(row) < _LONGEST_WRAPPED_HEADER else b""
+        return self.line >= _MOST_LINES_ABOVE
+
+    def _consider(self, row: bytes) -> None:
+        """A header may be a comment, as NumPy writes it, but a plain one wins."""
         comment = COMMENT.match(row)
-        if not row.strip(b" \t,;"):
-            return None
         for header in self._readings(row, comment.end() if comment else 0):
             if all(name in header.places for name in self.required):
-                if not comment:
-                    return header
-                self.commented = header
-                break
+                if not (comment and self.found) or self.is_commented:
+                    self.found, self.is_commented = header, bool(comment)
+                return
             words = sum(bool(re.match(r"[^\W\d]", title)) for title in header.titles)
             score = (len(header.places), not comment, words * (header.delimiter != " "), words)
-            if score > self.best_score and not self.rows_of_numbers > 20:
+            if score > self.best_score:
                 self.best, self.best_score = header, score
-        if not comment and re.match(rb"[^,;\t]*[,;\t]?[\s\"]*[-+.]?\d", row):
-            self.rows_of_numbers += 1
-            if self.commented:
-                return self.commented
-        if self.line >= _MOST_LINES_ABOVE:
-            raise self.failure()
-        return None
 
     def _readings(self, row: bytes, comment_end: int) -> Iterator[Header]:
         # A first column named # is a row number, not a comment.
@@ -126,6 +144,9 @@ class _Finder:
                 elif claims.setdefault(found[0], wanted) != wanted:
                     clash = f"column {titles[found[0]]!r} could be {claims[found[0]]!r} or {wanted!r}. Rename it"
                 places[name] = found[0]
+        if "t" in places and _without_unit(titles[places["t"]]) == "T" and self.wanted["t"] == "t":
+            for title in filter(re.compile("time", re.IGNORECASE).match, titles):
+                clash = f"the time could be 'T' or {title!r:.40}. Name it with --set log.columns.t=NAME"
         if clash and all(name in places for name in self.required):
             raise InputError(f"line {self.line}: {clash}")
         return places

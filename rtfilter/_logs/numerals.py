@@ -3,7 +3,7 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from .._errors import InputError
 
@@ -24,11 +24,16 @@ def looks_numeric(cell: str) -> bool:
     return bool(re.match(r"[-+]?[.,]?\d", _tidy(cell)))
 
 
+def is_all_figures(cell: str) -> bool:
+    """Unlike a unit such as 1/s."""
+    return looks_numeric(cell) and bool(re.fullmatch(r"[-+.,\de]+", _tidy(cell)))
+
+
 def has_mark(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+]?[\d' ]*[.,][\d.,]*(e[-+]?\d+)?", _tidy(cell))) and looks_numeric(cell)
 
 
-def find_mark(cell: str, later_cells: Iterable[str], delimiter: str) -> str:
+def find_mark(cell: str, later_cells: Iterable[str], delimiter: str, warn: Callable[[str], None]) -> str:
     """The decimal mark, from the first number that cannot be a whole number with its thousands set off."""
     for candidate in itertools.chain([cell], later_cells):
         text = _tidy(candidate)
@@ -38,6 +43,8 @@ def find_mark(cell: str, later_cells: Iterable[str], delimiter: str) -> str:
     usual = "," if delimiter == ";" else "."
     if usual not in _tidy(cell):
         raise InputError(f"{cell!r} may have decimals or thousands. Give the decimal mark: {_MARK_CURE}")
+    if delimiter != ",":
+        warn(f"took {cell!r} for a number with decimals. If it has thousands, use --set log.decimal={_OTHER[usual]}")
     return usual
 
 

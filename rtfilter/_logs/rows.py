@@ -1,5 +1,6 @@
 """Reads the rows below a header. The native scanner takes the plain ones, and hands the others to `_judge`."""
 
+import functools
 import math
 import re
 from collections.abc import Callable, Generator, Iterator
@@ -104,13 +105,15 @@ class Rows:
         header, when = self._header, self._header.places["t"]
         if cells == header.titles or " ".join(cells) == " ".join(header.titles):
             return True
-        if any(map(numerals.looks_numeric, cells)):
+        stamp = cells[when] if when < len(cells) else ""
+        if numerals.looks_numeric(stamp) or any(map(numerals.is_all_figures, cells)):
             return False
         if not self._scanner.started:
-            if len(cells) > when:
-                self._clock.take_unit(cells[when])
+            self._clock.take_unit(stamp)
             self._check_units(cells)
-        elif len(cells) == len(header.titles) and cells[when].casefold() not in self._missing:
+        elif header.titles[when] in cells:
+            raise InputError("a second header differs from the first. Give each its own file")
+        elif len(cells) == len(header.titles) and stamp.casefold() not in self._missing:
             return False
         elif not all(cell.casefold() in self._missing for cell in cells):
             self._note("text", f"left out {' '.join(cells).strip()!r:.60}, and any later line without numbers")
@@ -163,7 +166,8 @@ class Rows:
 
     def _plain_number(self, cell: str) -> str | None:
         if not self._scanner.mark and numerals.has_mark(cell):
-            self._scanner.mark = ord(numerals.find_mark(cell, self._cells_ahead(), self._header.delimiter))
+            warn = functools.partial(self._note, "mark")
+            self._scanner.mark = ord(numerals.find_mark(cell, self._cells_ahead(), self._header.delimiter, warn))
         mark = chr(self._scanner.mark) if self._scanner.mark else None
         return numerals.plain_number(cell, mark, self._config.log.decimal is not None)
 

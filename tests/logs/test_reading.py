@@ -62,14 +62,16 @@ SAME = {
     "many digits": CLEAN.replace("0.125", "0.125" + "0" * 30),
     **{f"minus as {minus}": CLEAN.replace("-1.25", minus) for minus in ("\u22121.25", "(1.25)", "1.25-")},
     **{word: FILLED.replace("NaN", word) for word in ("NaN", "NA", "n/a", "#N/A", "null", "None", "-")},
-    "title": f"Run 7, bench 2\nrate: 2 Hz\n1,2\n\n{CLEAN}",
+    "title": f"Run 7, bench 2\nrate,2\n\n{CLEAN}",
+    "title with the names": f"Log of z and push against t\n{CLEAN}",
+    "wrapped header": f't,"z\n(m)",push,"true_x\n(m)"\n{BODY}',
     "sep line": f"sep=;\n{GERMAN}",
     "comments": f'# t, z, push\n# "quoted\n{HEADER}\n#9,9,9,9\n{BODY}% end\n',
     "numpy header": f"# made today\n# {CLEAN}",
     "code fence": f"```csv\n{CLEAN}```\n",
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n  \nNA,NA,NA,NA\n"),
     "header in other words": f" T (s) , Z [m],Push/N,True X\n{BODY}",
-    "units row": f"{HEADER}\ns,m,N,m\n{BODY}",
+    "units row": f"{HEADER}\ns,1/m,N,m\n{BODY}",
     "joined files": CLEAN.replace("1.5,", f"\ufeff{HEADER}\n1.5,"),
     "reversed": "".join(",".join(line.split(",")[::-1]) + "\n" for line in CLEAN.splitlines()),
     "row numbers": "#," + CLEAN.replace("\n", "\n7,")[:-2],
@@ -99,6 +101,8 @@ REFUSED = {
     "1,2\n3,4\n": "line 1: found no header.*t,z",
     "Title\ntime,z\n1,2\n": "line 2: no column 't' among 'time', 'z'.*--set log.columns.t=time",
     "t,zz\n1,2\n": "no column 'z'.*log.columns.z=zz",
+    "time,T,z\n1,2,3\n": "the time could be 'T' or 'time'",
+    "t,z,n\n1,2,3\nz,t\n4,5\n": "line 3: a second header",
     "t,z,z\n1,2,3\n": "line 1: columns 2 and 3 could both be 'z'",
     "t,z\n1,2\n\n2,ca. 3\n": "line 4: column 'z': 'ca. 3' is not a number.*log.missing",
     't,z,n\n1,2,"a\nb"\n2,x,\n': "line 4: column 'z'",
@@ -138,6 +142,8 @@ def test_refusals(read, content):
         ("t,z\n1,2\n2\n3,4\n", [2, np.nan, 4], "line 3: 1 cells under a header of 2"),
         ("t,z\n1,inf\n2,#DIV/0!\n3,1e999\n", [np.nan] * 3, "line 2: column 'z': 'inf'"),
         ("t,z\n1,2\nSensor restarted\n2,3\nEnd\n", [2, 3], "line 3: left out 'Sensor restarted'"),
+        ("t,y\n1,2\nt,z\n3,4\n", [4], "line 2: left out 1 rows of numbers above the header"),
+        ("t\tz\n1\t1.120\n2\t963\n", [1.12, 963], "line 2: took '1.120' for a number with decimals"),
         ("t (min),z\n1,2\n", [2], "log.time_unit=min"),
     ],
 )
@@ -184,7 +190,7 @@ def test_exact_stamps(read, title, stamps, unit, ns):
 
 
 def test_a_row_of_units_gives_the_unit_of_time(read):
-    assert read("t,z\nms,m\n1500,1\n").t.tolist() == [1.5]
+    assert read("t,z\nms,m\n1500,1\n").t.tolist() == read("# t z\nms m\n1500 1").t.tolist() == [1.5]
 
 
 def test_options(read):
