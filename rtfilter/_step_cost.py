@@ -19,15 +19,20 @@ class StepCost(NamedTuple):
 
 def step_cost(estimator: Filter, t: Array, z: Array, u: Array | None) -> StepCost:
     """The mean processor time of a row, over as many of these rows as a tenth of a second allows."""
-    count, spent, best = min(2, len(t)), 0.0, np.inf
-    while True:
+
+    def timed(count: int) -> tuple[float, int]:
         estimator.reset()
         start = time.thread_time()
         result = estimator.run(t[:count], z[:count], None if u is None else u[:count])
-        seconds = time.thread_time() - start
-        spent, best = spent + seconds, min(best, seconds / count)
+        return time.thread_time() - start, int(np.bitwise_or.reduce(result.status))
+
+    call_overhead = min(timed(0)[0] for _ in range(5))
+    count, spent, best = min(2, len(t)), 0.0, np.inf
+    while True:
+        seconds, status = timed(count)
+        spent, best = spent + seconds, min(best, seconds)
         if spent > _BUDGET_SECONDS:
-            return StepCost(best, int(np.bitwise_or.reduce(result.status)))
+            return StepCost(max(best - call_overhead, best / 100) / count, status)
         if count < len(t):
             count, best = min(4 * count, len(t)), np.inf
 

@@ -1,0 +1,77 @@
+"""`rtfilter compare`."""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._errors import InputError
+from .._files import atomic_output, refuse_to_overwrite
+from .options import Assignments, ConfigPath, open_config
+
+_PATHS = 50
+_STEPS = 1000
+
+
+def command(
+    config: ConfigPath,
+    log: Annotated[
+        Path | None, typer.Argument(metavar="[LOG]", help="Compare on this log instead of simulated paths.")
+    ] = None,
+    filters: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--filter",
+            metavar="KIND",
+            help='A filter to run, with any options: "sir particles=500". Repeatable.',
+            show_default="every kind that applies",
+        ),
+    ] = None,
+    states: Annotated[
+        list[str] | None,
+        typer.Option("--state", metavar="NAME", help="Score only this state. Repeatable.", show_default="all"),
+    ] = None,
+    paths: Annotated[
+        int | None, typer.Option(min=1, max=10**6, help="Paths to simulate.", show_default=str(_PATHS))
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(min=1, max=10**7, help="Steps in each path.", show_default=str(_STEPS))
+    ] = None,
+    dt: Annotated[float | None, typer.Option(help="The length of a step.", show_default="the shortest period")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Seed of the paths.", show_default="0")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Cores to use.", show_default="all")] = None,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also write the figures to a .csv or .json.")
+    ] = None,
+    assignments: Assignments = None,
+) -> None:
+    """Run the filters that apply on the same data, and recommend the most accurate one that fits the deadline."""
+    from .._compare import Study, executors, report
+    from .._compare.trials import Paths
+    from .._logs import read_whole_log
+    from .._terminal import progress
+
+    writers = {".csv": report.write_csv, ".json": report.write_json}
+    if output and output.suffix.lower() not in writers:
+        raise InputError(f"-o {output}: the name must end in .csv or .json")
+    if log and (paths, steps, dt, seed) != (None,) * 4:
+        raise InputError("--paths, --steps, --dt and --seed are for simulated paths. Leave them out, or the log")
+    if dt is not None and not 1e-12 <= dt <= 1e7:
+        raise InputError(f"--dt {dt:g}: a step must lie between 1e-12 and 1e7")
+    if dask and workers:
+        raise InputError("--workers counts this machine's cores. Leave it out with --dask")
+    refuse_to_overwrite(output, config, log)
+    opened = open_config(config, assignments)
+    with atomic_output(output) if output else contextlib.nullcontext() as file:
+        source = read_whole_log(opened, log) if log else Paths(range(paths or _PATHS), steps or _STEPS, seed or 0, dt)
+        study = Study(opened, source, filters or (), states or ())
+        where = executors.dask_executor(dask) if dask else executors.local_executor(workers)
+        with where as executor, progress("Filtering", study.tasks) as advance:
+            comparison = study.run(executor, advance)
+        if output and file:
+            writers[output.suffix.lower()](comparison, file)
+    print(*report.as_text(comparison, is_log=log is not None), sep="\n")

@@ -1,0 +1,114 @@
+"""From tallies to each filter's figures, and from those to a recommendation."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import Array
+from .trials import Tally
+
+_SAME = 1e-6
+"""Errors that differ by less than this share are equal but for rounding."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """The fields are the columns of the CSV and JSON output. NaN is a figure that does not exist."""
+
+    filter: str
+    error: float
+    error_se: float
+    ratio: float
+    ratio_se: float
+    blow_ups: int
+    degenerate: float
+    nees: float
+    nis: float
+    step_seconds: float
+
+
+class Losses:
+    """One filter's loss on each path: its squared error in the scored states, or else minus its log-likelihood."""
+
+    def __init__(self, tallies: Sequence[Tally], scored: NDArray[np.bool_], is_log: bool) -> None:
+        # A log's parts are not independent trials, so none of them is left out.
+        self.kept = np.array([is_log or not tally.blew_up for tally in tallies])
+        if scored.any():
+            self.sums = np.array([tally.squared_errors[scored] for tally in tallies])
+            self.counts = np.array([tally.truths[scored] for tally in tallies])
+        else:
+            self.sums = np.array([[-tally.log_likelihood] for tally in tallies])
+            self.counts = np.array([[float(tally.readings)] for tally in tallies])
+
+    def mean(self, kept: NDArray[np.bool_]) -> tuple[float, Array]:
+        """The mean loss, and each path's share of its deviation (the delta method, for paths of unequal weight)."""
+        sums, counts = self.sums[kept], self.counts[kept]
+        with np.errstate(all="ignore"):
+            means = sums.sum(axis=0) / counts.sum(axis=0)
+            return float(means.sum()), ((sums - means * counts) / counts.sum(axis=0)).sum(axis=1)
+
+    def ratio(self, other: "Losses") -> tuple[float, float]:
+        """On the paths that both survived. Sharing paths makes it far more precise than either error."""
+        (own, own_shares), (theirs, their_shares) = (each.mean(self.kept & other.kept) for each in (self, other))
+        if not theirs > 0:
+            return math.nan, math.nan
+        return own / theirs, _standard_error((own_shares - own / theirs * their_shares) / theirs)
+
+    def clearly_beats(self, other: "Losses") -> bool:
+        (own, own_shares), (theirs, their_shares) = (each.mean(self.kept & other.kept) for each in (self, other))
+        return theirs - own > 2 * _standard_error(own_shares - their_shares)
+
+
+def _standard_error(shares: Array) -> float:
+    count = len(shares)
+    return math.hypot(*shares) * math.sqrt(count / (count - 1)) if count > 1 else math.nan
+
+
+def score(name: str, tallies: Sequence[Tally], losses: Losses, exact: Losses | None, step_seconds: float) -> Score:
+    survivors = [tally for tally, kept in zip(tallies, losses.kept, strict=True) if kept]
+    error, shares = losses.mean(losses.kept)
+    return Score(
+        name,
+        error,
+        _standard_error(shares),
+        *(losses.ratio(exact) if exact else (math.nan, math.nan)),
+        blow_ups=sum(tally.blew_up for tally in tallies),
+        degenerate=sum(tally.degenerate for tally in tallies) / sum(tally.rows for tally in tallies),
+        nees=sum(tally.nees for tally in survivors) / (sum(tally.nees_terms for tally in survivors) or math.nan),
+        nis=sum(tally.nis for tally in survivors) / (sum(tally.readings for tally in survivors) or math.nan),
+        step_seconds=step_seconds,
+    )
+
+
+def ranked(scores: Sequence[Score]) -> list[Score]:
+    """Blow-ups count first: an error over the paths that a filter survived flatters it."""
+    return sorted(scores, key=lambda each: (each.blow_ups, math.inf if math.isnan(each.error) else each.error))
+
+
+def recommend(
+    scores: Sequence[Score], losses: Mapping[str, Losses], exact: Sequence[str], deadline: float
+) -> Score | None:
+    """The most accurate filter that fits the deadline; of equals, the fastest."""
+    fitting = ranked([each for each in scores if each.step_seconds <= deadline and math.isfinite(each.error)])
+    if not fitting:
+        return None
+    best = fitting[0]
+    # If the model is right, only luck beats the true posterior.
+    unbeaten = [
+        each
+        for each in fitting
+        if each.filter in exact
+        and each.blow_ups == best.blow_ups
+        and not losses[best.filter].clearly_beats(losses[each.filter])
+    ]
+    best = min(unbeaten, key=lambda each: each.step_seconds, default=best)
+    equals = [each for each in fitting if math.isclose(each.error, best.error, rel_tol=_SAME)]
+    return fastest_near(equals, best, _SAME)
+
+
+def fastest_near(scores: Sequence[Score], best: Score, share: float) -> Score:
+    near = [s for s in scores if s.blow_ups <= best.blow_ups and s.error <= best.error + share * abs(best.error)]
+    return min(near, key=lambda each: each.step_seconds)
