@@ -7,9 +7,16 @@ cdef void multiply(int n, const double* a, const double* b, double* product) noe
 # cov = transition cov transition' + noise, exactly symmetric. `noise` may be NULL; `work` holds 2 n n values.
 cdef void transform_cov(int n, const double* transition, double* cov, const double* noise, double* work) noexcept nogil
 
-# Kalman's update by one scalar, in Joseph's form. Returns the innovation's variance; `work` holds 3 n values.
+# Kalman's update by one scalar, safe for a sharp one. Returns the innovation's variance; `work` holds 3 n values.
 cdef double fuse_scalar(
     int n, double* mean, double* cov, const double* slope, double innovation, double variance, double* work
+) noexcept nogil
+
+# The same for `count` scalars with independent noises, a row of `slopes` each. Each innovation, given about the mean
+# on entry, becomes that given the scalars before it, and `spread` its variance. `work` holds 3 n values.
+cdef void fuse_in_turn(
+    int n, double* mean, double* cov, int count, const double* slopes, const double* variance, double* innovation,
+    double* spread, double* work,
 ) noexcept nogil
 
 # The lower factor. A direction without variance, to rounding, gets a column of zeros.
