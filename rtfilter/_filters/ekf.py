@@ -8,10 +8,10 @@ from .setup import Setup
 
 
 class Options(msgspec.Struct):
-    pass
+    square_root: bool = False
 
 
 def build(setup: Setup, options: Options) -> Kernel:
-    kernel = ExtendedKalman(setup.system)
+    kernel = ExtendedKalman(setup.system, options.square_root)
     kernel.start(setup.config.prior.mean, setup.config.prior.cov)
     return kernel

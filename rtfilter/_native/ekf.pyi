@@ -2,4 +2,5 @@ from .kernel import Kernel
 from .system import System
 
 class ExtendedKalman(Kernel):
-    def __init__(self, system: System) -> None: ...
+    square_root: bool
+    def __init__(self, system: System, square_root: bool = False) -> None: ...
