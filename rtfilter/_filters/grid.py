@@ -1,0 +1,27 @@
+"""Builds the grid filter."""
+
+from typing import Any
+
+import msgspec
+
+from .._native.grid import GridFilter
+from .._native.kernel import Kernel
+from .._native.spreading import Spreader
+from . import window
+from .setup import Setup
+
+
+class Options(msgspec.Struct):
+    points: Any = None
+    bounds: Any = None
+
+
+def build(setup: Setup, options: Options) -> Kernel:
+    system = setup.system
+    window.check_states(setup, 3)
+    side = window.read_points(setup, options.points)
+    follows_fields = not system.period and not (system.linear_motion and system.additive)
+    programs = setup.compile("fields").programs if follows_fields else {}
+    fields = [programs[f"field_{i}"] for i in range(len(programs))]
+    kernel = GridFilter(system, Spreader(system.n, side, window.TAIL, *window.fills(system.n, side)), fields)
+    return window.start(kernel, setup, options.bounds)
