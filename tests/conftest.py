@@ -15,3 +15,11 @@ def private_environment(tmp_path_factory):
         patch.setenv("PYTHONPATH", os.pathsep.join(map(os.path.abspath, [f"{__file__}/../..", f"{__file__}/.."])))
         patch.setenv("OPENBLAS_NUM_THREADS", "1")
         yield
+
+
+@pytest.fixture
+def rig():
+    from support.daemons import open_rig
+
+    with open_rig() as opened:
+        yield opened

@@ -1,5 +1,6 @@
 """Checks the tables, names, vectors and covariances of a config, with errors that name the key."""
 
+import functools
 import keyword
 import math
 import re
@@ -22,6 +23,7 @@ Parameters: TypeAlias = Mapping[str, float]
 Schema = TypeVar("Schema", bound=msgspec.Struct)
 Item = TypeVar("Item")
 
+_fields_of: Callable[[Any], tuple[msgspec.structs.FieldInfo, ...]] = functools.cache(msgspec.structs.fields)
 _TOML_WORDS = {" | null": "", "`object`": "a table", "`array`": "a list", "`str`": "text", "`float`": "a number"}
 
 
@@ -37,7 +39,7 @@ def check_keys(table: object, known: Iterable[str], place: str) -> Table:
 
 def convert(table: object, schema: type[Schema], place: str) -> Schema:
     """Fills the schema one key at a time, so that an error can name its key."""
-    fields = msgspec.structs.fields(schema)
+    fields = _fields_of(schema)
     given = check_keys(table, [field.name for field in fields], place)
     for field in fields:
         if field.required and field.name not in given:

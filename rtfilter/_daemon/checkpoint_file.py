@@ -59,7 +59,7 @@ def write(path: Path, checkpoint: Checkpoint) -> None:
         os.close(folder)
 
 
-def read(path: Path, config: Config, core_size: int) -> Checkpoint:
+def read(path: Path, config: Config) -> Checkpoint:
     data = path.read_bytes()
     digest, body = data[len(MAGIC) :][:_DIGEST_BYTES], data[len(MAGIC) + _DIGEST_BYTES :]
     if not data.startswith(MAGIC) or hashlib.sha256(body).digest() != digest:
@@ -73,8 +73,8 @@ def read(path: Path, config: Config, core_size: int) -> Checkpoint:
     except (msgspec.DecodeError, InputError) as error:
         raise Unusable(f"its contents cannot be read: {error}") from None
     different = [name for name in ours if theirs[name] != ours[name]]
-    if different or checkpoint.core_size != core_size:
-        raise Unusable(f"it is from another model: [{(different or ['filter'])[0]}] differs")
+    if different:
+        raise Unusable(f"it is from another model: [{different[0]}] differs")
     return checkpoint
 
 

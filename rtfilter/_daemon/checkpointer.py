@@ -29,7 +29,9 @@ class Checkpointer:
     def restore(self) -> None:
         try:
             try:
-                checkpoint = checkpoint_file.read(self._path, self._config, self._server.streams.core_size)
+                checkpoint = checkpoint_file.read(self._path, self._config)
+                if checkpoint.core_size != self._server.streams.core_size:
+                    raise checkpoint_file.Unusable("its state has another size than this filter's")
             except checkpoint_file.Unusable as cause:
                 self._set_aside = str(checkpoint_file.set_aside(self._path))
                 self._log.say(f"checkpoint not used, since {cause}. It is kept as {self._set_aside}")
