@@ -164,7 +164,7 @@ cdef class Stepper:
 
     cdef int back_out(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil:
         """Keeps the prediction alone, or else the old state. Predicting twice here spares every good step a copy."""
-        cdef bint rejected = status & REJECTED
+        cdef bint rejected = status & REJECTED != 0
         status &= STALE
         copy_state(self.kernel.state, self.saved, self.kernel.state_size)
         status |= self.predict(reading, then, dt)

@@ -1,6 +1,11 @@
 """Small clients of the daemon."""
 
+import contextlib
+import fcntl
 import math
+import os
+import select
+import termios
 import time
 from collections.abc import Iterator
 from typing import Any, Literal, Self
@@ -13,6 +18,8 @@ from ._endpoints import DEFAULT_INGEST, DEFAULT_PUBLISH, check_endpoint
 from ._errors import InputError
 from ._keys import KeySource, key_pair, public_key
 from ._types import Table
+
+_OPENED = zmq.EVENT_CONNECTED | zmq.EVENT_ACCEPTED
 
 
 class _Client:
@@ -28,8 +35,13 @@ class _Client:
         if pair and server:
             self._socket.curve_publickey, self._socket.curve_secretkey = pair
             self._socket.curve_serverkey = server
-        self._monitor = self._socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED)
+        self._socket.monitor("inproc://events", _OPENED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
+        self._monitor = self._context.socket(zmq.PAIR)
+        # With a limit, events that nobody reads would in the end block libzmq's own thread.
+        self._monitor.rcvhwm = 0
+        self._monitor.connect("inproc://events")
         self._connected = False
+        self._descriptors: set[int] = set()
 
     def _attach(self, endpoint: str, bind: bool) -> None:
         try:
@@ -41,10 +53,23 @@ class _Client:
 
     def wait_connected(self, timeout: float | None = None) -> bool:
         """Whether a peer has accepted this client within the timeout, in seconds."""
-        if not self._connected and self._monitor.poll(_milliseconds(timeout)):
-            self._connected = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED
-            self._socket.disable_monitor()
+        give_up = time.monotonic() + (timeout or 0)
+        while not self._connected and self._read_event(None if timeout is None else give_up - time.monotonic()):
+            if timeout and time.monotonic() > give_up:
+                break
         return self._connected
+
+    def _read_event(self, timeout: float | None) -> bool:
+        if not self._monitor.poll(_milliseconds(timeout)):
+            return False
+        news = recv_monitor_message(self._monitor)
+        if news["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self._connected = True
+        elif news["event"] & _OPENED:
+            self._descriptors.add(news["value"])
+        else:
+            self._descriptors.discard(news["value"])
+        return True
 
     def close(self) -> None:
         if not self._socket.closed:
@@ -78,7 +103,7 @@ class Sender(_Client):
             raise InputError(f"socket: expected 'push' or 'pub', got {socket!r}")
         super().__init__(zmq.PUSH if socket == "push" else zmq.XPUB, key, server_key)
         self._socket.linger = self._socket.sndtimeo = -1 if timeout is None else math.ceil(1000 * timeout)
-        self._subscribed = socket == "push"
+        self._timeout, self._subscribed = timeout, socket == "push"
         if socket == "pub":
             self._socket.xpub_nodrop = 1
         self._topic = [topic.encode()] if topic else []
@@ -102,6 +127,25 @@ class Sender(_Client):
         except zmq.Again:
             raise TimeoutError("the daemon is not taking messages") from None
         self._counters[stream] = seq + 1
+
+    def close(self) -> None:
+        """Waits, up to the timeout, until the daemon has taken what was sent."""
+        if self._socket.closed:
+            return
+        while self._read_event(0):
+            pass
+        # A receiver whose queue is full discards what an ipc connection still holds when the sender hangs up. A
+        # second descriptor keeps the connection open until it has been read.
+        with contextlib.ExitStack() as stack:
+            held = []
+            for descriptor in self._descriptors:
+                with contextlib.suppress(OSError):
+                    held.append(os.dup(descriptor))
+                    stack.callback(os.close, held[-1])
+            give_up = time.monotonic() + (math.inf if self._timeout is None else self._timeout)
+            super().close()
+            while any(map(_has_unread_bytes, held)) and time.monotonic() < give_up:
+                time.sleep(0.002)
 
 
 class Subscriber(_Client):
@@ -159,6 +203,15 @@ class Controller(_Client):
         if "error" in reply:
             raise InputError(reply["error"])
         return reply
+
+
+def _has_unread_bytes(descriptor: int) -> bool:
+    watcher = select.poll()
+    watcher.register(descriptor, select.POLLRDHUP)
+    try:
+        return not watcher.poll(0) and any(fcntl.ioctl(descriptor, termios.TIOCOUTQ, bytes(4)))
+    except OSError:
+        return False
 
 
 def _milliseconds(timeout: float | None) -> int | None:

@@ -159,7 +159,9 @@ def test_newest_only_fuses_the_whole_backlog(rig):
 @pytest.mark.parametrize("policy", ["refuse", "evict"])
 def test_streams_are_independent_and_follow_the_policy_when_full(rig, policy):
     daemon, evicts = rig.start(models.random_walk(), streams__count=2, streams__when_full=policy), policy == "evict"
-    a, b, again = daemon.exchange([{"id": "å", "t": 1, "z": 1}, {"id": 7, "t": 1, "z": -3}, {"id": "å", "t": 3, "z": 3}])
+    a, b, again = daemon.exchange(
+        [{"id": "å", "t": 1, "z": 1}, {"id": 7, "t": 1, "z": -3}, {"id": "å", "t": 3, "z": 3}]
+    )
     assert [e["id"] for e in (a, b, again)] == ["å", 7, "å"]
     assert (moments(b), moments(again)) == (approx((-2, 2 / 3)), approx((26 / 11, 8 / 11)))
     estimates = daemon.exchange([{"id": "new", "t": 1, "z": 1}, {"id": "å", "t": 3, "z": None}], 1 + evicts)

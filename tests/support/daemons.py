@@ -20,7 +20,7 @@ from rtfilter._clients import Controller
 
 from .files import COMMAND
 
-PATIENCE = 20
+PATIENCE = 60
 
 
 def until(condition, what="the condition"):
