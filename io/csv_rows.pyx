@@ -50,7 +50,7 @@ cdef inline const char* next_cell(const char* at, const char* end, char delimite
         while not ends_cell(after[0], delimiter):
             after += 1
         cell.stop = after
-    while cell.start < cell.stop and is_blank(cell.stop[-1], delimiter):
+    while cell.start < cell.stop and is_blank((cell.stop - 1)[0], delimiter):
         cell.stop -= 1
     while is_blank(after[0], delimiter):
         after += 1

@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint64_t
 
 cdef enum:
-    LONGEST_NUMBER = 32     # the room that a write needs
+    LONGEST_NUMBER = 40     # the room that a write needs, with what it scribbles beyond its end
 
 
 cdef struct Decimal:

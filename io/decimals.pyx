@@ -1,13 +1,20 @@
 """Converts by multiplying with a 128-bit power of ten. Going through Python floats would be most of a replay's time."""
 
 from libc.math cimport NAN
-from libc.stdint cimport int64_t, uint32_t, uint64_t
-from libc.string cimport memcpy, memset
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
 
 cdef extern from *:
+    """
+    #if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+    #error "digits are packed into words lowest byte first"
+    #endif
+    """
     ctypedef unsigned long long uint128 "unsigned __int128"
     int leading_zeros "__builtin_clzll"(uint64_t) nogil
     const uint64_t HIDDEN_BIT "(1ULL << 52)"
+    const uint64_t ASCII_ZEROS "0x3030303030303030ULL"
+    const uint64_t SEVENTEEN_DIGITS "10000000000000000ULL"
     const uint64_t NINETEEN_DIGITS "1000000000000000000ULL"
 
 cdef enum:
@@ -21,7 +28,6 @@ cdef struct Power:
 # The leading 128 bits of each power of ten, rounded up.
 cdef Power[HIGHEST_POWER - LOWEST_POWER + 1] POWERS
 cdef double[23] EXACT_POWERS
-cdef char[200] PAIRS
 
 
 cdef fill_tables():
@@ -32,8 +38,6 @@ cdef fill_tables():
         POWERS[<int>power - LOWEST_POWER] = Power(bits >> 64, bits % (one << 64))
     for power in range(23):
         EXACT_POWERS[<int>power] = ten ** power
-    pairs = "".join([f"{pair:02}" for pair in range(100)]).encode()
-    memcpy(PAIRS, <char*>pairs, 200)
 
 
 fill_tables()
@@ -133,79 +137,78 @@ cdef inline Decimal shortest(uint64_t fraction, int biased) noexcept nogil:
     cdef uint64_t high = round_to_odd((4 * whole + 2) << shift, -tens) - (whole & 1)
     cdef uint64_t middle = round_to_odd(4 * whole << shift, -tens)
     cdef uint64_t fine = middle // 4, coarse = fine // 10
-    cdef bint down = low <= 40 * coarse, up = 40 * coarse + 40 <= high
-    if coarse and down != up:
-        return Decimal(coarse + up, tens + 1, False)
-    down, up = low <= 4 * fine, 4 * fine + 4 <= high
-    if down == up:
-        up = middle + (fine & 1) > 4 * fine + 2
-    return Decimal(fine + up, tens, False)
+    cdef bint coarse_down = low <= 40 * coarse, coarse_up = 40 * coarse + 40 <= high
+    cdef bint down = low <= 4 * fine, up = 4 * fine + 4 <= high
+    # Arithmetic instead of branches, which real data would take at random.
+    fine += (up > down) | ((up == down) & (middle + (fine & 1) > 4 * fine + 2))
+    fine += ((coarse != 0) & (coarse_down != coarse_up)) * (10 * (coarse + coarse_up) - fine)
+    return Decimal(fine, tens, False)
 
 
-cdef inline void write_eight(char* out, uint32_t value) noexcept nogil:
-    cdef uint32_t upper = value // 10000, lower = value % 10000
-    memcpy(out, PAIRS + 2 * (upper // 100), 2)
-    memcpy(out + 2, PAIRS + 2 * (upper % 100), 2)
-    memcpy(out + 4, PAIRS + 2 * (lower // 100), 2)
-    memcpy(out + 6, PAIRS + 2 * (lower % 100), 2)
-
-
-cdef inline char* spell(char* end, uint64_t value) noexcept nogil:
-    """Writes up to 24 digits that stop at `end`, and returns the first that counts."""
-    cdef char* first = end
-    while True:
-        first -= 8
-        write_eight(first, value % 100000000)
-        value //= 100000000
-        if value == 0:
-            break
-    while first[0] == c'0' and first + 1 < end:
-        first += 1
-    return first
-
-
-cdef inline char* put(char* out, const char* text, Py_ssize_t count) noexcept nogil:
-    memcpy(out, text, count)
-    return out + count
-
-
-cdef char* write_integer(char* out, uint64_t value) noexcept nogil:
-    cdef char[24] room
-    cdef const char* first = spell(&room[0] + 24, value)
-    return put(out, first, &room[0] + 24 - first)
+cdef inline uint64_t eight_digits(uint64_t value) noexcept nogil:
+    """A digit a byte, the first in the lowest. Each line splits all lanes at once: by 10^4, by 100 and by 10."""
+    cdef uint64_t fours = value // 10000 | (value % 10000) << 32
+    cdef uint64_t upper = (fours * 10486 >> 20) & 0x7F0000007FULL
+    cdef uint64_t twos = upper | (fours - 100 * upper) << 16
+    upper = (twos * 103 >> 10) & 0xF000F000F000FULL
+    return upper | (twos - 10 * upper) << 8
 
 
 cdef char* write_double(char* out, double value) noexcept nogil:
     cdef uint64_t bits
     memcpy(&bits, &value, 8)
-    cdef Decimal number = shortest(bits & (HIDDEN_BIT - 1), bits >> 52 & 2047) if value != 0 else Decimal(0, 0, False)
-    number.negative = bits >> 63
-    return write_decimal(out, number)
+    out[0] = c'-'
+    out += bits >> 63
+    if value == 0:
+        memcpy(out, b"0.0", 3)
+        return out + 3
+    cdef Decimal number = shortest(bits & (HIDDEN_BIT - 1), bits >> 52 & 2047)
+    cdef bint is_short = number.digits < SEVENTEEN_DIGITS
+    number.digits, number.exponent = number.digits * (1 + 9 * is_short), number.exponent - is_short
+    while number.digits < SEVENTEEN_DIGITS:
+        number.digits, number.exponent = 10 * number.digits, number.exponent - 1
+    return lay_out(out, number.digits, 17 + number.exponent)
+
+
+cdef inline char* lay_out(char* out, uint64_t digits, int point) noexcept nogil:
+    """Writes 17 digits, less the zeros at their end, with the decimal point after `point` of them."""
+    cdef char first = c'0' + digits // SEVENTEEN_DIGITS
+    cdef uint64_t head = eight_digits(digits // 100000000 % 100000000), tail = eight_digits(digits % 100000000)
+    cdef int count = 17 - (leading_zeros(tail) >> 3) if tail else 9 - (leading_zeros(head) >> 3) if head else 1
+    cdef uint128 rest = <uint128>(tail | ASCII_ZEROS) << 64 | (head | ASCII_ZEROS)
+    if 0 < point <= 16:
+        out[0] = first
+        memcpy(out + 1, &rest, 16)
+        out[point], rest = c'.', rest >> 8 * (point - 1)
+        memcpy(out + point + 1, &rest, 16)
+        return out + 1 + max(count, point + 1)
+    if -4 < point <= 0:
+        memcpy(out, b"0.000", 5)
+        out[2 - point] = first
+        memcpy(out + 3 - point, &rest, 16)
+        return out + 2 - point + count
+    out[0], out[1] = first, c'.'
+    memcpy(out + 2, &rest, 16)
+    out += count + (count > 1)
+    out[0], out[1], out[2] = c'e', c'+' if point > 0 else c'-', c'0'
+    point = point - 1 if point > 0 else 1 - point
+    return write_integer(out + 2 + (point < 10), point)
+
+
+cdef char* write_integer(char* out, uint64_t value) noexcept nogil:
+    if value >= 10:
+        out = write_integer(out, value // 10)
+    out[0] = c'0' + value % 10
+    return out + 1
 
 
 cdef char* write_nanoseconds_as_seconds(char* out, int64_t ns) noexcept nogil:
-    return write_decimal(out, Decimal(-<uint64_t>ns if ns < 0 else <uint64_t>ns, -9 if ns else 0, ns < 0))
-
-
-cdef inline char* write_decimal(char* out, Decimal number) noexcept nogil:
-    cdef char[24] room
-    cdef const char* first = spell(&room[0] + 24, number.digits)
-    cdef int count = &room[0] + 24 - first, point = count + number.exponent
-    while count > 1 and first[count - 1] == c'0':
-        count -= 1
+    cdef uint64_t size = -<uint64_t>ns if ns < 0 else <uint64_t>ns
     out[0] = c'-'
-    out += number.negative
-    if not -4 < point <= 16:
-        out[0], out[1] = first[0], c'.'
-        out = put(out + 2, first + 1, count - 1) if count > 1 else out + 1
-        out[0], out[1], out[2] = c'e', c'+' if point > 0 else c'-', c'0'
-        point = point - 1 if point > 0 else 1 - point
-        return write_integer(out + 2 + (point < 10), point)
-    if point <= 0:
-        memcpy(out, b"0.000", 5)
-        return put(out + 2 - point, first, count)
-    if point < count:
-        put(out, first, point)[0] = c'.'
-        return put(out + point + 1, first + point, count - point)
-    memset(put(out, first, count), c'0', point - count)
-    return put(out + point, b".0", 2)
+    cdef char* point = write_integer(out + (ns < 0), size // 1000000000)
+    # A leading 1 keeps the fraction's zeros, and then makes way for the point.
+    out = write_integer(point, 1000000000 + size % 1000000000)
+    point[0] = c'.'
+    while (out - 1)[0] == c'0' and out > point + 2:
+        out -= 1
+    return out
