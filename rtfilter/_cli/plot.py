@@ -1,0 +1,32 @@
+"""`rtfilter plot`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .log_options import LogPath, Smooth, Start
+from .options import Assignments, ConfigPath, open_config
+
+
+def command(
+    config: ConfigPath,
+    log: LogPath,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="The picture: .png, .svg or .pdf.", show_default="LOG_plot.png"
+        ),
+    ] = None,
+    start: Start = None,
+    smooth: Smooth = False,
+    assignments: Assignments = None,
+) -> None:
+    """Filter a log and draw it: states with their uncertainty, readings, truth and innovations."""
+    from .._files import STANDARD_STREAM
+    from .._replay import replay
+
+    picture = output or Path(f"{'log' if log == STANDARD_STREAM else log.stem}_plot.png")
+    replay(open_config(config, assignments), log, None, picture, start, smooth)
+    print(f"Wrote {picture}.", file=sys.stderr if picture == STANDARD_STREAM else sys.stdout)
