@@ -1,26 +1,115 @@
 """Builds the moment filter."""
 
-from typing import Literal
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
 
 import msgspec
+import numpy as np
 
+from .._config import Config, values
+from .._derive import monomials
+from .._derive.monomials import Closure, Power
+from .._errors import ConfigError
 from .._native.cubic import EulerCubicSensor, StableCubicSensor
 from .._native.kernel import Kernel
+from .._native.moment import EulerMomentFilter, MomentFilter, StableMomentFilter
+from .._types import Array
 from .setup import Setup
+
+MOST_MOMENTS = 250
+HIGHEST_TRUNCATION = 12
 
 
 class Options(msgspec.Struct):
-    truncation: Literal[2, 3] = 2
-    closure: Literal["recursive"] = "recursive"
+    truncation: Any = 2
+    closure: Closure = "recursive"
     scheme: Literal["stable", "euler"] = "stable"
+    stochastic_moments: bool = False
+    taylor_degree: Annotated[int, msgspec.Meta(ge=1, le=8)] = 3
 
 
 def build(setup: Setup, options: Options) -> Kernel:
-    if not setup.facts["cubic_sensor"]:
-        raise setup.refusal("it is written for the cubic sensor alone", "ekf")
+    return _build_by_hand(setup, options) or _build_derived(setup, options)
+
+
+def describe(setup: Setup, options: Options, latex: bool) -> str:
+    from .._derive.moment_text import closed_system
+
+    box = _read_box(setup, options)
+    return closed_system(setup.config, box, options.closure, options.stochastic_moments, options.taylor_degree, latex)
+
+
+def read_truncation(given: object, config: Config) -> Power:
+    def read(value: object, place: str) -> int:
+        if type(value) is not int or not 2 <= value <= HIGHEST_TRUNCATION:
+            raise ConfigError(f"{place}: expected a whole number from 2 to {HIGHEST_TRUNCATION}, got {value!r:.60}")
+        return value
+
+    return tuple(values.per_name(given, config.model.states, "filter.truncation", read, default=2))
+
+
+def prior_moments(setup: Setup, powers: Sequence[Power]) -> Array:
+    prior = setup.config.prior
+    parts = [(part.weight, (part.mean - prior.mean).tolist(), part.cov.tolist()) for part in prior.components]
+    moments = np.array(monomials.mixture_moments(parts, powers))
+    if not np.isfinite(moments).all():
+        raise ConfigError(f"prior: it is so wide that its moments of order {max(map(sum, powers))} overflow. Narrow it")
+    return moments
+
+
+def _read_box(setup: Setup, options: Options) -> Power:
+    box = read_truncation(options.truncation, setup.config)
+    count, fewest = (math.prod(power + 1 for power in sides) - 1 - len(box) for sides in (box, [2] * len(box)))
+    if fewest > MOST_MOMENTS:
+        raise setup.refusal(
+            f"{len(box)} states need {fewest:.6g} moments or more, above the limit of {MOST_MOMENTS}", "ukf"
+        )
+    if count > MOST_MOMENTS:
+        raise ConfigError(f"filter.truncation: it gives {count} moments, above the limit of {MOST_MOMENTS}. Lower it")
+    return box
+
+
+def _build_by_hand(setup: Setup, options: Options) -> Kernel | None:
+    """Equations (14) and (16), where they apply. That kernel starts from a Gaussian and wraps no residual."""
+    config, box = setup.config, _read_box(setup, options)
+    if not setup.facts["cubic_sensor"] or options.closure != "recursive" or options.stochastic_moments:
+        return None
+    if box[0] > 3 or (box[0] == 3 and not config.prior.is_gaussian) or any(config.sensors[0].is_angle):
+        return None
     q = setup.system.evaluate(setup.system.programs["linearised"], [0.0])[2]
-    kernel = (StableCubicSensor if options.scheme == "stable" else EulerCubicSensor)(
-        setup.system, q, options.truncation
-    )
-    kernel.start(setup.config.prior.mean, setup.config.prior.cov)
+    kernel = (StableCubicSensor if options.scheme == "stable" else EulerCubicSensor)(setup.system, q, box[0])
+    kernel.start(config.prior.mean, config.prior.cov)
     return kernel
+
+
+def _build_derived(setup: Setup, options: Options) -> Kernel:
+    box, prior = _read_box(setup, options), setup.config.prior
+    if options.scheme == "euler" and setup.system.period:
+        raise ConfigError('filter.scheme: "euler" integrates continuous time, and model.period is set. Use "stable"')
+    powers = monomials.higher_powers(box)
+    start = np.concatenate([prior.mean, prior.cov.ravel(), prior_moments(setup, powers)])
+    programs = setup.compile(
+        "moment",
+        box=box,
+        closure=options.closure,
+        scheme=options.scheme,
+        stochastic=options.stochastic_moments,
+        taylor_degree=options.taylor_degree,
+    ).programs
+    kernel: MomentFilter
+    if options.scheme == "stable":
+        kernel = StableMomentFilter(setup.system, programs, powers, _matrix_slots(box), options.closure == "zero")
+    else:
+        kernel = EulerMomentFilter(setup.system, programs, powers, _matrix_slots(box))
+    kernel.start_from(start)
+    return kernel
+
+
+def _matrix_slots(box: Power) -> list[list[int]]:
+    """Where the state holds E[e^a e^b], for the monomials whose squares are within the box."""
+    n = len(box)
+    slots = {a: slot for slot, a in enumerate(monomials.cov_powers(n) + monomials.higher_powers(box), n)}
+    slots[monomials.unit(n)] = -1
+    halves = list(monomials.divisors([power // 2 for power in box]))
+    return [[slots.get(monomials.plus(a, b), -2) for b in halves] for a in halves]
