@@ -18,7 +18,7 @@ from .kernel cimport (
     Observation,
     wrap_angle,
 )
-from .memory cimport Arena, padded
+from .memory cimport padded
 from .reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp
 from .sensors cimport Sensor, Sensors, Total, observe
 
@@ -40,7 +40,8 @@ cdef double MOST_INFLATION = 1e6
 cdef class Stepper:
     def __init__(self, Kernel kernel not None, Sensors sensors not None, config):
         cdef int i
-        self.kernel, self.system, self.sensors, self.arena = kernel, kernel.system, sensors, Arena()
+        # The kernel will point into this memory, so it must own it.
+        self.kernel, self.system, self.sensors, self.arena = kernel, kernel.system, sensors, kernel.arena
         self.period, self.max_gap = self.system.period, config.timing.max_gap or 0
         self.has_timeouts = any([sensor.timeout for sensor in config.sensors])
         self.recovery, self.recover_after = RECOVERIES.index(config.recovery.action), config.recovery.after
@@ -223,6 +224,9 @@ cdef class Stepper:
         if self.gap(self.track, stamp) < 0:
             nothing.stamp = self.track.now
         cdef int status = self.apply(&nothing)
+        # It is only the copy that has returned to the prior.
+        if status & RESET:
+            status = status & ~RESET | DEGENERATE
         return status | FORECAST | self.staleness(silence_limit)
 
     cdef int staleness(self, double default_timeout) noexcept nogil:

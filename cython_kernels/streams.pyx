@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 
 from .history cimport History, Ring
 from .kernel cimport DROPPED, REPAIRED, RESET, UNTRUSTED
-from .memory cimport Arena, padded
+from .memory cimport padded
 from .reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
 from .sequence cimport Channel, Sequence, count_lost, is_duplicate
 from .stepper cimport Stepper, Track
@@ -24,7 +24,7 @@ cdef double WILD_GAP = 100
 cdef class Streams:
     def __init__(self, Stepper stepper not None, config, Py_ssize_t count, Py_ssize_t most_bytes):
         cdef Py_ssize_t counters = sizeof(Sequence) + (1 + stepper.sensors.count) * sizeof(Channel), index
-        self.stepper, self.count, self.arena = stepper, count, Arena()
+        self.stepper, self.count, self.arena = stepper, count, stepper.arena
         self.max_lag, self.reset_after = config.timing.max_lag, config.timing.reset_after
         self.history = History(stepper, config.timing.history if self.max_lag else 0)
         self.direct = not self.max_lag and not any([sensor.offset for sensor in config.sensors])

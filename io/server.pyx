@@ -91,7 +91,7 @@ cdef class Server:
             self.streams.select(index)
             if recycled:
                 self.streams.clear()
-                self.streams.reset(RESET)
+                self.streams.reset(RESET | UNTRUSTED)
         return index
 
     cdef void count_flags(self, int status) noexcept nogil:

@@ -7,7 +7,7 @@ from typing import Any
 
 import zmq
 
-_NAMES = ("zmq_recv", "zmq_send", "zmq_getsockopt", "zmq_connect", "zmq_disconnect")
+NAMES = ("zmq_recv", "zmq_send", "zmq_getsockopt", "zmq_connect", "zmq_disconnect")
 
 
 def library_path() -> str:
@@ -21,7 +21,7 @@ def direct_functions() -> dict[str, int] | None:
     """None where pyzmq does not expose them, which it does not promise to."""
     try:
         library = ctypes.CDLL(library_path())
-        return {name: _address(getattr(library, name)) for name in _NAMES}
+        return {name: _address(getattr(library, name)) for name in NAMES}
     except (ImportError, OSError, AttributeError):
         return None
 
@@ -51,7 +51,7 @@ class PyzmqFunctions:
             _callback(connect, c_char_p),
             _callback(lambda endpoint: socket.disconnect(endpoint.decode()), c_char_p),
         ]
-        self.addresses = dict(zip(_NAMES, map(_address, self._callbacks), strict=True))
+        self.addresses = dict(zip(NAMES, map(_address, self._callbacks), strict=True))
 
 
 def _callback(function: Callable[..., int | None], *argument_types: Any) -> Any:

@@ -1,0 +1,41 @@
+"""The daemon's loop in this process, on sockets of the test's choice."""
+
+import ctypes
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from rtfilter._assembly import assemble
+from rtfilter._config import read_config
+from rtfilter._daemon.libzmq import NAMES
+from rtfilter._native.chores import Chores
+from rtfilter._native.loop import Loop
+from rtfilter._native.port import Port
+from rtfilter._native.server import Server
+
+from .allocations import allocations_of
+
+
+def build_loop(tables, inlet, outlet):
+    config = read_config(tables)
+    server = Server(config, assemble(config, config.streams.count).streams, [], outlet)
+    chores = Chores(server, copies=True)
+    return Loop(config, server, chores, inlet), server, chores
+
+
+def loop_allocations(tables, messages, allocating=False):
+    """How many more allocations serving the messages costs than serving none, and how many estimates went out."""
+    with tempfile.TemporaryDirectory() as scratch:
+        source = Path(__file__).with_name("fake_sockets.c")
+        subprocess.run(["cc", "-shared", "-fPIC", source, "-o", f"{scratch}/fake.so"], check=True)
+        fake = ctypes.CDLL(f"{scratch}/fake.so")
+    functions = {name: ctypes.cast(getattr(fake, name), ctypes.c_void_p).value for name in NAMES}
+    loop, _, chores = build_loop(tables, Port(1, -1, functions, ""), Port(0, -1, functions, ""))
+    script, sizes = b"".join(messages), np.array([len(message) for message in messages], np.intc)
+    idle = [allocations_of(loop.run, 0) for _ in range(2)]
+    fake.play(script, sizes.ctypes, ctypes.c_long(len(messages)))
+    ctypes.c_int.in_dll(fake, "allocating").value = allocating
+    chores.request_copy()
+    return allocations_of(loop.run, len(messages)) - idle[1], ctypes.c_long.in_dll(fake, "sent").value

@@ -1,0 +1,120 @@
+"""Measures the daemon beside a bare native ZeroMQ echo, over ipc. Run it on an otherwise idle host.
+
+Servers take turns in short rounds, so that a change in the host's speed meets them all.
+"""
+
+import argparse
+import contextlib
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from latency_servers import Server, daemon_command, running, serving
+
+# It keeps one core busy, and ends by itself should this script be killed.
+BUSY_NEIGHBOUR = [sys.executable, "-c", "import time\nend = time.time() + 120\nwhile time.time() < end: pass"]
+
+
+def verdict(holds: bool, target: str) -> str:
+    return f"(target {target}: {'met' if holds else 'MISSED'})"
+
+
+def round_trip(folder: Path) -> None:
+    with serving(folder, "echo") as echo, serving(folder, "daemon") as daemon:
+        rounds = [[server.round_trips(500) for server in (echo, daemon)] for _ in range(121)][1:]
+    for percent, limit in ((50, 1.15), (99, 1.5)):
+        theirs, ours = np.percentile(np.hstack(rounds), percent, axis=1) / 1e3
+        print(
+            f"round trip p{percent}: daemon {ours:.1f} us, echo {theirs:.1f} us, {ours / theirs:.2f} times",
+            verdict(ours / theirs <= limit, f"at most {limit}"),
+        )
+
+
+def compare_rates(ours: Server, label: str, peer: Server, peer_label: str, peer_count: int, least: float) -> None:
+    rounds = [(ours.throughput(200_000), peer.throughput(peer_count)) for _ in range(12)][1:]
+    ratio = statistics.median(a / b for a, b in rounds)
+    our_rate, their_rate = np.median(rounds, axis=0)
+    print(
+        f"throughput, none lost: {label} {our_rate:,.0f} a second, {peer_label} {their_rate:,.0f}, {ratio:.2f} times",
+        verdict(ratio >= least, f"at least {least}"),
+    )
+
+
+def throughput(folder: Path) -> None:
+    with serving(folder, "daemon") as daemon:
+        with serving(folder, "echo") as echo:
+            compare_rates(daemon, "daemon", echo, "echo", 200_000, 0.5)
+        with serving(folder, "filterpy") as loop:
+            compare_rates(daemon, "daemon", loop, "pyzmq and filterpy", 3000, 40)
+        with serving(folder, "fleet", "streams.count=10000", streams=10_000) as fleet:
+            compare_rates(fleet, "10,000 streams", daemon, "one stream", 200_000, 0.5)
+
+
+def start_up(folder: Path) -> None:
+    with serving(folder, "daemon") as daemon:
+        daemon.throughput(10_000)
+        resident = daemon.resident_mb()
+    starts, stops = [], []
+    for _ in range(7):
+        begun = time.perf_counter()
+        with running(daemon_command(folder, "daemon"), subprocess.PIPE) as process:
+            if not process.stderr or "ready" not in process.stderr.readline():
+                raise RuntimeError("the daemon did not start")
+            starts.append(time.perf_counter() - begun)
+            process.terminate()
+            process.wait()
+            stops.append(time.perf_counter() - begun - starts[-1])
+    ready = statistics.median(starts)
+    print(f"warm start: ready in {ready:.2f} s", verdict(ready < 1, "1 s"))
+    print(f"resident: {resident:.1f} MB", verdict(resident < 70, "70 MB"))
+    print(f"end after SIGTERM: at most {max(stops):.2f} s", verdict(max(stops) < 1, "1 s"))
+
+
+def open_loop(folder: Path) -> None:
+    print(f"{'open loop, us from the due time':<36}", *(f"{name:>8}" for name in ("p50", "p90", "p99", "p99.9", "max")))
+    with serving(folder, "echo") as echo, serving(folder, "daemon") as daemon:
+        for host in ("idle", "busy"):
+            with running(BUSY_NEIGHBOUR) if host == "busy" else contextlib.nullcontext():
+                for rate in (1000, 10_000):
+                    rounds = [[server.open_loop(rate, 1) for server in (echo, daemon)] for _ in range(10)]
+                    for name, times in zip(("echo", "daemon"), np.hstack(rounds) / 1e3, strict=True):
+                        figures = np.percentile(times, [50, 90, 99, 99.9, 100])
+                        print(f"{f'{host}, {rate:,} Hz, {name}':<36}", *(f"{figure:8.0f}" for figure in figures))
+
+
+def soak(folder: Path, messages: int = 10**8, parts: int = 100) -> None:
+    with serving(folder, "daemon", f"checkpoint.path={folder}/state", "checkpoint.every=1") as daemon:
+        resident = []
+        for _ in range(parts):
+            daemon.throughput(messages // parts)
+            resident.append(daemon.resident_mb())
+        status = daemon.status()
+    counts = [status[name] - daemon.greetings for name in ("received", "accepted", "published")]
+    spread = max(resident) - min(resident)
+    print(
+        f"soak: {messages:,} replies; received, accepted, published {counts}", verdict(set(counts) == {messages}, "all")
+    )
+    print(f"soak: resident {min(resident):.2f} to {max(resident):.2f} MB", verdict(spread <= 1, "flat within 1 MB"))
+    print(f"soak: receipt to publication in ns {status['latency_ns']}")
+
+
+STUDIES: dict[str, Callable[[Path], None]] = {f.__name__: f for f in (start_up, round_trip, throughput, open_loop)}
+STUDIES["soak"] = soak
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES, help="studies to run")
+    for name in parser.parse_args().only:
+        with tempfile.TemporaryDirectory(prefix="rt") as folder:
+            STUDIES[name](Path(folder))
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main()
