@@ -5,16 +5,16 @@ a linear model over any span, and of weak order one otherwise.
 """
 
 cimport cython
-from libc.math cimport rint, sqrt
+from libc.math cimport isfinite, rint, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from .flow cimport Flow
 from .kernel cimport DEGENERATE, FAILED, OK
-from .linalg cimport cholesky, transform_cov
+from .linalg cimport cholesky
 from .memory cimport Arena, padded
 from .system cimport System
-from .vector cimport add_scaled, affine, fill, fill_normal
+from .vector cimport add_scaled, affine, centred_dot, dot, fill, fill_normal
 
 cdef double LONGEST_TURN = 0.25     # a substep times the fastest rate within the cloud
 cdef double NOISE_RATE_WEIGHT = 10  # Euler-Maruyama needs shorter steps than Runge-Kutta
@@ -85,7 +85,6 @@ cdef class Cloud:
             h = self.flow.substep(self.guide, self.guide_cov, now, h, &budget)
             if h == 0:
                 return self.finish_stiffly(points, generator, now, left)
-            transform_cov(self.n, self.flow.transition, self.guide_cov, self.flow.noise, self.work)
             self.drift(points, now, h)
             if self.system.additive:
                 self.scatter(points, generator, self.flow.noise)
@@ -93,6 +92,8 @@ cdef class Cloud:
                 self.read_gains(points, now + h / 2)
                 self.scatter_by_gains(points, generator, sqrt(h))
             left -= h
+            if left > 1e-12 * dt:
+                recentre(self, points)
         return OK
 
     cdef int finish_stiffly(self, double* points, uint64_t* generator, double t, double dt) noexcept nogil:
@@ -172,3 +173,17 @@ cdef class Cloud:
                 gain = self.gains + (i * sources + j) * stride
                 for k in range(stride):
                     points[i * stride + k] += scale * gain[k] * self.draws[k]
+
+
+cdef void recentre(Cloud cloud, const double* points) noexcept nogil:
+    """Takes the guide and its variances from the points again: on its own it could run away from them."""
+    cdef Py_ssize_t n = cloud.n, stride = cloud.stride, i
+    cdef double mean, variance
+    cdef const double* row
+    fill(cloud.draws, 1.0 / stride, stride)
+    for i in range(n):
+        row = points + i * stride
+        mean = dot(cloud.draws, row, stride)
+        variance = centred_dot(cloud.draws, row, mean, row, mean, stride)
+        if isfinite(variance):
+            cloud.guide[i], cloud.guide_cov[i * n + i] = mean, variance

@@ -12,7 +12,7 @@ from .system cimport System
 
 cdef double LONGEST_TURN = 0.4      # a substep times the rate
 cdef double TOLERANCE = 1e-5        # of a substep's move plus the state's standard deviation
-cdef double NOISE_TOLERANCE = 1e-2
+cdef double NOISE_TOLERANCE = 2e-3
 cdef double STIFF_TOLERANCE = 1e-2
 cdef double GOLDEN = 0.6180339887498949
 cdef int STIFF_STEPS = 16
