@@ -75,3 +75,5 @@ def command(
         if output and file:
             writers[output.suffix.lower()](comparison, file)
     print(*report.as_text(comparison, is_log=log is not None), sep="\n")
+    if opened.model.inputs and not log:
+        print("Every input was 0 on these paths. Compare on a log to see the filters under real inputs.")
