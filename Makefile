@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NATIVE_SOURCES := $(wildcard cython_kernels/* io/*) rtfilter/_compiler/formula_math.h setup.py
 
-.PHONY: demo test lint bench papers build clean
+.PHONY: demo test lint bench papers wheel-test sanitize build clean
 
 demo: $(VENV)/.installed build
 	$(BIN)/rtfilter demo
@@ -16,6 +16,8 @@ lint: $(VENV)/.developer
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/cython-lint cython_kernels/*.p[xy][dx] io/*.p[xy][dx]
 	$(BIN)/mypy
+	$(BIN)/mypy tools/*.py
+	$(BIN)/mypy tools/papers
 
 bench: $(VENV)/.developer build
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest tests/benchmarks -q --benchmark-quiet
@@ -23,6 +25,19 @@ bench: $(VENV)/.developer build
 
 papers: $(VENV)/.developer build
 	$(BIN)/python tools/papers
+
+wheel-test: $(VENV)/.developer
+	$(BIN)/python tools/check_distribution.py $(CHECK)
+
+# In a copy, so that the usual build stays. Tests that preload a library of their own cannot run under it.
+SANITIZED ?= tests/io/test_codec.py tests/daemon/test_faults.py
+sanitize: export RTFILTER_SANITIZE = 1
+sanitize: $(VENV)/.developer
+	mkdir -p build/sanitized && git ls-files | xargs cp -p --parents -t build/sanitized
+	cd build/sanitized && $(abspath $(BIN))/python setup.py --quiet build_ext --inplace
+	cd build/sanitized && LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
+		$(abspath $(BIN))/python -m pytest -q --capture=sys -k "not allocat" $(SANITIZED)
 
 build: build/.built
 

@@ -1,9 +1,10 @@
 # cython: binding=False
 """The fast half of rtfilter.Filter. Arguments that are not plain floats go to the Python half to be checked."""
 
-from cpython.buffer cimport PyBUF_FORMAT, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AS_DOUBLE
+from cpython.object cimport PyObject
 from libc.math cimport NAN, fabs, isinf, isnan, sqrt
 from libc.string cimport memcpy
 
@@ -25,6 +26,7 @@ cdef enum:
 
 cdef list STATUSES = [Status(bits) for bits in range(PUBLIC_BITS + 1)]
 cdef type ndarray = np.ndarray
+cdef object float64 = np.dtype(np.float64)
 
 
 cdef class NativeFilter:
@@ -32,6 +34,7 @@ cdef class NativeFilter:
     cdef Stepper stepper
     cdef Arena arena
     cdef dict sensor_indices
+    cdef object default_index
     cdef double* z
     cdef double* u
     cdef int latest_status
@@ -40,7 +43,7 @@ cdef class NativeFilter:
     def __init__(self, Streams streams not None, sensor_names):
         self._streams, self.stepper, self.arena = streams, streams.stepper, Arena()
         self.sensor_indices = {name: index for index, name in enumerate(sensor_names)}
-        self.sensor_indices[None] = 0 if len(sensor_names) == 1 else WHOLE_ROW
+        self.default_index = 0 if len(sensor_names) == 1 else WHOLE_ROW
         self.z = self.arena.doubles(self.stepper.sensors.width)
         self.u = self.arena.doubles(self.stepper.system.input_count)
         self.has_periods = all([
@@ -53,7 +56,9 @@ cdef class NativeFilter:
         cdef Reading reading = Reading(Stamp(0, 0, False), WHOLE_ROW, NO_SEQ, 0, self.z, NULL, NULL)
         cdef int size = self.stepper.sensors.width
         self.check_idle()
-        index = self.sensor_indices.get(sensor) if sensor is None or type(sensor) is str else None
+        index = self.default_index
+        if sensor is not None:
+            index = self.sensor_indices.get(sensor) if type(sensor) is str else None
         if index is not None and dt is None and std is None and seq is None and t_ns is None and self.has_periods:
             reading.sensor = index
             if reading.sensor != WHOLE_ROW:
@@ -74,7 +79,8 @@ cdef class NativeFilter:
         reading.z, reading.u, reading.std = doubles_of(call.z), doubles_of(call.u), doubles_of(call.std)
         return self.submit(&reading)
 
-    cdef object submit(self, Reading* reading):
+    @cython.final
+    cdef inline object submit(self, Reading* reading):
         if reading.sensor == WHOLE_ROW:
             self.latest_status = self.submit_row(reading, NULL)
         else:
@@ -224,10 +230,9 @@ cdef void write_innovations(const Observation* obs, double* out) noexcept nogil:
 cdef inline bint read_floats(object given, double* out, Py_ssize_t size) except -1:
     """Copies a float, or a flat list, tuple or array of floats, if it has this size and holds no infinity."""
     cdef Py_ssize_t i
-    if isinstance(given, float):
-        if size != 1:
+    if type(given) is ndarray:
+        if not read_array(<ArrayHead*><PyObject*>given, out, size):
             return False
-        out[0] = PyFloat_AS_DOUBLE(given)
     elif type(given) is list or type(given) is tuple:
         if len(given) != size:
             return False
@@ -236,7 +241,9 @@ cdef inline bint read_floats(object given, double* out, Py_ssize_t size) except 
             if not isinstance(item, float):
                 return False
             out[i] = PyFloat_AS_DOUBLE(item)
-    elif type(given) is not ndarray or not read_array(given, out, size):
+    elif size == 1 and isinstance(given, float):
+        out[0] = PyFloat_AS_DOUBLE(given)
+    else:
         return False
     for i in range(size):
         if isinf(out[i]):
@@ -244,15 +251,22 @@ cdef inline bint read_floats(object given, double* out, Py_ssize_t size) except 
     return True
 
 
-cdef bint read_array(object array, double* out, Py_ssize_t size) except -1:
-    cdef Py_buffer view
+cdef struct ArrayHead:
+    # How an ndarray begins in NumPy's binary interface. The buffer protocol would cost as much as a small EKF's step.
+    PyObject object_head
+    char* data
+    int dimensions
+    Py_ssize_t* shape
+    Py_ssize_t* strides
+    PyObject* base
+    PyObject* dtype
+
+
+cdef inline bint read_array(const ArrayHead* array, double* out, Py_ssize_t size) noexcept:
     cdef Py_ssize_t i
-    try:
-        PyObject_GetBuffer(array, &view, PyBUF_STRIDES | PyBUF_FORMAT)
-    except ValueError:
+    # A NumPy with another layout fails the first test, and takes the slow path.
+    if array.dtype != <PyObject*>float64 or array.dimensions != 1 or array.shape[0] != size:
         return False
-    cdef bint fits = view.ndim == 1 and view.shape[0] == size and view.format[0] == b"d" and view.format[1] == 0
-    for i in range(size if fits else 0):
-        memcpy(out + i, <char*>view.buf + i * view.strides[0], sizeof(double))
-    PyBuffer_Release(&view)
-    return fits
+    for i in range(size):
+        memcpy(out + i, array.data + i * array.strides[0], sizeof(double))
+    return True

@@ -7,6 +7,16 @@ from libc.string cimport memcpy
 
 import numpy as np
 
+cdef extern from *:
+    """
+    #ifdef __SANITIZE_ADDRESS__
+    #include <sanitizer/asan_interface.h>
+    #else
+    #define ASAN_POISON_MEMORY_REGION(start, size) ((void)0)
+    #endif
+    """
+    void forbid "ASAN_POISON_MEMORY_REGION"(const void* start, size_t size)
+
 cdef enum:
     CACHE_LINE = 64
 
@@ -19,7 +29,9 @@ cdef class Arena:
     cdef void* take(self, Py_ssize_t size) except NULL:
         block = bytearray(size + 2 * CACHE_LINE)
         self.blocks.append(block)
-        return <void*>((<uintptr_t>address(block) + CACHE_LINE - 1) & ~<uintptr_t>(CACHE_LINE - 1))
+        cdef char* start = <char*>((<uintptr_t>address(block) + CACHE_LINE - 1) & ~<uintptr_t>(CACHE_LINE - 1))
+        forbid(start + size, CACHE_LINE)
+        return start
 
     cdef double* doubles(self, Py_ssize_t count) except NULL:
         return <double*>self.take(count * sizeof(double))

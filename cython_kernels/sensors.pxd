@@ -69,3 +69,14 @@ cdef inline void observe(Sensor* sensor, const Reading* reading, Total* totals, 
             obs.z[count], obs.variance[count] = reading.z[c] * scale, sensor.cov[c * size + c] * scale
             count += 1
     obs.count = count
+
+
+cdef inline void observe_scalar(Sensor* sensor, const Reading* reading) noexcept nogil:
+    """As `observe`, for a sample or an increment of one component that is present and has no noise of its own."""
+    cdef Observation* obs = &sensor.obs
+    cdef double interval = 1, scale = 1
+    if sensor.kind == INCREMENT:
+        interval = obs.interval = reading.interval if reading.interval != 0 else sensor.period
+        scale = 1 / interval
+    obs.count, obs.wraps[0], sensor.intervals[0] = 1, sensor.is_angle[0], interval
+    obs.z[0], obs.variance[0] = reading.z[0] * scale, sensor.cov[0] * scale

@@ -27,6 +27,11 @@ cdef struct Watch:
     int64_t rejections      # in a row; -1 lets the next reading through the gate
 
 
+cdef struct Lapse:
+    double dt               # how far a stamp is ahead of a track
+    double elapsed          # its t in the formulas
+
+
 @cython.final
 cdef class Stepper:
     # Applies readings that are in time order to the selected track.
@@ -39,14 +44,17 @@ cdef class Stepper:
     cdef bint tallying                  # off while readings are applied for a second time
 
     cdef double nis                     # of the latest reading; NaN if it had none
-    cdef double period, max_gap
+    cdef double period, frequency
+    cdef double max_gap, usual_gaps     # a long step exceeds both
     cdef bint has_timeouts
+    cdef bint bare                      # one sensor of one component; no inputs, angles or timeouts
     cdef int recovery, recover_after
     cdef Py_ssize_t inputs_at, totals_at, state_at
     cdef double* saved
     cdef Arena arena
 
-    cdef int apply(self, const Reading* reading) noexcept nogil
+    # `apply`, for a track that has started and a lapse that is known. Returns status bits.
+    cdef int step(self, const Reading* reading, Lapse lapse) noexcept nogil
 
     # Moves the selected track, which should be a copy, to the stamp without a reading.
     cdef int forecast(self, const Stamp* stamp) noexcept nogil
@@ -63,28 +71,33 @@ cdef class Stepper:
     cdef inline Watch* watches(self) noexcept nogil:
         return <Watch*>(self.track + 1)
 
-    cdef inline double elapsed_at(self, const Track* track, const Stamp* stamp) noexcept nogil:
+    cdef inline Lapse lapse(self, const Track* track, const Stamp* stamp) noexcept nogil:
+        if not track.started:
+            return Lapse(0, 0)
         cdef double elapsed = between(&track.origin, stamp)
         if self.period == 0:
-            return elapsed
+            return Lapse(between(&track.now, stamp), elapsed)
         # Adding and removing 1.5 * 2^52 rounds to a whole number.
-        return ((elapsed / self.period + 6755399441055744.0) - 6755399441055744.0) * self.period
+        elapsed = ((elapsed * self.frequency + 6755399441055744.0) - 6755399441055744.0) * self.period
+        return Lapse(elapsed - track.elapsed, elapsed)
 
     cdef inline double gap(self, const Track* track, const Stamp* stamp) noexcept nogil:
-        """How far the stamp is ahead of the track."""
-        if not track.started:
-            return 0
-        if self.period == 0:
-            return between(&track.now, stamp)
-        return self.elapsed_at(track, stamp) - track.elapsed
+        return self.lapse(track, stamp).dt
+
+    cdef inline int apply(self, const Reading* reading) noexcept nogil:
+        if not self.track.started:
+            self.begin(&reading.stamp)
+        return self.step(reading, self.lapse(self.track, &reading.stamp))
 
     cdef inline bint is_long(self, double gap) noexcept nogil:
-        return gap > self.max_gap if self.max_gap != 0 else gap > 3600 and gap > 1000 * self.track.usual_gap
+        return gap > self.max_gap and gap > self.usual_gaps * self.track.usual_gap
 
-    cdef inline int predict(self, const Reading* reading, double then, double dt) noexcept nogil
+    cdef inline int take_step(self, const Reading* reading, Lapse lapse, bint bare) noexcept nogil
+    cdef inline int predict(self, const Reading* reading, double then, double dt, bint bare) noexcept nogil
     cdef inline void hold_inputs(self, const Reading* reading, double* held) noexcept nogil
-    cdef inline int update(self, Sensor* sensor) noexcept nogil
-    cdef inline void record_fused(self, Sensor* sensor) noexcept nogil
+    cdef inline int update(self, Sensor* sensor, int count) noexcept nogil
+    cdef inline void record_fused(self, Sensor* sensor, Watch* watch, int count) noexcept nogil
+    cdef void fold_spreads(self) noexcept nogil
     cdef int back_out(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil
     cdef int count_rejection(self, Sensor* sensor) noexcept nogil
     cdef int count_failure(self) noexcept nogil

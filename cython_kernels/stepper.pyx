@@ -20,7 +20,7 @@ from .kernel cimport (
 )
 from .memory cimport padded
 from .reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp
-from .sensors cimport Sensor, Sensors, Total, observe
+from .sensors cimport CUMULATIVE, Sensor, Sensors, Total, observe, observe_scalar
 
 RECOVERIES = ("inflate", "reset", "none")
 
@@ -28,10 +28,18 @@ cdef enum:
     INFLATE, RETURN_TO_PRIOR, ONLY_FLAG
 
 cdef extern from *:
+    """
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE inline __attribute__((always_inline))
+    """
     const double LOG_TWO_PI "1.8378770664093453"
     # No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step.
     const double ABSURD_NIS "1e30"
     const double GAP_DECAY "0.99"
+
+cdef enum:
+    LONG_GAP = 3600
+    LONG_GAP_IN_STEPS = 1000
 
 cdef double MOST_INFLATION = 1e6
 
@@ -42,8 +50,13 @@ cdef class Stepper:
         cdef int i
         # The kernel will point into this memory, so it must own it.
         self.kernel, self.system, self.sensors, self.arena = kernel, kernel.system, sensors, kernel.arena
-        self.period, self.max_gap = self.system.period, config.timing.max_gap or 0
+        self.period, self.frequency = self.system.period, 1 / self.system.period
+        self.max_gap = config.timing.max_gap or LONG_GAP
+        self.usual_gaps = 0 if config.timing.max_gap else LONG_GAP_IN_STEPS
         self.has_timeouts = any([sensor.timeout for sensor in config.sensors])
+        self.bare = sensors.width == 1 and sensors.table.kind != CUMULATIVE and not (
+            self.system.input_count or self.system.has_angles or self.has_timeouts
+        )
         self.recovery, self.recover_after = RECOVERIES.index(config.recovery.action), config.recovery.after
         self.tallying, self.nis = True, NAN
         self.inputs_at = sizeof(Track) + sensors.count * sizeof(Watch)
@@ -70,53 +83,64 @@ cdef class Stepper:
         self.track.origin = self.track.now = stamp[0]
         self.track.started = True
 
-    cdef int apply(self, const Reading* reading) noexcept nogil:
+    cdef int step(self, const Reading* reading, Lapse lapse) noexcept nogil:
+        """With `bare` as a constant the compiler drops the bookkeeping that would outweigh the smallest filters."""
+        if self.bare and reading.sensor == 0 and reading.std == NULL and not isnan(reading.z[0]):
+            return self.take_step(reading, lapse, True)
+        return self.take_step(reading, lapse, False)
+
+    cdef inline int take_step(self, const Reading* reading, Lapse lapse, bint bare) noexcept nogil:
         cdef Track* track = self.track
         cdef Sensor* sensor = NULL
-        if not track.started:
-            self.begin(&reading.stamp)
-        cdef double then = track.elapsed, dt = self.gap(track, &reading.stamp)
-        cdef int status = STALE if self.is_long(dt) else OK
-        track.elapsed, track.now, self.nis = self.elapsed_at(track, &reading.stamp), reading.stamp, NAN
-        if dt > 0:
-            track.usual_gap = max(dt, GAP_DECAY * track.usual_gap)
-        if reading.sensor != NO_SENSOR:
-            sensor = &self.sensors.table[reading.sensor]
-            self.watches()[reading.sensor].heard = track.elapsed
-            observe(sensor, reading, <Total*>(<char*>track + self.totals_at) + sensor.first, track.elapsed)
-            if sensor.obs.count == 0:
-                sensor = NULL
+        cdef Watch* watch = NULL
+        cdef double then = track.elapsed
+        cdef bint after_outage
+        cdef int status = STALE if self.is_long(lapse.dt) else OK, count = 0
+        track.elapsed, track.now, self.nis = lapse.elapsed, reading.stamp, NAN
+        if lapse.dt > 0:
+            # An outage says nothing of the steps after it.
+            after_outage = track.usual_gap > LONG_GAP and track.usual_gap > LONG_GAP_IN_STEPS * lapse.dt
+            track.usual_gap = lapse.dt if after_outage else max(lapse.dt, GAP_DECAY * track.usual_gap)
+        if bare:
+            sensor, watch, count = self.sensors.table, self.watches(), 1
+            watch.heard = lapse.elapsed
+            observe_scalar(sensor, reading)
+        elif reading.sensor != NO_SENSOR:
+            sensor, watch = &self.sensors.table[reading.sensor], &self.watches()[reading.sensor]
+            watch.heard = lapse.elapsed
+            observe(sensor, reading, <Total*>(<char*>track + self.totals_at) + sensor.first, lapse.elapsed)
+            count = sensor.obs.count
 
         copy_state(self.saved, self.kernel.state, self.kernel.state_size)
-        status |= self.predict(reading, then, dt)
-        if sensor != NULL and not status & FAILED:
-            status |= self.update(sensor)
+        status |= self.predict(reading, then, lapse.dt, bare)
+        if count and not status & FAILED:
+            status |= self.update(sensor, count)
         if not status & (FAILED | REJECTED):
             status |= self.kernel.finish()
         if status & (FAILED | REJECTED):
-            status = self.back_out(reading, sensor, then, dt, status)
-        elif sensor != NULL:
-            self.record_fused(sensor)
+            status = self.back_out(reading, sensor if count else NULL, then, lapse.dt, status)
+        elif count:
+            self.record_fused(sensor, watch, count)
 
-        if reading.u != NULL:
-            self.hold_inputs(reading, <double*>(<char*>track + self.inputs_at))
-        if self.system.has_angles:
-            self.wrap_angles()
-        if self.has_timeouts:
-            status |= self.staleness(INFINITY)
+        if not bare:
+            if reading.u != NULL:
+                self.hold_inputs(reading, <double*>(<char*>track + self.inputs_at))
+            if self.system.has_angles:
+                self.wrap_angles()
+            if self.has_timeouts:
+                status |= self.staleness(INFINITY)
         return status | UNTRUSTED if status & (DEGENERATE | RESET) else status
 
-    cdef inline int predict(self, const Reading* reading, double then, double dt) noexcept nogil:
+    cdef inline int predict(self, const Reading* reading, double then, double dt, bint bare) noexcept nogil:
         """Moves on under the inputs held so far, and leaves the environment ready for the update."""
-        cdef double* env = self.system.env
         cdef int status = OK
-        if self.system.input_count:
-            memcpy(env + 1, <char*>self.track + self.inputs_at, self.system.input_count * sizeof(double))
+        if not bare and self.system.input_count:
+            memcpy(self.system.env + 1, <char*>self.track + self.inputs_at, self.system.input_count * sizeof(double))
         if dt > 0:
             status = self.kernel.predict(then, dt)
-        env[0] = self.track.elapsed
-        if reading.u != NULL:
-            self.hold_inputs(reading, env + 1)
+        self.system.env[0] = self.track.elapsed
+        if not bare and reading.u != NULL:
+            self.hold_inputs(reading, self.system.env + 1)
         return status
 
     cdef inline void hold_inputs(self, const Reading* reading, double* held) noexcept nogil:
@@ -125,7 +149,7 @@ cdef class Stepper:
             if not isnan(reading.u[i]):
                 held[i] = reading.u[i]
 
-    cdef inline int update(self, Sensor* sensor) noexcept nogil:
+    cdef inline int update(self, Sensor* sensor, int count) noexcept nogil:
         cdef Observation* obs = &sensor.obs
         cdef double nis = 0
         cdef int k
@@ -133,32 +157,34 @@ cdef class Stepper:
         cdef int status = self.kernel.update(obs)
         if status & FAILED:
             return status
-        for k in range(obs.count):
+        for k in range(count):
             nis += obs.innovation[k] * obs.innovation[k] / obs.spread[k]
         if not nis >= 0:
             return FAILED
         self.nis = min(nis, ABSURD_NIS)
-        if nis > sensor.gates[obs.count] and self.watches()[obs.sensor].rejections >= 0:
+        if nis > sensor.gates[count] and self.watches()[obs.sensor].rejections >= 0:
             return REJECTED
         return status if nis < ABSURD_NIS else FAILED
 
-    cdef inline void record_fused(self, Sensor* sensor) noexcept nogil:
+    cdef inline void record_fused(self, Sensor* sensor, Watch* watch, int count) noexcept nogil:
         cdef Track* track = self.track
         cdef const Observation* obs = &sensor.obs
-        cdef Watch* watch = &self.watches()[obs.sensor]
         cdef bint gaussian = isnan(obs.log_likelihood)
         cdef int k
         watch.fused, watch.rejections, track.failures = track.elapsed, 0, 0
-        track.log_likelihood += -0.5 * (self.nis + obs.count * LOG_TWO_PI) if gaussian else obs.log_likelihood
-        for k in range(obs.count):
+        track.log_likelihood += -0.5 * (self.nis + count * LOG_TWO_PI) if gaussian else obs.log_likelihood
+        for k in range(count):
             # The likelihood is that of the reading as given: dy, not dy / dt.
             track.spreads *= sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1)
             if not 1e-50 < track.spreads < 1e50:
-                track.log_likelihood, track.spreads = self.total_log_likelihood(), 1
+                self.fold_spreads()
         if self.tallying:
             sensor.tally.fused += 1
-            sensor.tally.components += obs.count
+            sensor.tally.components += count
             sensor.tally.nis += self.nis
+
+    cdef void fold_spreads(self) noexcept nogil:
+        self.track.log_likelihood, self.track.spreads = self.total_log_likelihood(), 1
 
     cdef double total_log_likelihood(self) noexcept nogil:
         return self.track.log_likelihood - 0.5 * log(self.track.spreads)
@@ -168,7 +194,7 @@ cdef class Stepper:
         cdef bint rejected = status & REJECTED != 0
         status &= STALE
         copy_state(self.kernel.state, self.saved, self.kernel.state_size)
-        status |= self.predict(reading, then, dt)
+        status |= self.predict(reading, then, dt, False)
         if not status & FAILED:
             status |= self.kernel.finish()
         if sensor != NULL and self.tallying:

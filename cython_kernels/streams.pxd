@@ -5,7 +5,12 @@ from .history cimport History, Ring
 from .memory cimport Arena
 from .reading cimport NO_SEQ, Reading, Stamp
 from .sequence cimport Sequence
-from .stepper cimport Stepper, Track
+from .stepper cimport Lapse, Stepper, Track
+
+# Steps that count as jumps, in units of the usual gap.
+cdef enum:
+    SUSPECT_GAP = 8
+    WILD_GAP = 100
 
 
 cdef struct Book:
@@ -51,10 +56,11 @@ cdef class Streams:
 
     cdef inline int submit(self, const Reading* reading) noexcept nogil:
         """Returns status bits; the estimate is then in `stepper.track` and `stepper.kernel.state`."""
-        cdef double gap = self.stepper.gap(self.stepper.track, &reading.stamp)
-        if self.direct and reading.seq == NO_SEQ and not self.book.unsettled:
-            if 0 <= gap <= 8 * self.stepper.track.usual_gap:
-                return self.stepper.apply(reading)
+        cdef const Track* track = self.stepper.track
+        cdef Lapse lapse = self.stepper.lapse(track, &reading.stamp)
+        if self.direct and reading.seq == NO_SEQ and not self.book.unsettled and track.started:
+            if 0 <= lapse.dt <= SUSPECT_GAP * track.usual_gap:
+                return self.stepper.step(reading, lapse)
         return self.sort_out(reading)
 
     # Selects a copy of the stream, moved to the stamp. Select a stream again afterwards.

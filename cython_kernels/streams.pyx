@@ -15,10 +15,6 @@ from .stepper cimport Stepper, Track
 cdef enum:
     NO_JUMP, SUSPECT_JUMP, WILD_JUMP
 
-# In units of the usual gap.
-cdef double SUSPECT_GAP = 8
-cdef double WILD_GAP = 100
-
 
 @cython.final
 cdef class Streams:

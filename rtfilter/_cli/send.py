@@ -15,6 +15,8 @@ from .._types import Table
 from .connection import Key, ServerKey, Timeout, stream_id
 from .options import Assignments, ConfigPath, open_config
 
+_LONGEST_PAUSE = 60
+
 
 def command(
     config_path: ConfigPath,
@@ -27,7 +29,7 @@ def command(
     server_key: ServerKey = None,
     assignments: Assignments = None,
 ) -> None:
-    """Stream a log to a daemon, as its sensors would."""
+    """Stream a log to a daemon, as its sensors would. A pause of over a minute is skipped."""
     config = open_config(config_path, assignments)
     with blaming(config.path):
         endpoint, daemon_binds = (to, True) if to else placement(config, "ingest")
@@ -47,8 +49,11 @@ def command(
                 if not sender.wait_connected(timeout):
                     raise TimeoutError(f"no daemon at {endpoint} after {timeout:g} s. Start it with `rtfilter run`")
                 origin = time.monotonic(), seconds
-            if speed:
-                time.sleep(max(origin[0] + (seconds - origin[1]) / speed - time.monotonic(), 0))
+            pause = origin[0] + (seconds - origin[1]) / speed - time.monotonic() if speed else 0
+            if abs(pause) > _LONGEST_PAUSE:
+                origin = time.monotonic(), seconds
+            elif pause > 0:
+                time.sleep(pause)
             sender.send(**message, id=stream_id(stream))
             count += 1
     print(f"sent {count:,} messages")

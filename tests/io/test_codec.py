@@ -1,6 +1,8 @@
 """The native codec against the msgpack package."""
 
+import itertools
 import math
+import os
 import struct
 
 import msgpack
@@ -16,7 +18,7 @@ from support.malformed import malformed_messages
 
 import rtfilter
 from rtfilter._daemon.sockets import Link
-from rtfilter._native.decoder import Decoder
+from rtfilter._native.decoder import REASONS, Decoder
 from rtfilter._native.histogram import Histogram
 
 CONFIG = models.discrete_tracker(model={"inputs": ["push"]})
@@ -103,6 +105,15 @@ def test_an_id_is_taken_only_if_it_is_utf8(decode, octets):
     text = bytes(octets)
     read = decode(b"\x83\xa1t\x01\xa1z\xc0\xa2id" + bytes([0xA0 + len(text)]) + text)
     assert (read != "bad_id") == (text.decode(errors="ignore").encode() == text)
+
+
+def test_no_malformed_message_is_read_past_its_end():
+    """Each is in a block of its own size here, so that `make sanitize` would see it."""
+    count = 10**6 if os.environ.get("RTFILTER_SANITIZE") else 10**4
+    estimator = rtfilter.load(models.discrete_tracker())
+    explain = Decoder(estimator._config, estimator._streams.stepper.sensors).explain
+    reasons = set(map(explain, itertools.islice(malformed_messages(1), count)))
+    assert reasons == set(REASONS) - {"oversize", "extra_frames", "streams_full", "empty"}
 
 
 def test_single_precision(decode):

@@ -59,6 +59,11 @@ def test_one_wild_stamp_costs_no_good_reading(wild, max_lag):
     assert (estimator.t, estimator.mean) == (1.9, feed(config, good)[0].mean)
 
 
+def test_a_wild_stamp_soon_after_an_outage_is_still_taken_back():
+    _, statuses = feed(models.random_walk(), [(1.7e9 + t, 0) for t in (0, 1, 2, 5000, 3)])
+    assert statuses == [Status.STALE, 0, 0, Status.STALE, Status.REPAIRED]
+
+
 def test_a_modest_jump_is_taken_back_after_a_run():
     good = [(k / 10, 0) for k in range(20)]
     _, statuses = feed(models.random_walk(), [*good[:10], (5.0, 99), *good[10:]])
