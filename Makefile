@@ -45,16 +45,20 @@ build/.built: $(NATIVE_SOURCES) | $(VENV)/.installed
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	@touch $@
 
-$(VENV)/.installed: pyproject.toml
+# Installing builds the extensions too.
+define install
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet "setuptools>=77" "Cython>=3.1"
-	$(BIN)/pip install --quiet --no-build-isolation --editable .
-	@mkdir -p build && touch $@ build/.built
+	$(BIN)/pip install --quiet --disable-pip-version-check "setuptools>=77" "Cython>=3.1"
+	@echo "Compiling the kernels takes a minute or two."
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-build-isolation --editable "$(1)"
+	@mkdir -p build && touch $@ $(VENV)/.installed build/.built
+endef
 
-$(VENV)/.developer: $(VENV)/.installed
-	$(BIN)/python -c "import tomllib; extras = tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']; print(*[name for names in extras.values() for name in names if 'rtfilter' not in name], sep='\n')" > $(VENV)/developer.txt
-	$(BIN)/pip install --quiet --requirement $(VENV)/developer.txt
-	@touch $@
+$(VENV)/.installed: pyproject.toml
+	$(call install,.)
+
+$(VENV)/.developer: pyproject.toml
+	$(call install,.[dev])
 
 clean:
 	rm -rf build dist *.egg-info rtfilter/_native/*.so

@@ -8,7 +8,7 @@ from cpython.object cimport PyObject
 from libc.math cimport NAN, fabs, isinf, isnan, sqrt
 from libc.string cimport memcpy
 
-from .kernel cimport DROPPED, REJECTED, STALE, UNTRUSTED, Observation
+from .kernel cimport DEGENERATE, DROPPED, REJECTED, REPAIRED, RESET, STALE, UNTRUSTED, Observation
 from .memory cimport Arena, address, to_array
 from .reading cimport LARGEST_STAMP, NO_SENSOR, NO_SEQ, Reading, Stamp, stamp_from_ns
 from .sensors cimport INCREMENT, Sensor
@@ -93,6 +93,7 @@ cdef class NativeFilter:
         cdef Sensor* sensor
         cdef int status = 0, latest, index, c
         cdef long long fused
+        cdef int long_gap = STALE if self.stepper.is_long(self.stepper.gap(self.stepper.track, &row.stamp)) else 0
         reading.sensor = NO_SENSOR
         for index in range(self.stepper.sensors.count):
             sensor = &self.stepper.sensors.table[index]
@@ -102,7 +103,9 @@ cdef class NativeFilter:
                     reading.std = row.std + sensor.first if row.std != NULL else NULL
                     latest = self._streams.submit(&reading)
                     # A sensor that was stale before its turn in the row is not stale after it.
-                    status = latest | (status & ~(STALE | UNTRUSTED) if self.stepper.has_timeouts else status)
+                    if status & STALE and not status & (REPAIRED | RESET | DEGENERATE):
+                        status &= ~UNTRUSTED
+                    status = latest | status & (~STALE | long_gap)
                     if innovations != NULL and (sensor.tally.fused != fused or latest & REJECTED):
                         write_innovations(&sensor.obs, innovations + sensor.first)
                     break
@@ -130,7 +133,7 @@ cdef class NativeFilter:
 
     cdef void run_chunk(self, const Rows* table, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t n = self.stepper.kernel.n, width = self.stepper.sensors.width, row, i
-        cdef bint single = self.stepper.sensors.count == 1 and table.innovations == NULL
+        cdef bint single = self.stepper.sensors.count == 1 and self._streams.direct and table.innovations == NULL
         cdef const double* state = self.stepper.kernel.state
         cdef Reading reading = Reading(Stamp(0, 0, False), 0, NO_SEQ, 0, NULL, NULL, NULL)
         cdef int status = 0

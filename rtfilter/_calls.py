@@ -55,10 +55,10 @@ def check_step(config: Config, t: Any, z: Any, sensor: Any, u: Any, dt: Any, std
     return Step(
         t=0.0 if t is None else check_time(t),
         t_ns=None if t_ns is None else _integer(t_ns, "t_ns", -(2**63)),
-        sensor=index,
-        z=reading,
+        sensor=None if z is None else index,
+        z=np.full(len(config.columns), np.nan) if z is None else reading,
         u=None if u is None else _finite(_vector(u, config.model.inputs, "u", "the model's input")),
-        std=deviations,
+        std=None if z is None else deviations,
         dt=interval,
         seq=None if seq is None else _integer(seq, "seq", 0),
     )

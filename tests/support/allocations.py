@@ -48,3 +48,7 @@ def step_allocations(config, ts, zs):
     mean, cov, status = np.empty((len(ts), n)), np.empty((len(ts), n, n)), np.empty(len(ts), np.intc)
     counts = [allocations_of(estimator._run_rows, *rows, mean, cov, kept, None) for kept in [status[:0]] * 2 + [status]]
     return counts[2] - counts[1]
+
+
+def allocations_by_name(configs, ts, zs):
+    return {name: step_allocations(config, ts, zs) for name, config in configs.items()}
