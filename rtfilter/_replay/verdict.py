@@ -20,12 +20,12 @@ def verdicts(config: Config, scores: Scores) -> Iterator[str]:
         name = sensor.sensor.name
         noise = f"sensors.{name}.{'std' if 'std' in config.tables['sensors'][name] else 'cov'}"
         yield f"{name}: {_judge(sensor, noise, process)}"
-    for state, rmse, expected in zip(config.model.states, scores.rmse, scores.expected_rmse, strict=True):
-        if rmse > _RMSE_TOLERANCE * expected > 0:
-            yield (
-                f"{state}: its error against truth is {rmse / expected:.3g} times what the filter expects. Look at "
-                f"{process}, the prior and any bias that the model lacks, unless the truth is itself that rough."
-            )
+    errors = zip(config.model.states, scores.rmse, scores.expected_rmse, strict=True)
+    if worse := [f"{x} {rmse / expected:.3g}" for x, rmse, expected in errors if rmse > _RMSE_TOLERANCE * expected > 0]:
+        yield (
+            f"RMSE is far above the expected: {', '.join(worse)} times. If the sensors are consistent, look at "
+            f"{process}, the prior, or a bias that the model lacks."
+        )
 
 
 def _mismatch(nis: float, components: int) -> int:

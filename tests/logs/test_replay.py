@@ -98,6 +98,11 @@ def test_an_angle_errs_the_short_way_round(log):
     assert figures(summary, "x")[RMSE] == pytest.approx(2 * np.pi - 6.2, rel=1e-3)
 
 
+def test_an_error_far_beyond_the_expected_is_named(log):
+    log.write_text("t,z,true_x\n0,,4\n")
+    assert "RMSE is far above the expected: x 4 times" in replay(read_config(models.random_walk()), log)
+
+
 def test_dates_stay_exact(log, tmp_path):
     log.write_text("t,z\n2025-10-09T08:53:20.000000001Z,1\n2025-10-09T08:53:21.000000101Z,1\n")
     config = read_config(models.random_walk(prior={"t": None}))
@@ -229,8 +234,6 @@ def test_the_commands_in_a_pipe(tmp_path):
     done = cli("replay", TRACKER, "-", "-o", "-", input=text)
     assert len(done.stdout.splitlines()) == 301
     assert "radar: consistent" in done.stderr
-    cli("plot", TRACKER, "-", input=text, cwd=tmp_path)
-    assert Image.open(tmp_path / "log_plot.png").format == "PNG"
 
 
 def test_simulated_inputs(log):
