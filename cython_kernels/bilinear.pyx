@@ -135,15 +135,17 @@ cdef class BilinearFilter(MomentFlow):
         """Half of g_i g_j d_i d_j e^a, where `matrix` has the derivatives along g."""
         cdef int n = self.n, m = self.m, a, i, b, c, target
         cdef const double* inner
+        cdef double factor
         for a in range(1 + n, m):
             for i in range(n):
                 inner = self.matrix + self.powers.lowered[a * n + i] * m
                 for b in range(m if self.powers.exponent[a * n + i] else 0):
-                    for c in range(m if column[i * m + b] != 0 else 0):
+                    factor = self.powers.exponent[a * n + i] * column[i * m + b] / 2
+                    for c in range(m if factor != 0 else 0):
                         target = self.powers.product[b * m + c]
                         if target >= m:
                             break
-                        generator[a * m + target] += self.powers.exponent[a * n + i] * column[i * m + b] * inner[c] / 2
+                        generator[a * m + target] += factor * inner[c]
 
     cdef int iterate(self, double t, double dt) noexcept nogil:
         """In discrete time the noise is taken as Gaussian, with the covariance E[g g']."""

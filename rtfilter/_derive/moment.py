@@ -31,12 +31,12 @@ MOST_OPERATIONS = 150_000
 
 
 def derive(
-    model: Symbolic, box: Power, closure: Closure, scheme: str, stochastic: bool, taylor_degree: int
+    model: Symbolic, truncation: Power, closure: Closure, scheme: str, stochastic_moments: bool, taylor_degree: int
 ) -> Derivation:
-    programs = _Programs(model, box, closure, taylor_degree)
+    programs = _Programs(model, truncation, closure, taylor_degree)
     try:
         programs.add_gaussian()
-        programs.add_sensors(scheme == "euler", stochastic)
+        programs.add_sensors(scheme == "euler", stochastic_moments)
         if model.discrete:
             programs.add_transition()
         elif scheme == "stable" and _only_diffuses(model):
@@ -45,8 +45,8 @@ def derive(
             programs.add_rates(scheme == "euler")
     except TooLongError:
         raise ConfigError(
-            f"filter.truncation: the moment equations of this model exceed the limit of {MOST_OPERATIONS} operations. "
-            "Lower it or filter.taylor_degree, or use the kind 'ukf'"
+            f"filter.truncation: the moment equations of this model exceed the limit of {MOST_OPERATIONS} operations "
+            f"or {series.MOST_TERMS} terms in a series. Lower it or filter.taylor_degree, or use the kind 'ukf'"
         ) from None
     return Derivation(programs.codes)
 

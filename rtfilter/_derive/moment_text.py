@@ -81,7 +81,7 @@ class ClosedSystem(Notation):
         ]
         yield "Mean and central moments", changes
         definitions = [(symbol, [(value, 1)]) for symbol, value in self.definitions.items() if value != 0]
-        yield "Sensors: dv is the reading's increment less h dt; a sample z counts as z dt, with dt = 1", definitions
+        yield "Sensors, where dv is an increment less h dt, or a sample less h with dt = 1", definitions
         reduced = sorted(self.moments.reduced.items(), key=lambda item: (sum(item[0]), item[0]))
         yield "Closure", [(self.moment(a), [(value, 1)]) for a, value in reduced]
 

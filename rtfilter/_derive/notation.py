@@ -50,7 +50,11 @@ class Notation:
 
     def write(self, notes: Sequence[str], sections: Iterable[Section], latex: bool) -> str:
         def show(expression: Expr) -> str:
-            return str(sympy.latex(expression, symbol_names=self.latex_names) if latex else sympy.sstr(expression))
+            return str(
+                sympy.latex(expression, symbol_names=self.latex_names)
+                if latex
+                else sympy.sstr(expression, full_prec=False)
+            )
 
         def term(coefficient: Expr, differential: Expr) -> str:
             text = show(coefficient if differential == 1 else sympy.expand_mul(coefficient))
@@ -59,14 +63,14 @@ class Notation:
                 return text
             return rf"\left({text}\right) {show(differential)}" if latex else f"({text}) {show(differential)}"
 
-        lines = [f"% {note}" if latex else note for note in notes]
+        lines = list(notes)
         for heading, section in sections:
             rows = [(show(left), " + ".join(term(c, d) for c, d in right if c != 0) or "0") for left, right in section]
             if rows and latex:
                 body = " \\\\\n".join(f"{left} &= {right}" for left, right in rows)
-                lines += [f"% {heading}", r"\begin{align*}", body, r"\end{align*}"]
+                lines += ["", heading, r"\begin{align*}", body, r"\end{align*}"]
             elif rows:
-                lines += ["", f"{heading}:", *(f"  {left} = {right}" for left, right in rows)]
+                lines += ["", heading, *(f"  {left} = {right}" for left, right in rows)]
         return "\n".join(lines)
 
 

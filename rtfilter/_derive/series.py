@@ -10,6 +10,9 @@ import sympy
 
 from .functions import Expr
 from .monomials import Number, Power, plus, total, unit
+from .tracing import TooLongError
+
+MOST_TERMS = 5000
 
 Polynomial: TypeAlias = dict[Power, Number]
 """The coefficients that are not zero."""
@@ -19,6 +22,8 @@ def collect(terms: Iterable[tuple[Power, Number]]) -> Polynomial:
     groups = defaultdict(list)
     for power, coefficient in terms:
         groups[power].append(coefficient)
+    if len(groups) > MOST_TERMS:
+        raise TooLongError
     sums = {power: total(group) for power, group in groups.items()}
     return {power: coefficient for power, coefficient in sums.items() if coefficient != 0}
 

@@ -12,7 +12,7 @@ from .symbolic import Symbolic
 
 
 class TooLongError(Exception):
-    """The derivation has used up its operations."""
+    """The derivation has outgrown its limit."""
 
 
 class Trace:
