@@ -8,16 +8,6 @@ from .vector cimport add_scaled, affine
 cdef int JACOBI_SWEEPS = 8
 
 
-cdef Chart identity_chart(int n) noexcept nogil:
-    cdef Chart chart
-    cdef int i
-    for i in range(9):
-        chart.origin[i // 3] = chart.axes[i] = 0
-    for i in range(n):
-        chart.axes[i * n + i] = 1
-    return chart
-
-
 cdef Chart compose(int n, const Chart* outer, const Chart* inner) noexcept nogil:
     cdef Chart chart = identity_chart(n)
     map_point(n, outer, inner.origin, chart.origin)

@@ -136,7 +136,7 @@ cdef class Conditioner:
             if strayed:
                 # The reading puts the state where the prediction has no reliable mass.
                 self.mend_tails()
-                mended, window.doubt, stalls = True, 1, 0
+                mended, window.doubt, stalls, power = True, 1, 0, 0
                 basis = identity_chart(lattice.n)
             elif power == goal and window.overlap > lattice.least_overlap and window.edge < HEAVY_EDGE or stalls > 2:
                 break
@@ -153,13 +153,15 @@ cdef class Conditioner:
         return power
 
     cdef double temper(self, double least, double goal, double overlap, bint roaming, double* log_peak) noexcept nogil:
-        """A roaming window also settles for mass that is heaped on its edge, which shows it the way."""
+        """A window that roams after a far reading tempers the earlier density too, or it would be drawn back."""
         cdef Lattice* lattice = self.lattice
         cdef double power = min(goal, BOLDEST_STEP * least) if least else goal
         for _ in range(MOST_TRIALS):
-            add_scaled(lattice.values, self.earlier, power, self.fits, lattice.size)
+            add_scaled(lattice.values, self.earlier, goal if roaming else power, self.fits, lattice.size)
+            if roaming:
+                affine(lattice.values, 0, power / goal, lattice.values, lattice.size)
             log_peak[0] = adopt(lattice, lattice.values)
-            if lattice.window.overlap > overlap or power <= least or roaming and lattice.window.edge > 0.5:
+            if lattice.window.overlap > overlap or power <= least:
                 break
             power = max(power / (16 if lattice.window.overlap < 1e-3 and least == 0 else 3), least)
         return power

@@ -92,7 +92,7 @@ cdef class DensityKernel(Kernel):
     cdef void restart(self) noexcept nogil:
         cdef Lattice* lattice = self.lattice
         cdef int n = self.n, i
-        cdef double spacing = sqrt(-2 * log(lattice.tail)) / (lattice.fill * (lattice.half - 1)), least
+        cdef double spacing = sqrt(lattice.depth) / (lattice.fill * (lattice.half - 1)), least
         self.bind()
         cdef Chart* chart = &lattice.window.chart
         chart[0] = identity_chart(n)

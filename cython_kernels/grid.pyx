@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, NAN, fabs, log, sqrt
 
 from .chart cimport Chart, compose, determinant, inverse_chart, invert, map_point, map_points
 from .kernel cimport FAILED
-from .lattice cimport Box, Lattice, adopt, bound, check_mass, look_up, look_up_chart, remember, trace, whitening
+from .lattice cimport Box, Lattice, adopt, bound, check_mass, look_up, look_up_chart, remember, trace
 from .linalg cimport multiply
 from .program cimport Program
 from .scatter cimport Scatterer
@@ -65,22 +65,13 @@ cdef class GridFilter(SplittingKernel):
         cdef int status = self.carry(t, h, noisy)
         if status & FAILED:
             return status
-        if not noisy and self.n > 1:
+        if not noisy:
             self.straighten()
         self.spreader.diffuse(0.5)
         self.warp(t, h)
         if noisy:
             self.spreader.diffuse(1)
         return status
-
-    cdef void straighten(self) noexcept nogil:
-        """Without an additive noise to align with, the window still has to follow a growing correlation."""
-        cdef int n = self.n, i, j
-        cdef const double* cov = self.lattice.window.cov
-        for i in range(n):
-            for j in range(i):
-                if cov[i * n + j] ** 2 > 0.1 * cov[i * n + i] * cov[j * n + j]:
-                    self.spreader.basis = whitening(self.lattice)
 
     cdef void warp(self, double t, double h) noexcept nogil:
         """What the motion does beyond its linearisation: each new point takes the density from where it came."""

@@ -36,6 +36,7 @@ cdef struct Lattice:
     Py_ssize_t side, size
     double half            # the outermost cell
     double tail            # the share of the peak down to which the window holds the density
+    double depth           # the squared distance, in standard deviations, at which a Gaussian is that low
     double fill            # of an axis, by the density, after the window is fitted
     double least_fill      # below which it is fitted again
     double least_overlap   # below which a window closes in on a posterior

@@ -19,6 +19,7 @@ cdef Lattice* new_lattice(Arena arena, int n, Py_ssize_t side, double tail, doub
     cdef Lattice* self = <Lattice*>arena.take(sizeof(Lattice))
     self.n, self.side, self.size, self.half = n, side, int(side) ** int(n), (side - 1) / 2.0
     self.tail, self.fill, self.least_fill, self.least_overlap = tail, fill, least_fill, WELL_RESOLVED
+    self.depth = -2 * log(tail)
     self.cells = arena.copy_doubles(np.indices((side,) * n) - self.half)
     self.points, self.values = arena.doubles(n * self.size), arena.doubles(self.size)
     self.logs = arena.doubles(self.size)
@@ -34,7 +35,14 @@ cdef void attach(Lattice* self, double* state) noexcept nogil:
 
 
 cdef void survey(Lattice* self) noexcept nogil:
-    cdef int n = self.n, last = n - 1, i, j
+    if self.n == 1:
+        survey_sized(self, 1)
+    else:
+        survey_sized(self, self.n)
+
+
+cdef inline void survey_sized(Lattice* self, int n) noexcept nogil:
+    cdef int last = n - 1, i, j
     cdef Py_ssize_t side = self.side, start = 0, step = side
     cdef Window* window = self.window
     cdef RowSums row
@@ -219,9 +227,17 @@ cdef inline int samples_per_row(int n) noexcept nogil:
 cdef inline bint trim(const double* masses, Py_ssize_t* first, Py_ssize_t* last, double level) noexcept nogil:
     """Narrows a range to its masses above the level. Returns whether there are any."""
     cdef Py_ssize_t low = first[0], high = last[0]
+    while low + 4 <= high and not any_of_four(masses + low, level):
+        low += 4
+    while low + 4 <= high and not any_of_four(masses + high - 3, level):
+        high -= 4
     while low < high and not masses[low] > level:
         low += 1
     while low < high and not masses[high] > level:
         high -= 1
     first[0], last[0] = low, high
     return masses[low] > level
+
+
+cdef inline bint any_of_four(const double* masses, double level) noexcept nogil:
+    return max(max(masses[0], masses[1]), max(masses[2], masses[3])) > level

@@ -16,6 +16,7 @@ cdef class SplittingKernel(DensityKernel):
     cdef int substep(self, double t, double h) noexcept nogil
 
     cdef double longest_substep(self, double t, double left) noexcept nogil
+    cdef double bend(self, const double* central, double h) noexcept nogil
 
     # Follows the mean from t to t + h and moves the window with it, with or without the noise pending.
     cdef int carry(self, double t, double h, bint noisy) noexcept nogil
@@ -25,3 +26,5 @@ cdef class SplittingKernel(DensityKernel):
 
     # Fits the window to the box and keeps the pending noise in step. Returns the new cells in the old.
     cdef Chart refit(self, const Box* box) noexcept nogil
+
+    cdef void straighten(self) noexcept nogil

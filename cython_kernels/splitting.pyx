@@ -7,7 +7,7 @@ from .chart cimport Chart, identity_chart, invert, map_points
 from .density cimport DensityKernel
 from .flow cimport Flow
 from .kernel cimport DEGENERATE, FAILED, OK
-from .lattice cimport Box, Lattice, feature_variance, fit, read_moments, trace
+from .lattice cimport Box, Lattice, feature_variance, fit, read_moments, trace, whitening
 from .linalg cimport multiply, transform_cov
 from .spreading cimport Spreader
 from .system cimport System
@@ -16,6 +16,7 @@ cdef double LONGEST_TURN = 0.1      # a substep times the drift's rate at the de
 cdef double TAIL_ALLOWANCE = 0.25   # for each factor of e below the peak
 cdef double NOISE_RATE_WEIGHT = 2
 cdef double NOISE_SHARE = 0.2       # of a feature's variance, in one substep of a noise that depends on the state
+cdef double MOST_BEND_STEPS = 16    # a state that is known exactly would otherwise allow no substep at all
 cdef double ROUNDING = 1e-11        # of a state: the narrowest spread whose cells the formulas can tell apart
 
 
@@ -48,15 +49,18 @@ cdef class SplittingKernel(DensityKernel):
         cdef Lattice* lattice = self.lattice
         cdef int n = self.n, attempts = 40, i, j, side
         cdef Py_ssize_t count, k
-        cdef double h = min(left, self.system.max_step * (1 + 1e-9)), rate, noise_rate = 0, allowed
+        cdef double h = min(left, self.system.max_step * (1 + 1e-9)), rate, noise_rate = 0, bend = 0, allowed
         cdef double[3] x
         cdef double[9] to_cells, noise
         cdef double[18] work
+        cdef double[21] central
         cdef const double* local_noise = self.flow.knots + n + n * n
         trace(lattice, lattice.tail)
         count = lattice.sample_count
         map_points(n, &lattice.window.chart, lattice.samples, lattice.moved, count)
         invert(n, lattice.window.chart.axes, to_cells)
+        read_moments(lattice, self.state, self.state + n)
+        self.flow.linearise(self.state, t, central)
         cdef double noise_limit = NOISE_SHARE * feature_variance(lattice)
         for k in range(count):
             for i in range(n):
@@ -71,18 +75,17 @@ cdef class SplittingKernel(DensityKernel):
                 for i in range(n):
                     if h * noise[i * n + i] > noise_limit * allowed * allowed:
                         h = noise_limit * allowed * allowed / noise[i * n + i]
+            bend = max(self.bend(central, h) / allowed, bend)
             rate += NOISE_RATE_WEIGHT * noise_rate
             if h * rate > LONGEST_TURN * allowed:
                 h = LONGEST_TURN * allowed / rate
-        read_moments(lattice, self.state, self.state + n)
-        self.flow.rate(self.state, t)
-        memcpy(noise, local_noise, n * n * sizeof(double))
+        h = max(min(h, LONGEST_TURN / bend), h / MOST_BEND_STEPS)
         for _ in range(30):
             rate = 0
             for j in range(n):
                 for side in range(-2, 3, 4):
                     for i in range(n):
-                        x[i] = self.state[i] + (side * sqrt(h * noise[i * n + i]) if i == j else 0)
+                        x[i] = self.state[i] + (side * sqrt(h * central[n + n * n + i * n + i]) if i == j else 0)
                     allowed = self.flow.rate(x, t)
                     rate = allowed if allowed > rate else rate
             if h * rate <= 2 * LONGEST_TURN:
@@ -92,6 +95,20 @@ cdef class SplittingKernel(DensityKernel):
             h = self.flow.substep(self.state, self.state + n, t, h, &attempts) or h
         # Equal substeps, rather than a sliver at the end.
         return left / rint(left / h + 0.499999) if left < 1e6 * h else h
+
+    cdef double bend(self, const double* central, double h) noexcept nogil:
+        """How far the latest Jacobian's couplings are from the mean's, in standard deviations. A one-way coupling
+        has no rate, yet it bends the density."""
+        cdef int n = self.n, i, j
+        cdef double total = 0, change
+        cdef double[3] variances
+        for i in range(n):
+            variances[i] = self.state[n + i * n + i] + h * central[n + n * n + i * n + i]
+        for i in range(n):
+            for j in range(n):
+                change = self.flow.knots[n + i * n + j] - central[n + i * n + j]
+                total += change * change * variances[j] / variances[i] if i != j else 0
+        return sqrt(total) / 2
 
     cdef int carry(self, double t, double h, bint noisy) noexcept nogil:
         cdef int n = self.n, i
@@ -130,3 +147,12 @@ cdef class SplittingKernel(DensityKernel):
         for i in range(self.n):
             self.spreader.pending[i] = self.spreader.pending[i] / (stretch[i] * stretch[i])
         return basis
+
+    cdef void straighten(self) noexcept nogil:
+        """Without an additive noise to align with, the window still has to follow a growing correlation."""
+        cdef int n = self.n, i, j
+        cdef const double* cov = self.lattice.window.cov
+        for i in range(n):
+            for j in range(i):
+                if cov[i * n + j] ** 2 > 0.1 * cov[i * n + i] * cov[j * n + j]:
+                    self.spreader.basis = whitening(self.lattice)

@@ -9,6 +9,7 @@ cdef class Spreader:
     cdef int n
     cdef Chart basis            # in the present cells: axes along which the noise is independent
     cdef double pending[3]      # its variance along each
+    cdef double coarsest        # cells per standard deviation of a feature, when the window grows
     cdef Arena arena
     cdef double* padded_rows
     cdef double* taps

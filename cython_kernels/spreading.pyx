@@ -1,6 +1,6 @@
 """The linear part of a prediction. The window itself takes the motion, which leaves only the noise to compute."""
 
-from libc.math cimport copysign, fabs, log, sqrt
+from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from .chart cimport Chart, diagonalise, identity_chart, inverse_chart, invert, map_point
@@ -11,7 +11,6 @@ from .stencil cimport gaussian_reach, gaussian_taps, smooth
 
 cdef double FAINTEST = 1e-6     # a spread below this share of the noise's is forgotten, and may as well be this
 cdef double CLIFF_REACH = 4.5   # standard deviations of noise to allow beyond a cliff in the density
-cdef double COARSEST = 0.85     # cells per standard deviation of a feature, when the window grows
 cdef double LEAST_GROWTH = 1.3
 cdef int MOST_ROUNDS = 100
 
@@ -21,7 +20,7 @@ cdef enum:
 
 cdef class Spreader:
     def __init__(self, int n, Py_ssize_t side, double tail, double fill, double least_fill):
-        self.n, self.arena = n, Arena()
+        self.n, self.arena, self.coarsest = n, Arena(), 0.85
         self.lattice = new_lattice(self.arena, n, side, tail, fill, least_fill)
         self.padded_rows, self.taps = self.arena.doubles(3 * self.lattice.size), self.arena.doubles(side + 1)
 
@@ -34,7 +33,10 @@ cdef class Spreader:
         cdef double[3] mean
         cdef double level = 0, least
         self.basis = identity_chart(n)
-        multiply(n, transition, old.axes, chart.axes)
+        if n == 1:
+            chart.axes[0] *= transition[0]
+        else:
+            multiply(n, transition, old.axes, chart.axes)
         for i in range(n):
             chart.origin[i], self.pending[i] = after[i], 0
             level += noise[i * n + i] if noise != NULL else 0
@@ -42,13 +44,14 @@ cdef class Spreader:
                 chart.origin[i] += transition[i * n + j] * (old.origin[j] - before[j])
         if level == 0:
             return
+        if n == 1 and chart.axes[0] * chart.axes[0] >= FAINTEST * FAINTEST * level:
+            self.pending[0] = level / (chart.axes[0] * chart.axes[0])
+            return
         map_point(n, chart, self.lattice.window.mean, mean)
         if n == 1:
             least = FAINTEST * FAINTEST * level / (self.lattice.window.cov[0] + 1)
-            if chart.axes[0] * chart.axes[0] >= least:
-                self.pending[0] = level / (chart.axes[0] * chart.axes[0])
-                return
-            chart.axes[0], self.pending[0] = sqrt(least), level / least
+            least = max(least, chart.axes[0] * chart.axes[0])
+            chart.axes[0], self.pending[0] = copysign(sqrt(least), chart.axes[0]), level / least
         else:
             self.align(noise)
         for i in range(n):
@@ -160,7 +163,7 @@ cdef class Spreader:
         cdef Box box = support(lattice, &self.basis, lattice.tail)
         cdef double[3] mean = lattice.window.mean
         cdef double[3] stretch
-        cdef double depth = -2 * log(lattice.tail), reach, room
+        cdef double depth = lattice.depth, reach, room
         cdef Chart to_basis
         if self.n > 1:
             to_basis = inverse_chart(self.n, &self.basis)
@@ -168,7 +171,7 @@ cdef class Spreader:
         for i in range(self.n):
             reach = (box.high[i] - box.low[i]) / 2
             if widened(reach, variances[i], depth) > lattice.half:
-                room = sqrt(feature_variance(lattice)) / COARSEST * lattice.fill * (lattice.half - 0.5)
+                room = sqrt(feature_variance(lattice)) / self.coarsest * lattice.fill * (lattice.half - 0.5)
                 room = max(room, LEAST_GROWTH * reach)
                 variances[i] = min(variances[i], ((room - reach) / CLIFF_REACH) ** 2, (room**2 - reach**2) / depth)
             box.low[i] = mean[i] - widened(mean[i] - box.low[i], variances[i], depth)

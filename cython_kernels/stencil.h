@@ -22,29 +22,26 @@ BUILD_TWICE(void, row_sums, (const double *p, const double *u, long count, doubl
         f64x4 here = AT(p, i), moment = here * AT(u, i);
         mass += here, first += moment, second += moment * AT(u, i);
         square += here * here, overlap += here * AT(p, i + 1);
-        peak = (f64x4)choose((i64x4)here > (i64x4)peak, here, peak);
+        peak = larger(here, peak);
     }
     out[0] = lane_sum(mass), out[1] = lane_sum(first), out[2] = lane_sum(second);
     out[3] = lane_sum(square), out[4] = lane_sum(overlap), out[5] = lane_max(peak);
+}
+
+INLINE void convolve_strip(double *out, const double *in, long step, const double *taps, long reach, int vectors) {
+    f64x4 sum[8];
+    for (int v = 0; v < vectors; v++) sum[v] = taps[0] * AT(in, 4 * v);
+    for (long j = 1; j <= reach; j++)
+        for (int v = 0; v < vectors; v++) sum[v] += taps[j] * (AT(in - j * step, 4 * v) + AT(in + j * step, 4 * v));
+    for (int v = 0; v < vectors; v++) AT(out, 4 * v) = flushed(sum[v]);
 }
 
 /* A symmetric filter over neighbours `step` apart. */
 BUILD_TWICE(void, convolve, (double *out, const double *in, long step, const double *taps, long reach, long count),
             (out, in, step, taps, reach, count)) {
     long i = 0;
-    for (; i + 32 <= count; i += 32) {
-        f64x4 sum[8];
-        for (int v = 0; v < 8; v++) sum[v] = taps[0] * AT(in, i + 4 * v);
-        for (long j = 1; j <= reach; j++)
-            for (int v = 0; v < 8; v++) sum[v] += taps[j] * (AT(in - j * step, i + 4 * v) + AT(in + j * step, i + 4 * v));
-        for (int v = 0; v < 8; v++) AT(out, i + 4 * v) = flushed(sum[v]);
-    }
-    for (; i < count; i += 8) {
-        f64x4 sum[2] = {taps[0] * AT(in, i), taps[0] * AT(in, i + 4)};
-        for (long j = 1; j <= reach; j++)
-            for (int v = 0; v < 2; v++) sum[v] += taps[j] * (AT(in - j * step, i + 4 * v) + AT(in + j * step, i + 4 * v));
-        for (int v = 0; v < 2; v++) AT(out, i + 4 * v) = flushed(sum[v]);
-    }
+    for (; i + 32 <= count; i += 32) convolve_strip(out + i, in + i, step, taps, reach, 8);
+    for (; i < count; i += 8) convolve_strip(out + i, in + i, step, taps, reach, 2);
 }
 
 /* Five taps with a Gaussian's variance and fourth moment, for a variance below one cell. The outer taps can be
@@ -73,11 +70,15 @@ BUILD_TWICE(void, logarithm, (double *out, const double *p, double scale, long c
     }
 }
 
-/* out = scale p exp(logs - peak), or 0 where logs is NaN. `out` may be `p`. */
+/* out = scale p exp(logs - peak), for exponents up to 300, and 0 for NaN. `out` may be `p`. */
 BUILD_TWICE(void, reweigh, (double *out, const double *p, double scale, const double *logs, double peak, long count),
             (out, p, scale, logs, peak, count)) {
-    for (long i = 0; i < count; i += 4)
-        AT(out, i) = flushed(scale * AT(p, i) * exp_negative(larger(AT(logs, i) - peak, all(-320))));
+    for (long i = 0; i < count; i += 8) {
+        f64x4 even = AT(logs, i) - peak, odd = AT(logs, i + 4) - peak;
+        even = (f64x4)((i64x4)exp_negative(even) & (even > -320.0));
+        odd = (f64x4)((i64x4)exp_negative(odd) & (odd > -320.0));
+        AT(out, i) = flushed(scale * AT(p, i) * even), AT(out, i + 4) = flushed(scale * AT(p, i + 4) * odd);
+    }
 }
 
 /* Ignores NaN. */
@@ -98,14 +99,16 @@ BUILD_TWICE(double, sum_below, (const double *p, const double *x, double level, 
 }
 
 /* Cubic interpolation of logarithms, a fraction t of the way from b to c. It is exact for a Gaussian that the lattice
- * resolves. The limits keep a cliff in the density from ringing. */
+ * resolves. The limits keep a cliff in the density from ringing, and across it the masses fall about linearly. */
 INLINE f64x4 between(f64x4 a, f64x4 b, f64x4 c, f64x4 d, f64x4 t) {
     f64x4 top = larger(b, c);
     a = larger(a, top - 40), b = larger(b, top - 16), c = larger(c, top - 16), d = larger(d, top - 40);
     f64x4 left = (a - b) + (c - b), right = (b - c) + (d - c);
     f64x4 limit = smaller(2 * smaller(magnitude(left), magnitude(right)) + 0.5, all(8));
     f64x4 bend = larger(smaller(left + (1 + t) * (1.0 / 3) * (right - left), limit), -limit);
-    return b + t * ((c - b) - 0.5 * (1 - t) * bend);
+    f64x4 s = choose(b > c, t, 1 - t), s2 = s * s, s4 = s2 * s2;
+    f64x4 cliff = top - s - 0.5 * s2 - 14.5 * (s4 * s4);
+    return choose(magnitude(c - b) > 15.999, cliff, b + t * ((c - b) - 0.5 * (1 - t) * bend));
 }
 
 INLINE f64x4 along_row(const double *logs, const long *at, f64x4 t) {

@@ -16,7 +16,7 @@ _POINTS = (16384, 384, 64)
 _FARTHEST = 1e9
 _TAIL = 1e-10
 _MOST_ZOOMS = 30
-_RESOLVED = 0.6
+_RESOLVED = 0.7
 """The least overlap of a table with itself one cell further."""
 
 
@@ -57,17 +57,19 @@ def tabulate(tree: Tree, bounds: Array) -> Density:
     """Scans all scales at once, and then closes in on the mass with even tables."""
     count = _POINTS[len(bounds) - 1]
     centres = tuple(_scan(low, high, count) for low, high in bounds)
-    box = np.clip(bounds, -_FARTHEST, _FARTHEST)
-    for zoom in range(_MOST_ZOOMS):
+    box, peak = np.clip(bounds, -_FARTHEST, _FARTHEST), -np.inf
+    for zoom in range(_MOST_ZOOMS + 1):
         logs = _logs(tree, bounds, np.meshgrid(*centres, indexing="ij", sparse=True))
         if logs.max() == -np.inf:
             raise ConfigError("prior.density: it is zero or undefined wherever it was tried. Set prior.bounds round it")
-        closer = _box_round(_promise(logs) > logs.max() + np.log(_TAIL), centres, bounds)
+        peak = max(peak, logs.max())
+        closer = _box_round(_promise(logs, centres) >= min(peak + np.log(_TAIL), logs.max()), centres, bounds)
         if (np.abs(closer) >= _FARTHEST)[np.isinf(bounds)].any():
             raise ConfigError("prior.density: it does not fall to zero far away. Set prior.bounds to cut it off")
-        if zoom and (np.diff(closer) > 0.8 * np.diff(box)).all():
+        spills = (closer - box) * [-1, 1] > 0
+        if (zoom and not spills.any() and (np.diff(closer) > 0.8 * np.diff(box)).all()) or zoom == _MOST_ZOOMS:
             break
-        box = closer
+        box = np.clip(closer + spills * np.diff(closer) * [-0.5, 0.5], bounds[:, :1], bounds[:, 1:])
         centres = tuple(_cells(low, high, count) for low, high in box)
     masses = np.exp(logs - logs.max())
     if overlap(masses) < _RESOLVED:
@@ -97,15 +99,23 @@ def _scan(low: float, high: float, count: int) -> Array:
     return points[(points > low) & (points < high)]
 
 
-def _promise(logs: Array) -> Array:
+def _promise(logs: Array, centres: tuple[Array, ...]) -> Array:
     """How high the density may rise near each point: a narrow peak can hide beside a local maximum."""
+    inner = (slice(1, -1),) * logs.ndim
+    gain, is_peak = np.zeros(logs[inner].shape), np.isfinite(logs[inner])
+    for axis, points in enumerate(centres):
+        gaps = np.diff(points).reshape(-1, *(1,) * (logs.ndim - axis - 1))
+        with np.errstate(all="ignore"):
+            rise, fall = (
+                (logs[inner] - np.roll(logs, shift, axis)[inner]) / gap
+                for shift, gap in ((1, gaps[:-1]), (-1, gaps[1:]))
+            )
+            # The top of the parabola through three points.
+            top = (rise * gaps[1:] - fall * gaps[:-1]) ** 2 / (4 * (rise + fall) * (gaps[:-1] + gaps[1:]))
+        is_peak &= (rise >= 0) & (fall >= 0)
+        gain += np.where(np.isfinite(top), top, 0)
     promise = logs.copy()
-    for axis in range(logs.ndim):
-        rows = np.moveaxis(logs, axis, 0)
-        with np.errstate(invalid="ignore"):
-            drops = np.stack([rows[1:-1] - rows[:-2], rows[1:-1] - rows[2:]])
-            is_peak = (drops >= 0).all(axis=0) & np.isfinite(drops).all(axis=0)
-            np.moveaxis(promise, axis, 0)[1:-1] += np.where(is_peak, drops.max(axis=0) / 2, 0)
+    promise[inner] += np.where(is_peak, gain, 0)
     return promise
 
 

@@ -1,19 +1,12 @@
 """Builds the grid filter."""
 
-from typing import Any
-
-import msgspec
-
 from .._native.grid import GridFilter
 from .._native.kernel import Kernel
 from .._native.spreading import Spreader
 from . import window
 from .setup import Setup
 
-
-class Options(msgspec.Struct):
-    points: Any = None
-    bounds: Any = None
+Options = window.Options
 
 
 def build(setup: Setup, options: Options) -> Kernel:
@@ -25,3 +18,8 @@ def build(setup: Setup, options: Options) -> Kernel:
     fields = [programs[f"field_{i}"] for i in range(len(programs))]
     kernel = GridFilter(system, Spreader(system.n, side, window.TAIL, *window.fills(system.n, side)), fields)
     return window.start(kernel, setup, options.bounds)
+
+
+def describe(setup: Setup, options: Options, latex: bool) -> str:
+    text = f"The posterior on {window.read_points(setup, options.points)} points per axis, in a window that follows it."
+    return window.as_comment(text) if latex else text

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from .._config import Prior, values
@@ -19,6 +20,11 @@ _DEFAULT_POINTS = (128, 48, 32)
 _WELL_RESOLVED = 0.85
 _NARROWEST = 0.6
 """The least variance, in cells, that a lattice resolves."""
+
+
+class Options(msgspec.Struct):
+    points: Any = None
+    bounds: Any = None
 
 
 def check_states(setup: Setup, most: int) -> None:
@@ -48,6 +54,10 @@ def fills(n: int, side: int) -> tuple[float, float]:
     return (0.75, 0.3) if n == 1 and side >= 64 else (0.9, 0.7)
 
 
+def as_comment(text: str) -> str:
+    return "\n".join(f"% {line}" for line in text.splitlines())
+
+
 def start(kernel: DensityKernel, setup: Setup, bounds: Any) -> DensityKernel:
     """Puts the prior, cut to the bounds, on the kernel's lattice. If that changes it, the first estimate is flagged."""
     prior, n = setup.config.prior, setup.system.n
@@ -72,9 +82,10 @@ def start(kernel: DensityKernel, setup: Setup, bounds: Any) -> DensityKernel:
         masses = np.exp(logs - logs.max())
         if overlap(masses.reshape((kernel.side,) * n)) > _WELL_RESOLVED:
             break
-    squares = np.average((points - prior.mean) ** 2, axis=0, weights=masses)
-    changed = ~np.isclose(squares, np.diag(prior.cov), rtol=0.02, atol=0) & (np.diag(prior.cov) > 0)
-    kernel.start_from(origin, axes, logs, widened or bool(changed.any()))
+    varies = np.diag(prior.cov) > 0
+    scores = (points - prior.mean)[:, varies] / np.sqrt(np.diag(prior.cov)[varies])
+    changes = np.average(np.hstack([scores, scores**2 - 1]), axis=0, weights=masses) if varies.any() else 0
+    kernel.start_from(origin, axes, logs, widened or bool(np.any(np.abs(changes) > 0.02)))
     return kernel
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.sparse import dia_array
 
 from .models import merged, random_walk
 from .oracles import discretise, kalman_update
@@ -45,18 +46,16 @@ def spiral_paths(count, steps=1000, dt=0.01, seed=0):
     return dt * np.arange(1, steps + 1), x, clean * dt + dt**0.5 * rng.standard_normal(clean.shape)
 
 
-def exact_spiral_means(dy, prior_variance=0.1, dt=0.01, half_width=36.0, spacing=0.08):
+def exact_spiral_means(dy, prior_variance=0.1, dt=0.01, half_width=36.0, spacing=0.1):
     """Bayes' rule for the chain of `spiral_paths` on a fixed grid, for all paths at once."""
     x = np.arange(-half_width, half_width + spacing / 2, spacing)
     shape = np.stack([x * np.sin(x), x * np.cos(x)])
     density = np.tile(np.exp(-0.5 * (x[:, None] - 0.1) ** 2 / prior_variance), (1, len(dy))) + 1e-100
-    means, reach = np.empty(dy.shape[:2]), round(0.8 / spacing)
+    means, offsets = np.empty(dy.shape[:2]), np.arange(-round(0.7 / spacing), round(0.7 / spacing) + 1)
     for k in range(dy.shape[1]):
-        moved, spread = x * (1 + k * dt / 40 * dt), np.zeros((len(x) + 2 * reach, len(dy)))
-        for j in range(2 * reach + 1):
-            weight = np.exp(-0.5 * (x + (j - reach) * spacing - moved) ** 2 / dt)
-            spread[j : j + len(x)] += weight[:, None] * density
-        density = spread[reach:-reach] * np.exp(shape.T @ dy[:, k].T - 0.5 * dt * x[:, None] ** 2)
+        weights = np.exp(-0.5 * (offsets[:, None] * spacing + x * (k * dt / 40 * dt)) ** 2 / dt)
+        density = dia_array((weights, offsets), shape=(len(x), len(x))).tocsr() @ density
+        density *= np.exp(shape.T @ dy[:, k].T - 0.5 * dt * x[:, None] ** 2)
         density = np.maximum(density / density.sum(axis=0), 1e-100)
         means[:, k] = x @ density
     return means
@@ -98,3 +97,28 @@ def error_in_stds(result, means, stds):
     means, stds = np.reshape(means, result.mean.shape), np.reshape(stds, result.mean.shape)
     ours = np.sqrt(np.diagonal(result.cov, axis1=1, axis2=2))
     return max(np.sqrt(np.mean((error / stds) ** 2)) for error in (result.mean - means, ours - stds))
+
+
+def wandering_cubic_path(seed, steps=1000, dt=0.01, farthest=10):
+    """A path of the cubic sensor, given that it ends beyond this distance: a Brownian bridge to there."""
+    rng = np.random.default_rng(seed)
+    ts = dt * np.arange(1, steps + 1)
+    x = 0.1 * rng.standard_normal() + np.cumsum(dt**0.5 * rng.standard_normal(steps))
+    x += ts / ts[-1] * (rng.choice([-1, 1]) * (farthest + rng.exponential()) - x[-1])
+    return ts, x, x**3 * dt + dt**0.5 * rng.standard_normal(steps)
+
+
+def numpy_cubic_grid(increments, spacing, half_width=14.0, dt=0.01):
+    """Means and variances by a plain grid filter, with all that is constant worked out beforehand."""
+    x = np.arange(-half_width, half_width + spacing / 2, spacing)
+    reach = round(6 * dt**0.5 / spacing)
+    spreading = np.exp(-0.5 * (np.arange(-reach, reach + 1) * spacing) ** 2 / dt)
+    density, expected, squares = np.exp(-0.5 * (x / 0.1) ** 2), x**3 * dt, x * x
+    means, variances = np.empty(len(increments)), np.empty(len(increments))
+    for k, dy in enumerate(increments):
+        # The floors keep subnormal numbers, which are slow, out of the sums.
+        density = np.convolve(density, spreading, "same") * np.exp(np.maximum((dy - expected) ** 2 * (-0.5 / dt), -200))
+        density = np.maximum(density / density.sum(), 1e-100)
+        means[k] = density @ x
+        variances[k] = density @ squares - means[k] ** 2
+    return means, variances
