@@ -1,6 +1,7 @@
 """Compiles cython_kernels/ and io/ into rtfilter._native, and ships configs/ inside the package."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from setuptools.command.build_py import build_py
 SOURCE_FOLDERS = [Path("cython_kernels"), Path("io")]
 HEADER_FOLDERS = [*SOURCE_FOLDERS, Path("rtfilter/_compiler")]
 PXD_ROOT = Path("build/pxd")
+GENERATED = Path("build/cython")
 SANITIZE = ["-fsanitize=address", "-O1", "-g"] if os.environ.get("RTFILTER_SANITIZE") else []
 # No contraction into FMA: the AVX2 and the portable path, and both back ends, then round alike.
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv", "-Wno-psabi"]
@@ -31,7 +33,25 @@ def stage_declarations() -> None:
         shutil.copy2(declaration, package)
 
 
+def declarations_of(source: Path, found: set[Path]) -> set[Path]:
+    for name in re.findall(r"^from \.(\w+) cimport", source.read_text(), re.MULTILINE):
+        for declaration in set(find(f"{name}.pxd", SOURCE_FOLDERS)) - found:
+            found.add(declaration)
+            declarations_of(declaration, found)
+    return found
+
+
+def discard_outdated_c(source: Path) -> None:
+    """Cython does not follow relative cimports into the staged folder, and would keep C with old struct layouts."""
+    own = find(f"{source.stem}.pxd", SOURCE_FOLDERS)
+    declarations = {*own, *(found for part in (source, *own) for found in declarations_of(part, set()))}
+    generated = GENERATED / source.with_suffix(".c")
+    if generated.exists() and any(path.stat().st_mtime > generated.stat().st_mtime for path in declarations):
+        generated.unlink()
+
+
 def extension(source: Path) -> Extension:
+    discard_outdated_c(source)
     return Extension(
         f"rtfilter._native.{source.stem}",
         [str(source)],
@@ -55,7 +75,7 @@ setup(
     options={"build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
         [extension(source) for source in find("*.pyx", SOURCE_FOLDERS)],
-        build_dir="build/cython",
+        build_dir=str(GENERATED),
         include_path=[str(PXD_ROOT)],
         compiler_directives={
             "language_level": 3,
