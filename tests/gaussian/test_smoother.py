@@ -8,6 +8,7 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 from support import models, oracles
 from support.files import read_table, shared
 from support.linear_models import linear_problem
+from support.recorded_errors import recorded_errors
 
 import rtfilter
 from rtfilter import Status
@@ -64,14 +65,7 @@ def test_the_nile_matches_statsmodels(kind):
 
 @pytest.mark.parametrize("kind", ["ekf", "ukf"])
 def test_it_lowers_the_robots_error(kind):
-    log, errors = read_table(shared("recordings/uwb_robot.csv")), []
-    for call in ("run", "smooth"):
-        estimator = load(shared("recordings/uwb_robot.toml"), kind=kind)
-        inputs = {name: log[name] for name in ("wheel_a", "wheel_b")}
-        result = getattr(estimator, call)(log["t"], {name: log[name] for name in estimator.components}, inputs)
-        misses = result.mean[:, :2] - np.column_stack([log["true_x"], log["true_y"]])
-        errors.append(np.sqrt(np.mean(misses[log["t"] >= 5] ** 2, axis=0)))
-    assert (errors[1] < 0.95 * errors[0]).all()
+    assert (recorded_errors("uwb_robot", kind, "smooth") < 0.9 * recorded_errors("uwb_robot", kind)).all()
 
 
 def test_the_forward_pass_is_that_of_run():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from . import oracles
+from . import models, oracles
 
 INPUT_NAME = "push"
 
@@ -87,3 +87,15 @@ def linear_problem(seed, n=3, discrete=False, step=1.0, disguised=False, rows=12
             transition, noise = piece[0] @ transition, piece[0] @ noise @ piece[0].T + piece[1]
         steps.append((transition[:n, :n], transition[:n, n] * held, noise[:n, :n]))
     return LinearProblem(config, step * np.cumsum(gaps), zs, us, steps, seen, block_diag(pair_noise, 0.25))
+
+
+def disguise(config):
+    """Adds a nonlinear term with a factor of zero to each formula of a config from `models`."""
+    model, term = config["model"], f"zero*{config['model']['states'][0]}^2"
+    key = "transition" if "period" in model else "drift"
+    motion = {x: f"{model.get(key, {}).get(x, x if key == 'transition' else 0)} + {term}" for x in model["states"]}
+    sensors = {
+        name: sensor | {"measures": {z: f"{h} + {term}" for z, h in sensor["measures"].items()}}
+        for name, sensor in config["sensors"].items()
+    }
+    return models.merged(config, model={"parameters": {"zero": 0}, key: motion}, sensors=sensors)
