@@ -150,8 +150,8 @@ class StableUpdate:
         """Factors of 1 - O(s^2) that shrink a departure as fast as a sharp reading shrinks its states."""
         kept = [cov[i][i] * self.trace.apply("reciprocal_or_zero", self.cov[i][i] + 1e-300) for i in self.axes]
         factors = [share * (2 - share) for share in kept]
-        # The skew of a lone state follows the hand-written kernel.
-        return {a: 1 if a == (3,) else monomial(factors, a) for a in higher}
+        # One state with truncation 3 follows the hand-written kernel, which only bounds the skew.
+        return {a: 1 if higher == [(3,)] else monomial(factors, a) for a in higher}
 
     def _add_innovation(
         self, cov: Matrix, departures: dict[Power, Number], fades: dict[Power, Number], residual: Number

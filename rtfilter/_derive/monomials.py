@@ -1,5 +1,6 @@
 """Monomials as tuples of powers, and the closures that reduce high moments. Nothing here needs SymPy."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -104,20 +105,14 @@ class ClosedMoments(Moments):
         return total([self[inside] * self[excess], *(factor * self[k] * self[b] for factor, k, b in pairs)])
 
 
-def mixture_moments(parts: Iterable[tuple[float, Sequence[float], Number]], powers: Sequence[Power]) -> list[float]:
-    """Moments about the origin of a mixture of Gaussians, each given as its weight, mean and covariance."""
-    sums = [0.0] * len(powers)
-    for weight, mean, cov in parts:
-        moments = {unit(len(mean)): 1.0}
-        for a in sorted(powers, key=sum):
-            _moment_about_origin(a, mean, cov, moments)
-        sums = [so_far + weight * moments[a] for so_far, a in zip(sums, powers, strict=True)]
-    return sums
+def moments_about_origin(mean: Number, cov: Number, powers: Iterable[Power]) -> list[Number]:
+    """Those of a Gaussian, or of many at once if each entry of the mean and the covariance is an array."""
 
-
-def _moment_about_origin(a: Power, mean: Sequence[float], cov: Number, known: dict[Power, float]) -> float:
-    if a not in known:
+    @functools.cache
+    def moment(a: Power) -> Number:
+        if not any(a):
+            return mean[0] ** 0
         i, _, rest = slopes(a)[0]
-        terms = [(mean[i], rest), *((factor * cov[i][j], b) for j, factor, b in slopes(rest))]
-        known[a] = sum(factor * _moment_about_origin(b, mean, cov, known) for factor, b in terms)
-    return known[a]
+        return mean[i] * moment(rest) + sum(factor * cov[i][j] * moment(b) for j, factor, b in slopes(rest))
+
+    return list(map(moment, powers))

@@ -56,8 +56,11 @@ def read_truncation(given: object, config: Config) -> Power:
 def prior_moments(setup: Setup, powers: Sequence[Power]) -> Array:
     prior = setup.config.prior
     if prior.density is None:
-        parts = [(part.weight, (part.mean - prior.mean).tolist(), part.cov.tolist()) for part in prior.components]
-        moments = np.array(monomials.mixture_moments(parts, powers))
+        means = np.stack([part.mean - prior.mean for part in prior.components], axis=-1)
+        covs = np.stack([part.cov for part in prior.components], axis=-1)
+        weights = np.array([part.weight for part in prior.components])
+        with np.errstate(all="ignore"):
+            moments = np.array([weights @ each for each in monomials.moments_about_origin(means, covs, powers)])
     else:
         table = prior.density.masses
         for centres, mean in zip(prior.density.centres, prior.mean, strict=True):

@@ -49,9 +49,21 @@ def test_so_do_linear_models_that_look_nonlinear(options, seed, n, discrete, ste
     assert_is_kalman(linear_problem(seed, n, discrete, step, disguised=True), options, 1e-4, Status.REPAIRED)
 
 
+@each_filter
+@pytest.mark.parametrize("discrete", [False, True])
+def test_the_higher_moments_stay_gaussian_too(options, discrete):
+    problem = linear_problem(1, 2, discrete, disguised=True)
+    estimator = interpreted(problem.config, **options)
+    estimator.run(problem.ts, problem.zs, problem.us)
+    prior = {"mean": estimator.mean.tolist(), "cov": estimator.cov.tolist()}
+    gaussian = interpreted(problem.config | {"prior": prior}, **options)
+    ours, expected = (each._assembly.kernel.read_state() for each in (estimator, gaussian))
+    assert ours == pytest.approx(expected, rel=1e-3, abs=1e-12)
+
+
 @settings(max_examples=12)
 @given(seeds, st.integers(1, 2), st.sampled_from([0.01, 1.0, 30.0]))
-def test_so_does_the_zero_closure_whatever_its_higher_moments(seed, n, step):
+def test_the_zero_closure_has_kalmans_mean_and_covariance(seed, n, step):
     assert_is_kalman(linear_problem(seed, n, False, step), {"closure": "zero"}, 1e-9, Status.REPAIRED)
 
 

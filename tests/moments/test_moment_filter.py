@@ -1,6 +1,7 @@
 """What the moment filter does beyond the Kalman filter."""
 
 import itertools
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from support.moments import interpreted, load_derived, path_errors, pendulum, tw
 
 import rtfilter
 from rtfilter import Status
+from rtfilter._filters.setup import Setup
 from rtfilter._native.cubic import CubicSensor
 
 SKEWED = [{"weight": 3, "mean": -0.5, "std": 0.5}, {"weight": 1, "mean": 1.5, "std": 1}]
@@ -140,6 +142,34 @@ def test_high_truncations_track_the_cubic_sensor(truncation):
     errors, statuses = path_errors(interpreted(models.cubic_sensor(), truncation=truncation), *models.cubic_paths(100))
     assert errors.mean() < 0.36
     assert not (statuses & ~Status.REPAIRED).any()
+
+
+def test_sharp_readings_leave_the_moments_realisable():
+    estimator = interpreted(models.cubic_sensor({"period": 1}), truncation=4)
+    errors, statuses = path_errors(estimator, *models.cubic_paths(30, steps=100, dt=1))
+    assert np.median(errors) < 0.5
+    assert np.mean(statuses != 0) < 0.01
+
+
+def test_a_double_well_is_tracked_far_better_than_by_the_ekf():
+    rng, x, truths = np.random.default_rng(0), np.ones(10), []
+    for _ in range(5000):
+        x = x + 0.04 * (x - x**3) + 0.1 * rng.standard_normal(10)
+        truths.append(x)
+    truths = np.transpose(truths[49::50])
+    paths = 0.5 * np.arange(1, 101), truths, truths + rng.standard_normal(truths.shape)
+    config = models.random_walk(model={"drift": "4*x - 4*x^3"})
+    ours, ekf = (path_errors(interpreted(config, kind=kind, truncation=3), *paths)[0] for kind in ("moment", "ekf"))
+    assert ours.mean() < ekf.mean() / 2
+
+
+def test_five_states_load_without_a_long_wait_for_the_compiler():
+    model = {"states": ["x", *"abcd"], "drift": {"x": "sin(a)*b", "a": "c*cos(d)"}}
+    config = models.random_walk({"measures": {"z": "sin(x + a)*cos(b)"}}, model=model, prior={"mean": 0.3, "std": 0.02})
+    config["model"]["diffusion"], ts = 0.01, 0.1 * np.arange(1, 11)
+    with mock.patch.object(Setup, "compile", side_effect=AssertionError("compiled")):
+        ours = rtfilter.load(config, kind="moment").run(ts, ts)
+    assert ours.mean == pytest.approx(interpreted(config, kind="ekf").run(ts, ts).mean, abs=1e-3)
 
 
 def test_problem_17_is_tracked_as_well_as_by_the_ekf():
