@@ -50,6 +50,7 @@ def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str
         if isinstance(value, dict):
             yield from _flatten(value, f"{prefix}{key}.")
         elif type(value) in (str, int):
-            yield f"{prefix}{key}", str(value)
+            # Under an ASCII locale, a title from the command line arrives as undecoded bytes.
+            yield f"{prefix}{key}", str(value).encode(errors="surrogateescape").decode(errors="replace")
         else:
             raise ConfigError(f"log.columns.{prefix}{key}: expected the column's name in the log, got {value!r:.60}")

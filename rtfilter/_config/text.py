@@ -35,9 +35,9 @@ def marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
-    if re.match(rb"([^\0]\0){2}", start):
+    if re.match(rb"([\t-~]\0){2}", start):
         return "utf-16-le"
-    return "utf-16-be" if re.match(rb"(\0[^\0]){2}", start) else None
+    return "utf-16-be" if re.match(rb"(\0[\t-~]){2}", start) else None
 
 
 def decode(data: bytes) -> str:

@@ -57,6 +57,8 @@ def find_header(
     else:
         finder.take(source.tail)
     if (header := finder.found) is None:
+        if b"\0" in (text + source.tail)[:100]:
+            raise InputError("this is not a text file. If it is, name its encoding, as in --set log.encoding=utf-32-le")
         raise finder.failure()
     *above, below = (text + b"\n" * (text.count(b"\n") < header.line)).split(b"\n", header.line)
     if lost := [

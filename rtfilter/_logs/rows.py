@@ -21,6 +21,7 @@ from .header import COMMENT, Header, unit_of
 _CHUNK_ROWS = 8192
 _CHUNK_VALUES = 2**20
 _LOOK_AHEAD_ROWS = 2000
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|min|max|count):?", re.IGNORECASE)
 
 
 class Rows:
@@ -101,11 +102,14 @@ class Rows:
         return None
 
     def _is_text(self, cells: list[str]) -> bool:
-        """Whether this is the header again, a row of units or a logger's message."""
+        """Whether this is the header again, a row of units or of totals, or a logger's message."""
         header, when = self._header, self._header.places["t"]
         if cells == header.titles or " ".join(cells) == " ".join(header.titles):
             return True
         stamp = cells[when] if when < len(cells) else ""
+        if _SUMMARY.fullmatch(stamp):
+            self._note("summary", f"left out the row {stamp!r}, and any later summary row")
+            return True
         if numerals.looks_numeric(stamp) or any(map(numerals.is_all_figures, cells)):
             return False
         if not self._scanner.started:

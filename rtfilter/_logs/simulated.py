@@ -15,10 +15,11 @@ from .stamps import SECONDS
 from .writer import table_output
 
 _CHUNK_VALUES = 2**16
+_BLOWN_UP = 1e150
 
 
 def write_simulation(path: Path, config: Config, simulation: Simulation, dt: float) -> None:
-    finite = np.isfinite(simulation.truth).all(axis=1) & ~np.isinf(simulation.z).any(axis=1)
+    finite = (np.abs(simulation.truth) < _BLOWN_UP).all(axis=1) & ~np.isinf(simulation.z).any(axis=1)
     if not finite.all():
         when = simulation.t[np.argmin(finite)]
         raise InputError(f"the simulated path blows up at t = {when:g}. Shorten --duration, or try another --seed")

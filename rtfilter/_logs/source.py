@@ -7,7 +7,6 @@ import gzip
 import io
 import itertools
 import lzma
-import re
 import sys
 import zlib
 from collections.abc import Callable, Iterator
@@ -69,10 +68,6 @@ class Source:
                 raise InputError(cause)
         encoding = marked_encoding(start) or self._encoding
         if encoding in (None, "utf-8-sig"):
-            if re.search(rb"\0[^\0]", start[:64]) and b"\n" not in start[: start.index(b"\0")]:
-                raise InputError(
-                    "this is not a text file. If it is, name its encoding, as in --set log.encoding=utf-16"
-                )
             yield start.removeprefix(codecs.BOM_UTF8)
             yield from pieces
             return

@@ -58,10 +58,10 @@ class Picture:
             self._origin = float(chunk.t[shown][0] // 1)
         t = chunk.t - self._origin
         parts = (estimates.mean, estimates.std, chunk.truth, estimates.error)
-        self._track.add(t[shown], *(part[shown, : self._n] for part in parts))
+        self._track.add(t[shown], *(_drawable(part[shown, : self._n]) for part in parts))
         for readings, own in zip(self._readings, self._columns, strict=True):
             read = shown & ~np.isnan(chunk.z[:, own]).all(axis=1)
-            readings.add(t[read], chunk.z[read, own], estimates.innovations[read, own])
+            readings.add(t[read], _drawable(chunk.z[read, own]), _drawable(estimates.innovations[read, own]))
 
     def save(self, file: IO[bytes], scores: Scores, title: str) -> None:
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -96,7 +96,7 @@ class Picture:
         name, is_angle = self._config.model.states[state], self._config.model.is_angle[state]
         t = self._track.rows[:, 0]
         mean, std, truth, error = self._track.rows[:, 1 + state :: self._n].T
-        known, mean = ~np.isnan(truth), _broken(mean, is_angle)
+        known, mean = ~np.isnan(error), _broken(mean, is_angle)
         band: Any = {"color": _ESTIMATE, "alpha": 0.22, "linewidth": 0, "rasterized": True}
         left.set_title(name)
         left.fill_between(t, mean - 2 * std, mean + 2 * std, label="\u00b12 std", **band)
@@ -156,6 +156,11 @@ def _draw_nis(axes: Axes, t: Array, innovations: Array, gates: Array) -> None:
         axes.plot(t, limit, color=_LIMIT, linestyle="--", linewidth=0.8, drawstyle="steps-mid")
     axes.set_yscale("log")
     axes.set_ylim(max(1e-12, min(low.min(), np.median(nis)) / 10), 3 * min(1e30, max(high.max(), nis.max())))
+
+
+def _drawable(values: Array) -> Array:
+    """Some loggers write the largest double for no reading, which overflows an axis."""
+    return np.where(np.abs(values) < 1e50, values, np.nan)
 
 
 def _dots(axes: Axes, t: Array, values: Array, **style: Any) -> None:

@@ -65,6 +65,7 @@ SAME = {
     "title": f"Run 7, bench 2\nrate,2\n\n{CLEAN}",
     "title with the names": f"Log of z and push against t\n{CLEAN}",
     "wrapped header": f't,"z\n(m)",push,"true_x\n(m)"\n{BODY}',
+    "noise from a serial port": b"\0\xf8\0x\n" + CLEAN.encode(),
     "sep line": f"sep=;\n{GERMAN}",
     "comments": f'# t, z, push\n# "quoted\n{HEADER}\n#9,9,9,9\n{BODY}% end\n',
     "numpy header": f"# made today\n# {CLEAN}",
@@ -144,6 +145,7 @@ def test_refusals(read, content):
         ("t,z\n1,2\nSensor restarted\n2,3\nEnd\n", [2, 3], "line 3: left out 'Sensor restarted'"),
         ("t,y\n1,2\nt,z\n3,4\n", [4], "line 2: left out 1 rows of numbers above the header"),
         ("t\tz\n1\t1.120\n2\t963\n", [1.12, 963], "line 2: took '1.120' for a number with decimals"),
+        ("t,z\n1,2\nTotal,2\n", [2], "line 3: left out the row 'Total'"),
         ("t (min),z\n1,2\n", [2], "log.time_unit=min"),
     ],
 )
@@ -200,6 +202,7 @@ def test_options(read):
     assert log.t.tolist() == [60, 120, 180]
     np.testing.assert_array_equal(np.hstack([log.z, log.truth]).T, [[1120, np.nan, np.nan]] * 2)
     assert np.isnan(log.u).all()
+    assert read("t,ö\n1,2\n", columns={"z": "\udcc3\udcb6"}).z.tolist() == [[2]]
     assert read("t,z\n1,2\n".encode("cp500"), encoding="cp500", delimiter=",").z.tolist() == [[2]]
 
 

@@ -178,8 +178,8 @@ def test_the_picture_shows_the_data(log, tmp_path, monkeypatch):
     assert Image.open(tmp_path / "out.png").width == 1200
 
 
-def test_a_picture_of_one_row_without_readings_under_odd_names(log, tmp_path):
-    log.write_text("t,$\\bad$\n1,\n")
+def test_a_picture_of_absurd_values_under_odd_names(log, tmp_path):
+    log.write_text("t,$\\bad$,true_x\n1,1.79e308,-1.79e308\n")
     replay(read_config(models.random_walk({"measures": {"$\\bad$": "x"}})), log, picture=tmp_path / "out.svg")
     assert "<svg" in (tmp_path / "out.svg").read_text()
 
@@ -224,6 +224,12 @@ def test_a_config_reads_its_own_simulation(log, table):
     np.testing.assert_allclose(back.t, path.t, rtol=1e-14)
     np.testing.assert_array_equal(np.hstack([back.z, back.truth]), np.hstack([path.z, path.truth]))
     assert "'=1+1" in log.read_text(table.get("encoding", "utf-8"))
+
+
+def test_a_path_that_blows_up_is_not_written(log):
+    with pytest.raises(rtfilter.InputError, match="blows up at t = "):
+        simulated(log, models.random_walk(model={"drift": "100*x"}), 100)
+    assert not log.exists()
 
 
 def test_the_commands_in_a_pipe(tmp_path):
