@@ -7,6 +7,7 @@ typedef struct {
     const double *nodes, *mean_weights, *cov_weights;
 } Rule;
 
+#define IN_REGISTERS(stride) (__builtin_constant_p(stride) && stride <= 16)
 #define ACROSS(k) for (long k = 0; k < stride; k += 4)
 
 /* Defines rt_NAME(avx2, rule, ...). The rules of few states fill one or two cache lines, and get unrolled builds. */
@@ -30,16 +31,16 @@ INLINE double sum_products(long stride, const double *a, const double *b) {
 }
 
 INLINE void add_nodes(long stride, double *restrict row, double factor, const double *restrict nodes) {
-    if (factor != 0) ACROSS(k) AT(row, k) += factor * AT(nodes, k);
+    if (IN_REGISTERS(stride) || factor != 0) ACROSS(k) AT(row, k) += factor * AT(nodes, k);
 }
 
 INLINE void place(const Rule *rule, long stride, const double *mean, const double *chol, double *restrict points) {
     const int n = rule->n;
     FOR(i, n) {
-        double *row = points + i * stride;
+        double local[16], *row = IN_REGISTERS(stride) ? local : points + i * stride;
         ACROSS(k) AT(row, k) = chol[i * n + i] * AT(rule->nodes, i * stride + k);
         FOR(j, i) add_nodes(stride, row, chol[i * n + j], rule->nodes + j * stride);
-        ACROSS(k) AT(row, k) += mean[i];
+        ACROSS(k) AT(points, i * stride + k) = AT(row, k) + mean[i];
     }
 }
 
@@ -50,17 +51,19 @@ BY_STRIDE(place, (const double *mean, const double *chol, double *points), (mean
 INLINE void regress(const Rule *rule, long stride, int count, double *restrict values, double *restrict mean,
                     double *restrict slopes, double *restrict scatter, double *restrict work) {
     const int n = rule->n;
-    double local[16], *weighted = stride <= 16 && __builtin_constant_p(stride) ? local : work;
+    double local[2][16], *weighted = IN_REGISTERS(stride) ? local[0] : work;
     FOR(i, count) {
         /* Differences from one of the points keep the digits that large weights of both signs would cancel. */
-        double *row = values + i * stride, origin = row[0];
-        ACROSS(k) AT(row, k) -= origin;
+        double *row = IN_REGISTERS(stride) ? local[1] : values + i * stride, origin = values[i * stride];
+        ACROSS(k) AT(row, k) = AT(values, i * stride + k) - origin;
         double offset = sum_products(stride, row, rule->mean_weights);
         mean[i] = origin + offset;
         ACROSS(k) AT(weighted, k) = AT(row, k) * AT(rule->mean_weights, k), AT(row, k) -= offset;
-        FOR(j, n) slopes[i * n + j] = sum_products(stride, weighted, rule->nodes + j * stride);
-        FOR(j, n) add_nodes(stride, row, -slopes[i * n + j], rule->nodes + j * stride);
-        ACROSS(k) AT(weighted, k) = AT(row, k) * AT(rule->cov_weights, k);
+        FOR(j, n) {
+            double slope = slopes[i * n + j] = sum_products(stride, weighted, rule->nodes + j * stride);
+            add_nodes(stride, row, -slope, rule->nodes + j * stride);
+        }
+        ACROSS(k) AT(weighted, k) = AT(row, k) * AT(rule->cov_weights, k), AT(values, i * stride + k) = AT(row, k);
         FOR(j, i + 1)
             scatter[i * count + j] = scatter[j * count + i] = sum_products(stride, weighted, values + j * stride);
     }

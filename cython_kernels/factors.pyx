@@ -95,7 +95,36 @@ cdef void expand(int n, const double* chol, double* cov) noexcept nogil:
             cov[i * n + j] = cov[j * n + i] = total
 
 
+cdef inline void divide_small(int n, const double* chol, int count, double* rows) noexcept nogil:
+    """For a constant size, at which each row stays in registers."""
+    cdef double[6] inverses, row
+    cdef int i, j, k
+    for j in range(n):
+        inverses[j] = 1 / chol[j * n + j] if chol[j * n + j] != 0 else 0
+    for i in range(count):
+        for j in range(n - 1, -1, -1):
+            row[j] = rows[i * n + j]
+            for k in range(n - 1, j, -1):
+                row[j] -= row[k] * chol[k * n + j]
+            row[j] *= inverses[j]
+        for j in range(n):
+            rows[i * n + j] = row[j]
+
+
 cdef void divide_rows(int n, const double* chol, int count, double* rows) noexcept nogil:
+    if n == 2:
+        divide_small(2, chol, count, rows)
+    elif n == 3:
+        divide_small(3, chol, count, rows)
+    elif n == 4:
+        divide_small(4, chol, count, rows)
+    elif n <= 6:
+        divide_small(n, chol, count, rows)
+    else:
+        divide_large(n, chol, count, rows)
+
+
+cdef void divide_large(int n, const double* chol, int count, double* rows) noexcept nogil:
     cdef int i, j, k
     cdef double inverse, entry
     for j in range(n - 1, -1, -1):

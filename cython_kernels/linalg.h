@@ -2,6 +2,7 @@
 #include "tiles.h"
 
 #define ROUNDING 1e-12
+#define NO_VARIANCE 1e-15
 
 INLINE void multiply_four(const double *a, const double *b, double *product) {
     Tile t = load_tile(b, 4);
@@ -107,6 +108,17 @@ INLINE int is_plainly_definite(int n, const double *cov) {
     return positive && rest[n * n - 1] > 1e-200 && rest[n * n - 1] < INFINITY;
 }
 
+/* row -= factor pivot_row, from the diagonal on. Up to three entries before it, which nothing reads, may change too. */
+INLINE void subtract_row(int n, int diagonal, double factor, const double *pivot_row, double *row) {
+    if (UNROLLED(n))
+        for (int j = diagonal; j < n; j++) row[j] -= factor * pivot_row[j];
+    else if (factor != 0) {
+        int j = n - 4;
+        for (; j > diagonal - 4 && j >= 0; j -= 4) AT(row, j) -= factor * AT(pivot_row, j);
+        for (j += 3; j >= diagonal; j--) row[j] -= factor * pivot_row[j];
+    }
+}
+
 /* Gauss's elimination, with a little added to the diagonal: every pivot must be positive and finite. */
 INLINE int eliminate_sized(int n, const double *restrict cov, double *restrict work) {
     double local[36], *rest = UNROLLED(n) ? local : work;
@@ -120,8 +132,7 @@ INLINE int eliminate_sized(int n, const double *restrict cov, double *restrict w
         double inverse = 1 / rest[k * n + k];
         for (int i = k + 1; i < n; i++) {
             double factor = rest[k * n + i] * inverse;
-            if (UNROLLED(n) || factor != 0)
-                for (int j = i; j < n; j++) rest[i * n + j] -= factor * rest[k * n + j];
+            subtract_row(n, i, factor, rest + k * n, rest + i * n);
         }
     }
     return 1;
@@ -130,3 +141,25 @@ INLINE int eliminate_sized(int n, const double *restrict cov, double *restrict w
 INLINE int eliminate_four(const double *cov, double *work) { return eliminate_sized(4, cov, work); }
 
 BY_SIZE(int, eliminate, (const double *cov, double *work), (cov, work))
+
+/* Eliminates in the upper triangle, so that no step waits for a root, and turns each finished row into a column. */
+INLINE void cholesky_sized(int n, const double *restrict cov, double *restrict chol) {
+    double local[36], *rest = UNROLLED(n) ? local : chol;
+    transpose(n, cov, rest);
+    FOR(k, n) {
+        double pivot = rest[k * n + k];
+        int empty = pivot < NO_VARIANCE * cov[k * n + k] || pivot < 1e-300;
+        double inverse = empty ? 0 : 1 / pivot, root = empty ? 0 : sqrt(pivot);
+        for (int i = k + 1; i < n; i++) subtract_row(n, i, rest[k * n + i] * inverse, rest + k * n, rest + i * n);
+        rest[k * n + k] = root;
+        for (int j = k + 1; j < n; j++) rest[k * n + j] *= root * inverse;
+    }
+    FOR(k, n) {
+        chol[k * n + k] = rest[k * n + k];
+        for (int i = k + 1; i < n; i++) chol[i * n + k] = rest[k * n + i], chol[k * n + i] = 0;
+    }
+}
+
+INLINE void cholesky_four(const double *cov, double *chol) { cholesky_sized(4, cov, chol); }
+
+BY_SIZE(void, cholesky, (const double *cov, double *chol), (cov, chol))

@@ -1,6 +1,6 @@
 """Small dense linear algebra. The inner loops are in linalg.h."""
 
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
 from .vector cimport uses_avx2
@@ -19,10 +19,8 @@ cdef extern from "linalg.h" nogil:
     void rt_multiply(bint avx2, int n, const double* a, const double* b, double* product)
     void rt_transform(bint avx2, int n, const double* transition, double* cov, const double* noise, double* work)
     void rt_fuse(bint avx2, int n, double* mean, double* cov, const Scalars* scalars, double* work)
+    void rt_cholesky(bint avx2, int n, const double* cov, double* chol)
     bint rt_eliminate(bint avx2, int n, const double* cov, double* work)
-
-
-cdef double NO_VARIANCE = 1e-15
 
 
 cdef inline bint wide(int n) noexcept nogil:
@@ -61,18 +59,7 @@ cdef double fuse_scalar(
 
 
 cdef void cholesky(int n, const double* cov, double* chol) noexcept nogil:
-    cdef int i, j, k
-    cdef double rest
-    for i in range(n):
-        for j in range(i + 1):
-            rest = cov[i * n + j]
-            for k in range(j):
-                rest -= chol[i * n + k] * chol[j * n + k]
-            if j < i:
-                chol[i * n + j] = rest / chol[j * n + j] if chol[j * n + j] != 0 else 0
-                chol[j * n + i] = 0
-            else:
-                chol[i * n + i] = 0 if rest < NO_VARIANCE * cov[i * n + i] or rest < 0 else sqrt(rest)
+    rt_cholesky(wide(n), n, cov, chol)
 
 
 cdef bint is_semidefinite(int n, const double* cov, double* work) noexcept nogil:

@@ -121,7 +121,7 @@ cdef class SigmaPointFilter(ExtendedKalman):
             if self.square_root:
                 expand(n, self.own_chol(), self.state + n)
             memcpy(self.cloud.guide, self.state, (n + n * n) * sizeof(double))
-            h = self.cloud.longest_step(now, left)
+            h = 2 * self.cloud.longest_step(now, left / 2)  # the points go in two halves
             if self.system.time_varying and h == dt and budget > 1:
                 h *= GOLDEN
             h = self.flow.substep(self.cloud.guide, self.state + n, now, h, &budget)
