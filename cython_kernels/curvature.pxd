@@ -30,7 +30,7 @@ cdef class Curvature:
 
     cdef void probe_sensor(self, const Observation* obs, const double* mean, const double* cov) noexcept nogil
 
-    # False, with no results, if a path fails or the paths are too long to afford.
+    # False, with no results, if a path fails.
     cdef bint probe_motion(self, const double* mean, const double* cov, double t, double dt) noexcept nogil
 
     # 0 for a linear function. Sets `direction` to one standard deviation along which the function bends most.

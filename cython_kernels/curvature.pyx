@@ -48,9 +48,6 @@ cdef class Curvature:
         memcpy(self.point, mean, n * sizeof(double))
         if self.flow.propagate(self.point, cov, t, dt) != OK:
             return False
-        cdef double steps = dt / self.system.period if self.system.period != 0 else self.flow.step_count
-        if steps > 1.5 and 2 * n * steps > self.system.max_substeps:
-            return False
         cholesky(n, cov, self.chol)
         memcpy(self.jacobian, self.flow.transition, n * n * sizeof(double))
         memcpy(self.noise, self.flow.noise, n * n * sizeof(double))

@@ -1,9 +1,10 @@
 """The Gaussian sum filter: a bank of extended Kalman filters, or of Elliott and Haykin's filters of second order."""
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, exp, isfinite, log, sqrt
+from libc.math cimport M_PI, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
+from .cloud cimport Cloud
 from .curvature cimport Curvature
 from .ekf cimport linearise_reading
 from .flow cimport Flow
@@ -19,6 +20,7 @@ import numpy as np
 cdef double LEAST_BENEFIT = 0.01
 cdef double MERGING_ALLOWANCE = 0.2     # the share of a split's benefit that each merge for its room may cost
 cdef int CHANGES_PER_SLOT = 3           # bounds the splits and merges of one prediction or update
+cdef int SUBSTEPS_PER_STRETCH = 32      # of the model's bound on a prediction's work
 
 
 cdef struct Task:
@@ -36,6 +38,7 @@ cdef class GaussianSum(Kernel):
     cdef int* is_linear         # per sensor
     cdef Mixture mixture
     cdef Flow flow
+    cdef Cloud cloud            # only to judge how long a stretch may be
     cdef Curvature curvature
     cdef SecondOrderUpdate newton
     cdef double* log_densities
@@ -50,7 +53,7 @@ cdef class GaussianSum(Kernel):
         cdef Py_ssize_t n = system.n, m = system.widest
         super().__init__(system, 1 + capacity * (1 + n + n * n))
         self.second_order, self.is_linear = order == 2, self.arena.copy_ints(linear_sensors)
-        self.mixture, self.flow = Mixture(n, capacity), Flow(system)
+        self.mixture, self.flow, self.cloud = Mixture(n, capacity), Flow(system), Cloud(system, 1)
         self.curvature = Curvature(system, self.flow)
         self.newton = SecondOrderUpdate(system, self.curvature)
         self.log_densities, self.misses = self.arena.doubles(capacity), self.arena.doubles(capacity * m)
@@ -85,14 +88,34 @@ cdef class GaussianSum(Kernel):
         memcpy(self.mixture.part(0).mean, self.state, (self.n + self.n * self.n) * sizeof(double))
 
     cdef int predict(self, double t, double dt) noexcept nogil:
+        """In stretches with splitting between them, since over a long one the noise can carry a part far apart."""
         cdef Task task = Task(NULL, t, dt)
-        cdef bint linear = self.system.linear_motion and self.system.additive
-        cdef int status = OK, own, index
+        cdef int status = OK
+        cdef double left = dt
         self.attach()
-        if not self.system.linear_motion:
-            self.refine(&task)
+        if self.system.linear_motion and (self.system.additive or not self.second_order):
+            return self.move_all(t, dt, False)
+        for _ in range(1 + self.system.max_substeps // SUBSTEPS_PER_STRETCH):
+            task.dt = self.stretch(task.t, left)
+            if not self.system.linear_motion:
+                self.refine(&task)
+            status |= self.move_all(task.t, task.dt, self.second_order)
+            task.t, left = task.t + task.dt, left - task.dt
+            if status & FAILED or left <= max(1e-12 * dt, self.system.period / 2):
+                return status
+        return status | self.move_all(task.t, left, False)
+
+    cdef double stretch(self, double t, double left) noexcept nogil:
+        """One period, or about the time in which neighbouring paths part or meet by a factor of e."""
+        if self.system.period != 0:
+            return self.system.period
+        self.mixture.summarise(self.system.is_angle, self.cloud.guide, self.cloud.guide_cov)
+        return 4 * self.cloud.longest_step(t, left / 4)
+
+    cdef int move_all(self, double t, double dt, bint curved) noexcept nogil:
+        cdef int status = OK, own, index
         for index in range(self.mixture.count()):
-            own = self.move(self.mixture.part(index), t, dt, self.second_order and not linear)
+            own = self.move(self.mixture.part(index), t, dt, curved)
             if own & FAILED:
                 # A part outside the model's domain loses its weight, and the others carry on.
                 self.mixture.part(index).weight[0], own = 0, own & ~FAILED | REPAIRED
@@ -112,7 +135,8 @@ cdef class GaussianSum(Kernel):
             if not self.fuse(obs, part, self.misses + index * obs.count, self.log_densities + index):
                 part.weight[0], status = 0, REPAIRED
         self.pool_innovations(obs)
-        return status if self.reweigh(obs) else FAILED
+        obs.log_likelihood = self.mixture.reweigh(self.log_densities)
+        return status if self.mixture.prune() else FAILED
 
     cdef int finish(self) noexcept nogil:
         cdef int status = OK, index
@@ -221,21 +245,6 @@ cdef class GaussianSum(Kernel):
                 self.miss_cov[a * m + b] /= total
             self.miss_cov[a * m + a] += obs.variance[a]
         condition_in_turn(m, obs.innovation, self.miss_cov, obs.spread)
-
-    cdef bint reweigh(self, Observation* obs) noexcept nogil:
-        cdef double peak = -INFINITY, total = 0
-        cdef double* weight
-        cdef int index
-        for index in range(self.mixture.count()):
-            if self.mixture.part(index).weight[0] > 0:
-                peak = max(peak, self.log_densities[index])
-        for index in range(self.mixture.count()):
-            weight = self.mixture.part(index).weight
-            if weight[0] > 0:
-                weight[0] *= exp(self.log_densities[index] - peak)
-                total += weight[0]
-        obs.log_likelihood = peak + log(total)
-        return self.mixture.prune()
 
 
 cdef bint all_finite(const double* values, Py_ssize_t count) noexcept nogil:

@@ -40,6 +40,10 @@ cdef class Mixture:
     # Merges two parts that are much alike, other than the one spared, unless that costs more than the limit.
     cdef bint merge_closest(self, int spared, double limit) noexcept nogil
 
+    # Multiplies each weight by its density, given as a logarithm, and returns the logarithm of their sum. `prune`
+    # must follow.
+    cdef double reweigh(self, const double* log_densities) noexcept nogil
+
     # Makes the weights sum to one and drops the negligible parts. False if none has any weight.
     cdef bint prune(self) noexcept nogil
 

@@ -1,7 +1,7 @@
 """Splits, merges and prunes the parts of a Gaussian sum."""
 
 cimport cython
-from libc.math cimport INFINITY, atan2, cos, sin, sqrt
+from libc.math cimport INFINITY, atan2, cos, exp, log, sin, sqrt
 from libc.string cimport memcpy, memset
 
 from .kernel cimport wrap_angle
@@ -108,6 +108,20 @@ cdef class Mixture:
             self.offset[i] /= max(chol[i * n + i], 1e-7 * sqrt(self.work[i * n + i]), 1e-150)
             cost += self.offset[i] * self.offset[i]
         return weight * cost
+
+    cdef double reweigh(self, const double* log_densities) noexcept nogil:
+        cdef double peak = -INFINITY, total = 0
+        cdef double* weight
+        cdef int index
+        for index in range(self.count()):
+            if self.part(index).weight[0] > 0:
+                peak = max(peak, log_densities[index])
+        for index in range(self.count()):
+            weight = self.part(index).weight
+            if weight[0] > 0:
+                weight[0] *= exp(log_densities[index] - peak)
+                total += weight[0]
+        return peak + log(total)
 
     cdef bint prune(self) noexcept nogil:
         cdef double total = 0

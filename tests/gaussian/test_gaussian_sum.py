@@ -83,13 +83,23 @@ def test_a_quadratic_map_gets_its_moments(components, order, tolerance):
     np.testing.assert_allclose(forecast.cov, [[7, 4], [4, 6]], rtol=tolerance)
 
 
+@pytest.mark.parametrize(("order", "tolerance"), [(1, 0.45), (2, 0.2)])
+def test_a_long_prediction_fills_both_wells(order, tolerance):
+    """One well alone would have a mean of 1 and a variance of 1/4."""
+    config = models.random_walk(model={"drift": "x - x^3"}, prior={"mean": 0.1})
+    settled = np.exp(quadratic.GRID**2 - quadratic.GRID**4 / 2)
+    forecast = load(config, order=order).forecast(3)
+    assert abs(forecast.mean[0]) < 0.15
+    assert forecast.cov[0, 0] == pytest.approx(np.average(quadratic.GRID**2, weights=settled), rel=tolerance)
+
+
 def test_order_two_averages_noise_that_depends_on_the_state():
     config = models.random_walk(prior={"mean": 2}) | {"model": {"states": ["x"], "period": 1, "noise": "x"}}
     assert [load(config, order=order).forecast(1).cov[0, 0] for order in (1, 2)] == pytest.approx([5, 6])
 
 
-def test_splitting_and_merging_keep_the_moments():
-    """A sensor this noisy tells next to nothing, but its bend makes the filter split and merge at every step."""
+def test_splitting_keeps_the_moments():
+    """A sensor this noisy tells next to nothing, but its bend makes the filter split."""
     config = models.constant_velocity(sensor={"measures": {"z": "p*v"}, "std": 300}, prior={"mean": [1, 2], "std": 2})
     estimator = load(config, components=7)
     estimator.run([0] * 3, [2] * 3)
