@@ -13,6 +13,9 @@ from .monomials import ClosedMoments, Closure, Moments, Power, cov_powers, highe
 from .notation import Notation, Section, short_number
 from .series import Polynomial
 
+MOST_PRINTED = 100
+"""Five states would fill megabytes, and take a minute."""
+
 
 class _NamedMoments(Moments):
     """Gives each moment outside the box a symbol, and remembers what the closure makes of it."""
@@ -35,6 +38,8 @@ class ClosedSystem(Notation):
         self.axes = [unit(len(box), i) for i in range(len(box))]
         self.powers = [*dict.fromkeys(cov_powers(len(box))), *higher_powers(box)]
         self.moments = _NamedMoments(self, self.powers, closure)
+        self.abridged = len(self.powers) > MOST_PRINTED
+        self.powers = [a for a in self.powers if sum(a) == 2 or not self.abridged]
         self.definitions: dict[Expr, Expr] = {}
         self.changes: dict[Power, dict[Expr, Expr]] = {a: {self.dt: 0} for a in self.axes + self.powers}
         if not self.model.discrete:
@@ -89,6 +94,8 @@ class ClosedSystem(Notation):
 def closed_system(config: Config, box: Power, closure: Closure, stochastic: bool, degree: int, latex: bool) -> str:
     system = ClosedSystem(config, box, closure, stochastic, degree)
     notes = [f"Truncation {list(box)}, closure {closure}. A state stands for its mean, P for a central moment"]
+    if system.abridged:
+        notes.append(f"There are over {MOST_PRINTED} moments, so the equations of those above the second are left out")
     if system.model.discrete:
         notes.append("These are the updates. Each period sets P to the central moments of transition + noise")
     return system.write(notes, system.sections(), latex)

@@ -12,7 +12,7 @@ from support.files import CONFIGS, cli
 from rtfilter._config import read_config
 from rtfilter._derive import moment_equations as equations
 from rtfilter._derive.functions import standard
-from rtfilter._derive.moment_text import ClosedSystem
+from rtfilter._derive.moment_text import ClosedSystem, closed_system
 from rtfilter._derive.monomials import ClosedMoments, cov_powers, higher_powers, unit, up_to_degree
 from rtfilter._derive.series import Expander
 from rtfilter._derive.symbolic import Symbolic
@@ -172,3 +172,10 @@ def test_check_prints_the_closed_system_in_the_users_names():
     latex = cli("check", CONFIGS / "pendulum.toml", "--set", "filter.kind=bilinear", "--latex").stdout
     assert r"d{Z_{{\theta} {\omega}}} &=" in latex
     assert latex.count("{") == latex.count("}")
+
+
+def test_a_very_long_system_is_abridged():
+    config = read_config(models.random_walk(model={"states": ["x", *"abcd"]}))
+    text = closed_system(config, (2,) * 5, "recursive", False, 3, latex=False)
+    assert "are left out" in text
+    assert text.count("d P[") == 15
