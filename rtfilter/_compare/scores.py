@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from .._types import Array
 from .trials import Tally
 
-_SAME = 1e-6
-"""Errors that differ by less than this share are equal but for rounding."""
+_SAME = 1e-3
+"""Errors that differ by less than this share count as equal."""
 
 
 @dataclass(frozen=True)

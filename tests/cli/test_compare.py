@@ -93,7 +93,7 @@ def test_a_log_is_scored_on_its_truth_or_else_its_likelihood():
 
 def test_the_recommendation_fits_the_deadline_and_is_not_fooled_by_luck():
     noise = np.random.default_rng(0).normal(0, 0.01, 30)
-    errors = {"exact": np.ones(30), "lucky": 0.999 + noise - noise.mean(), "cheap": np.full(30, 2.0)}
+    errors = {"exact": np.ones(30), "lucky": 0.998 + noise - noise.mean(), "cheap": np.full(30, 2.0)}
     losses = {
         name: Losses([Tally(np.array([e]), np.ones(1), *[0] * 8) for e in own], np.array([True]), False)
         for name, own in errors.items()
