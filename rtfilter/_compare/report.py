@@ -63,7 +63,7 @@ def _advice(comparison: Comparison) -> Iterator[str]:
     if best is None:
         yield f"No filter gives a usable estimate{limit}."
         return
-    yield f"Recommended: {best.filter}, the most accurate{limit}."
+    yield f"Recommended: {best.filter}. No filter is clearly more accurate{limit}."
     if best.blow_ups:
         yield "It too blew up at times: look at the model, its noise levels and its prior."
     cheap = fastest_near(comparison.scores, best, _NEARLY_AS_GOOD)
