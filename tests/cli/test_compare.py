@@ -8,11 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import typer.testing
 from support.files import CONFIGS, cli
 from support.models import constant_velocity, cubic_sensor, random_walk
 
 import rtfilter
 from rtfilter import InputError
+from rtfilter._cli import app
 from rtfilter._compare import Study, executors
 from rtfilter._compare.scores import Losses, Score, recommend
 from rtfilter._compare.trials import Paths, Tally
@@ -164,4 +166,6 @@ def test_the_command_writes_the_same_figures_as_json_and_csv(tmp_path):
     ],
 )
 def test_wrong_arguments(arguments, message):
-    assert message in cli("compare", CONFIGS / "cubic_sensor.toml", *arguments, expect=2).stderr
+    done = typer.testing.CliRunner().invoke(app, ["compare", str(CONFIGS / "cubic_sensor.toml"), *map(str, arguments)])
+    assert isinstance(done.exception, InputError)
+    assert message in str(done.exception)

@@ -115,7 +115,9 @@ def test_the_nile_from_ten_times_off(level, gauge):
 @pytest.mark.parametrize("factor", [0.1, 10])
 def test_the_recorded_pendulum_from_ten_times_off(factor):
     config = read_config(shared("recordings/pendulum.toml"), {"model.parameters.stiffness": 64.06 * factor})
-    found = fit(config, read_whole_log(config, shared("recordings/pendulum.csv")), ["stiffness"])
+    log = read_whole_log(config, shared("recordings/pendulum.csv"))
+    # The first 20 seconds; tests/benchmarks has the whole recording.
+    found = fit(config, log_of(log.z[:2000:10], log.t[:2000:10]), ["stiffness"])
     assert found.estimates[0].value == pytest.approx(64.06, rel=0.01)
 
 
@@ -168,7 +170,7 @@ def test_only_the_numbers_of_the_file_change(tmp_path, encoding, ending):
     assert text == COMMENTED.replace("30", "2.5").replace("0.5", "1e-07").replace("\n", ending)
 
 
-def test_the_command_writes_a_new_config_and_spares_other_files(tmp_path):
+def test_the_command_writes_a_new_config_and_spares_other_files(tmp_path, monkeypatch):
     (tmp_path / "oven.toml").write_text(COMMENTED, encoding="utf-8")
     (tmp_path / "log.csv").write_text("t,z\n" + "".join(f"{t},{z}\n" for t, z in enumerate(NOISE[:50].cumsum())))
     arguments = ("fit", "oven.toml", "log.csv", "--set", "prior.std=50", "--set", "filter.kind=ekf")
@@ -178,8 +180,9 @@ def test_the_command_writes_a_new_config_and_spares_other_files(tmp_path):
     assert "# from the data sheet" in text
     assert (tables["prior"]["std"], tables["filter"]["kind"]) == (50, "ekf")
     assert f" {tables['model']['diffusion']['x'].strip('sqrt()').removesuffix('.0')} " in printed
-    assert "exists" in cli(*arguments, cwd=tmp_path, expect=2).stderr
-    assert "would replace the input" in cli(*arguments, "-o", "log.csv", cwd=tmp_path, expect=2).stderr
+    monkeypatch.chdir(tmp_path)
+    for more, message in (((), "exists"), (("-o", "log.csv"), "would replace the input")):
+        assert message in str(typer.testing.CliRunner().invoke(app, [*arguments, *more]).exception)
 
 
 def test_a_missing_extra_is_named(monkeypatch):

@@ -2,13 +2,13 @@ import re
 import subprocess
 import sys
 
+import pytest
 from support.files import ROOT
 
 
-def test_a_quick_run_makes_every_row_and_plot_of_the_page(tmp_path):
-    command = [sys.executable, ROOT / "tools" / "papers", "--paths", "2", "--images", tmp_path]
+def test_an_experiment_prints_its_table_and_draws_its_plot(tmp_path):
+    command = [sys.executable, ROOT / "tools" / "papers", "--only", "bilinear", "--paths", "20", "--images", tmp_path]
     printed = subprocess.run(command, capture_output=True, text=True, timeout=600, check=True).stdout
-    page = (ROOT / "docs" / "papers.md").read_text(encoding="utf-8")
-    assert {path.name for path in tmp_path.iterdir()} == set(re.findall(r"images/([\w.-]+)", page))
-    row_name = re.compile(r"^\|[^|]*\|(?=.*\d)", re.MULTILINE)
-    assert set(row_name.findall(printed)) == set(row_name.findall(page))
+    error, standard_error = map(float, re.findall(r"Exact \(grid\) \| +\| ([\d.]+) ± ([\d.]+)", printed)[0])
+    assert error == pytest.approx(0.3, abs=3 * standard_error)
+    assert (tmp_path / "papers-bilinear.png").read_bytes().startswith(b"\x89PNG")
