@@ -1,20 +1,22 @@
 """Whole processes, from file to file."""
 
+import csv
+import itertools
 import re
 import subprocess
 import sys
-import time
-from pathlib import Path
 
 import numpy as np
 import pytest
 import tomlkit
+from filterpy.kalman import KalmanFilter
 from support import models
 from support.files import cli
 
 from rtfilter._native.csv_rows import format_rows
 
 ROWS = 10**6
+PEER_ROWS = 30_000
 # Linux hands a parent's peak memory down to its child, so the child reports its own.
 WITH_PEAK = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read())); "
 WITH_PEAK += "from rtfilter.__main__ import main; main()"
@@ -39,20 +41,36 @@ def folder(tmp_path):
         table.unlink()
 
 
-def test_replay_beside_csv_and_filterpy(benchmark, report, folder):
+def filterpy_script(log_path, out_path):
+    peer = KalmanFilter(4, 2)
+    peer.x, peer.F, peer.H = np.zeros(4), models.TRACKER_F, models.TRACKER_H
+    peer.Q = models.TRACKER_G @ models.TRACKER_G.T
+    with log_path.open(newline="") as log, out_path.open("w", newline="") as out:
+        writer = csv.writer(out)
+        writer.writerow(["t", "x", "y", "vx", "vy", "x_std", "y_std", "vx_std", "vy_std", "status"])
+        for t, east, north in itertools.islice(csv.reader(log), 1, 1 + PEER_ROWS):
+            peer.predict()
+            peer.update(np.array([float(east), float(north)]))
+            writer.writerow([t, *peer.x.tolist(), *np.sqrt(peer.P.diagonal()).tolist(), 0])
+
+
+def test_replay_beside_csv_and_filterpy(side_by_side, folder):
+    """Our whole process on all rows, start-up included, beside the script's loop alone on the first of them."""
     write_log(folder / "log.csv", ROWS)
-    start = time.perf_counter()
-    script = Path(__file__).with_name("filterpy_replay.py")
-    subprocess.run([sys.executable, script, "log.csv", "theirs.csv"], cwd=folder, check=True)
-    theirs = time.perf_counter() - start
-    benchmark.pedantic(lambda: cli("replay", "tracker.toml", "log.csv", "-o", "ours.csv", cwd=folder), rounds=5)
-    ends = [np.loadtxt(folder / name, delimiter=",", skiprows=ROWS - 99) for name in ("ours.csv", "theirs.csv")]
-    np.testing.assert_allclose(*ends, atol=1e-9)
-    ours = benchmark.stats.stats.median
-    report(
-        f"replay, 10^6 rows, file to file: {ours:.2f} s; csv and filterpy: {theirs:.1f} s; "
-        f"{theirs / ours:.3g} times faster (target 20 times faster: {'met' if theirs / ours >= 20 else 'MISSED'})"
+    side_by_side(
+        "replay of 10^6 rows, file to file",
+        lambda: cli("replay", "tracker.toml", "log.csv", "-o", "ours.csv", cwd=folder),
+        ROWS,
+        "csv and filterpy",
+        lambda: filterpy_script(folder / "log.csv", folder / "theirs.csv"),
+        PEER_ROWS,
+        faster=20,
+        rounds=5,
     )
+    both = [
+        np.loadtxt(folder / f"{who}.csv", delimiter=",", skiprows=1, max_rows=PEER_ROWS) for who in ("ours", "theirs")
+    ]
+    np.testing.assert_allclose(*both, atol=1e-9)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
