@@ -12,7 +12,7 @@ cdef class Conditioner:
     # Bayes' rule on a lattice. The window closes in on a posterior that is narrower than its cells.
     cdef System system
     cdef Lattice* lattice       # the spreader's
-    cdef double log_evidence    # of the latest `fuse`, without the Gaussian's constant
+    cdef double log_evidence    # of the latest `fuse`, without the Gaussian's constant; NaN if it found no window
 
     cdef Arena arena
     cdef double* misses

@@ -1,10 +1,10 @@
 """Multiplies a lattice's density by a reading's likelihood, which is kept in logarithms."""
 
 cimport cython
-from libc.math cimport fabs, isfinite, log
+from libc.math cimport NAN, fabs, isfinite, log
 from libc.string cimport memcpy
 
-from .chart cimport Chart, compose, determinant, identity_chart, map_points
+from .chart cimport Chart, compose, determinant, identity_chart, inverse_chart, map_point, map_points
 from .kernel cimport Observation, decorrelate
 from .lattice cimport (
     HEAVY_EDGE,
@@ -29,7 +29,7 @@ from .stencil cimport reweigh, sum_below
 from .system cimport System
 from .vector cimport add_scaled, affine, centred_dot, dot, fill, penalise, wrap_near
 
-cdef int MOST_STAGES = 48
+cdef int MOST_STAGES = 64
 cdef int MOST_TRIALS = 60
 cdef double BOLDEST_STEP = 256  # the factor by which one stage tries to raise the likelihood's power
 cdef double SHORT_TAIL = 1e-5   # what the window gives up, as a share of the peak, rather than lose the peak
@@ -131,8 +131,8 @@ cdef class Conditioner:
                 sum_below(lattice.masses, self.earlier, log(window.trust), lattice.size) > NOTABLE * window.total
             )
             if stage == MOST_STAGES - 1 or not window.total > 0:
-                window.doubt = 1
-                break
+                self.log_evidence = NAN
+                return 0
             if strayed:
                 # The reading puts the state where the prediction has no reliable mass.
                 self.mend_tails()
@@ -170,14 +170,18 @@ cdef class Conditioner:
         cdef Lattice* lattice = self.lattice
         cdef int n = lattice.n, i
         cdef double[3] stretch
-        cdef Box box
-        if lattice.window.edge >= HEAVY_EDGE:
-            basis[0] = identity_chart(n)
-            for i in range(n):
-                basis.origin[i], basis.axes[i * n + i] = lattice.window.mean[i], 2
-            return True
+        cdef double[3] mean
+        cdef double near, far
         basis[0] = whitening(lattice)
-        box = support(lattice, basis, level)
+        cdef Box box = support(lattice, basis, level)
+        cdef Chart to_basis = inverse_chart(n, basis)
+        map_point(n, &to_basis, lattice.window.mean, mean)
+        for i in range(n if lattice.window.edge >= HEAVY_EDGE else 0):
+            # The density goes on past the edge, and if it is heaped there, it may go on a long way.
+            near = min(mean[i] - box.low[i], box.high[i] - mean[i])
+            far = box.high[i] - box.low[i] - near
+            far = 2 * (max(far, lattice.half) if far > 2 * near else far)
+            box.low[i], box.high[i] = mean[i] - far, mean[i] + far
         return fit(lattice, basis, &box, 0.9 * lattice.fill, stretch)
 
     cdef void mend_tails(self) noexcept nogil:

@@ -126,20 +126,20 @@ cdef class DensityKernel(Kernel):
         self.bind()
         if not self.conditioner.expect(obs):
             return FAILED
-        cdef double left = 1 - self.conditioner.fuse(obs, 1), log_evidence = self.conditioner.log_evidence
-        if left > 0 and self.system.has_angles:
+        cdef double power = self.conditioner.fuse(obs, 1), log_evidence = self.conditioner.log_evidence
+        if 0 < power < 1 and self.system.has_angles:
             # What no window resolves may be one peak seen on two turns.
             self.write_moments()
             self.fold()
             self.conditioner.evaluate(obs)
-            left -= self.conditioner.fuse(obs, left)
+            power += self.conditioner.fuse(obs, 1 - power)
             log_evidence += self.conditioner.log_evidence
         for k in range(obs.count):
-            log_scale += log(2 * M_PI * obs.variance[k])
+            log_scale += log(2 * M_PI * obs.variance[k] / power)
         obs.log_likelihood = log_evidence - log_scale / 2
         if not isfinite(log_evidence):
             return FAILED
-        return OK if left == 0 else DEGENERATE
+        return OK if power > 1 - 1e-12 else DEGENERATE
 
     cdef int finish(self) noexcept nogil:
         self.bind()

@@ -15,6 +15,7 @@ cdef class SplittingKernel(DensityKernel):
     # One substep of a model that is not linear with additive noise. Returns status bits.
     cdef int substep(self, double t, double h) noexcept nogil
 
+    cdef void soften(self) noexcept nogil
     cdef double longest_substep(self, double t, double left) noexcept nogil
     cdef double bend(self, const double* central, double h) noexcept nogil
 

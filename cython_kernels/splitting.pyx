@@ -17,6 +17,7 @@ cdef double TAIL_ALLOWANCE = 0.25   # for each factor of e below the peak
 cdef double NOISE_RATE_WEIGHT = 2
 cdef double NOISE_SHARE = 0.2       # of a feature's variance, in one substep of a noise that depends on the state
 cdef double MOST_BEND_STEPS = 16    # a state that is known exactly would otherwise allow no substep at all
+cdef double SOFTEST = 1.6           # cells per standard deviation
 cdef double ROUNDING = 1e-11        # of a state: the narrowest spread whose cells the formulas can tell apart
 
 
@@ -36,6 +37,7 @@ cdef class SplittingKernel(DensityKernel):
         for _ in range(self.system.max_substeps):
             h = self.system.period or self.longest_substep(t + (dt - left), left)
             status |= self.substep(t + (dt - left), h)
+            self.soften()
             left -= h
             if left < (self.system.period / 2 or 1e-12 * dt) or status & FAILED or not self.lattice.window.total > 0:
                 return status
@@ -43,6 +45,17 @@ cdef class SplittingKernel(DensityKernel):
 
     cdef int substep(self, double t, double h) noexcept nogil:
         return FAILED
+
+    cdef void soften(self) noexcept nogil:
+        """A drift can draw a density out into a thread. Widening it to the cells does less harm than losing parts."""
+        cdef double least = min(0.9 * self.spreader.coarsest, SOFTEST), lack
+        cdef int i
+        lack = least * least - feature_variance(self.lattice)
+        if lack > 0:
+            self.lattice.window.doubt, self.spreader.basis = 1, identity_chart(self.n)
+            for i in range(self.n):
+                self.spreader.pending[i] = lack + 0.2
+            self.spreader.diffuse(1)
 
     cdef double longest_substep(self, double t, double left) noexcept nogil:
         """Probes the density's support, and then as far beyond it as the noise of that substep would reach."""

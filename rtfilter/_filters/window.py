@@ -16,7 +16,7 @@ from .setup import Setup
 TAIL = 1e-10
 """The share of its peak down to which a window holds the density."""
 MOST_POINTS = (16384, 1024, 128)
-_DEFAULT_POINTS = (128, 48, 32)
+_DEFAULT_POINTS = (128, 64, 32)
 _WELL_RESOLVED = 0.85
 _NARROWEST = 0.6
 """The least variance, in cells, that a lattice resolves."""

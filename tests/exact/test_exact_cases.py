@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from support import exact, models
 from support.allocations import in_counting_process, step_allocations
 
@@ -156,6 +157,28 @@ def test_a_reading_beyond_the_window_is_flagged(kind, reading):
     assert estimator.step(0, reading) == Status.DEGENERATE
     assert_moments(estimator, reading / 2, 0.5, 0.01)
     assert estimator.step(1, reading / 2) == Status.OK
+
+
+@degenerate_noise_kinds
+@pytest.mark.parametrize("std", [1, 1e-4])
+@pytest.mark.parametrize("reading", [12, 1e4])
+def test_a_reading_beyond_the_window_in_two_states(kind, std, reading):
+    estimator = rtfilter.load(models.constant_velocity(sensor={"std": std}), kind=kind)
+    assert estimator.step(1, reading) == Status.DEGENERATE
+    cov = np.array([[7 / 3, 3 / 2], [3 / 2, 2]])
+    mean, cov, _ = exact.kalman_update(np.zeros(2), cov, np.array([reading]), np.eye(1, 2), std**2 * np.eye(1))
+    assert_moments(estimator, mean, cov, 0.05)
+
+
+@degenerate_noise_kinds
+def test_a_density_drawn_into_a_thread_is_flagged_and_recovers(kind):
+    model = {"drift": ["v", "-64*sin(p)"]}
+    config = models.constant_velocity(1e-3, {"std": 2e-4}, model=model, prior={"mean": [-1.5, 0], "std": [0.3, 3]})
+    ts = 0.1 * np.arange(8)
+    path = solve_ivp(lambda t, x: [x[1], -64 * np.sin(x[0])], (0, 1), [-1.6, 2], t_eval=ts, rtol=1e-10).y
+    result = rtfilter.load(config, kind=kind).run(ts, path[0])
+    assert result.status[1] == Status.DEGENERATE and not result.status[-3:].any()
+    np.testing.assert_allclose(result.mean[-1], path[:, -1], atol=1e-3)
 
 
 @every_kind
