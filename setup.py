@@ -56,7 +56,7 @@ def extension(source: Path) -> Extension:
         f"rtfilter._native.{source.stem}",
         [str(source)],
         include_dirs=[str(folder) for folder in HEADER_FOLDERS],
-        depends=[str(header) for header in find("*.h", HEADER_FOLDERS) if header.stem == source.stem],
+        depends=[str(header) for header in find("*.h", HEADER_FOLDERS) if '.h"' in source.read_text()],
         libraries=["m", "dl"],
         extra_compile_args=FLAGS + SANITIZE,
         extra_link_args=SANITIZE,

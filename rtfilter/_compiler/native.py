@@ -1,4 +1,4 @@
-"""The native back end: emits C, builds it with the host's compiler and loads it."""
+"""The native back end: builds a model's C with the host's compiler and loads it."""
 
 import contextlib
 import ctypes
@@ -14,10 +14,10 @@ from pathlib import Path
 from .._native.program import Program
 from .._version import __version__
 from . import cache
-from .code import OPERATIONS, Code
+from .c_source import LONGEST_FUNCTION, translation_unit
+from .code import Code
 
 _FLAGS = ("-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off")
-_LARGE_PROGRAM = 4000
 _BUILD_SECONDS = 600
 _loaded: dict[str, ctypes.CDLL] = {}
 
@@ -27,10 +27,8 @@ class BuildError(Exception):
 
 
 def load(codes: dict[str, Code]) -> dict[str, Program]:
-    header = Path(__file__).with_name("formula_math.h").read_text()
-    source = header + "".join(_emit(index, code) for index, code in enumerate(codes.values()))
-    # Optimising a very long function takes far longer than it saves.
-    level = "-O3" if max(len(code.steps) for code in codes.values()) < _LARGE_PROGRAM else "-O1"
+    source = translation_unit(list(codes.values()))
+    level = "-O3" if max(len(code.steps) for code in codes.values()) <= LONGEST_FUNCTION else "-O1"
     flags = (*_FLAGS, level, *(["-march=native"] if platform.machine() == "x86_64" else []))
     name = cache.key(source, flags, _processor(), __version__) + ".so"
     if name not in _loaded:
@@ -43,41 +41,6 @@ def load(codes: dict[str, Code]) -> dict[str, Program]:
         label: Program.compiled(code, address(f"point_{i}"), address(f"block_{i}") if code.blocks else 0)
         for i, (label, code) in enumerate(codes.items())
     }
-
-
-def _emit(index: int, code: Code) -> str:
-    text = (
-        f"void point_{index}(const double *restrict x, const double *restrict env, double *restrict out) {{\n"
-        f"{_body(code, 'x[{}]', 'out[{}]')}}}\n"
-    )
-    if code.blocks:
-        text += (
-            f"void block_{index}(const double *restrict x, long x_stride, const double *restrict env,\n"
-            "    double *restrict out, long out_stride, long count) {\n#pragma GCC ivdep\n"
-            "for (long k = 0; k < count; k++) {\n"
-            f"{_body(code, 'x[{} * x_stride + k]', 'out[{} * out_stride + k]')}}}}}\n"
-        )
-    return text
-
-
-def _body(code: Code, argument: str, output: str) -> str:
-    lines = []
-    zero = None
-    for i, (name, a, b) in enumerate(code.steps):
-        if name == "constant":
-            value = code.constants[a].hex().replace("nan", "NAN").replace("inf", "INFINITY")
-            zero = i if code.constants[a] == 0 else zero
-        elif name in OPERATIONS:
-            value = OPERATIONS[name].format(f"v{a}", f"v{b}")
-        else:
-            value = argument.format(a) if name == "argument" else f"env[{a}]"
-        lines.append(f"const double v{i} = {value};\n")
-    # Large Jacobians are mostly zeros, which one loop writes in less code.
-    sparse = sum(value == zero for value in code.outputs) > 64
-    if sparse:
-        lines.append(f"for (long i = 0; i < {len(code.outputs)}; i++) {output.format('i')} = 0;\n")
-    lines += [f"{output.format(i)} = v{v};\n" for i, v in enumerate(code.outputs) if not (sparse and v == zero)]
-    return "".join(lines)
 
 
 @functools.cache

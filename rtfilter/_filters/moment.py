@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 
-from .._compiler import compile_model, derive
 from .._config import Config, values
 from .._derive import monomials
 from .._derive.monomials import Closure, Power
@@ -15,14 +14,11 @@ from .._errors import ConfigError
 from .._native.cubic import EulerCubicSensor, StableCubicSensor
 from .._native.kernel import Kernel
 from .._native.moment import EulerMomentFilter, MomentFilter, StableMomentFilter
-from .._native.program import Program
 from .._types import Array
 from .setup import Setup
 
 MOST_MOMENTS = 250
 HIGHEST_TRUNCATION = 12
-LONGEST_COMPILED = 10_000
-"""A C compiler's time grows with the square of a function's length, and is minutes at a few times this."""
 
 
 class Options(msgspec.Struct):
@@ -102,7 +98,7 @@ def _build_derived(setup: Setup, options: Options) -> Kernel:
         raise ConfigError('filter.scheme: "euler" integrates continuous time, and model.period is set. Use "stable"')
     powers = monomials.higher_powers(box)
     start = np.concatenate([prior.mean, prior.cov.ravel(), prior_moments(setup, powers)])
-    programs = _load_programs(setup, box, options)
+    programs = setup.compile("moment", **{**msgspec.structs.asdict(options), "truncation": box}).programs
     kernel: MomentFilter
     if options.scheme == "stable":
         kernel = StableMomentFilter(setup.system, programs, powers, _matrix_slots(box), options.closure == "zero")
@@ -110,14 +106,6 @@ def _build_derived(setup: Setup, options: Options) -> Kernel:
         kernel = EulerMomentFilter(setup.system, programs, powers, _matrix_slots(box))
     kernel.start_from(start)
     return kernel
-
-
-def _load_programs(setup: Setup, box: Power, options: Options) -> dict[str, Program]:
-    choices = {**msgspec.structs.asdict(options), "truncation": box}
-    longest = max(len(code.steps) for code in derive(setup.config, "moment", **choices).codes.values())
-    if longest > LONGEST_COMPILED and setup.config.filter.get("backend") != "native":
-        return compile_model(setup.config, "portable", "moment", **choices).programs
-    return setup.compile("moment", **choices).programs
 
 
 def _matrix_slots(box: Power) -> list[list[int]]:

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from support import models
 
 import rtfilter
-from rtfilter._compiler import cache, compile_model
+from rtfilter._compiler import cache, compile_model, derive, portable
+from rtfilter._compiler.c_source import LONGEST_FUNCTION
 from rtfilter._config import formula, read_config
 from rtfilter._derive.functions import Sinc
 from rtfilter._derive.symbolic import Symbolic
@@ -68,6 +69,13 @@ def test_derivatives_match_differences(backend):
         np.testing.assert_allclose(slopes[..., axis], differences, rtol=1e-5, atol=1e-7)
 
 
+def test_code_that_is_cut_into_pieces_gives_the_interpreter_s_bits():
+    formulas = [" + ".join(f"sin({k}.{i}*p)*(v + {i}.{k})" for i in range(1, 60)) for k in range(1, 8)] + ["p", "2"]
+    config, native = measured(formulas, "native")
+    assert len(derive(config, "system").codes["measure_linearised_0"].steps) > LONGEST_FUNCTION
+    np.testing.assert_array_equal(native(POINTS), measured(formulas, "portable")[1](POINTS))
+
+
 def test_ordinary_points_have_finite_derivatives():
     outputs = measured(["sinc(p)", "v*hypot(p, v)", "v*sqrt(p^2 + v^2)", "abs(p)", "p^2.5"], "portable")[1]([0, 0])
     np.testing.assert_array_equal(outputs, [1] + [0] * 14)
@@ -75,8 +83,6 @@ def test_ordinary_points_have_finite_derivatives():
 
 @pytest.mark.parametrize("order", [0, 1, 2, 5, 8])
 def test_higher_derivatives_of_sinc(order):
-    from rtfilter._compiler import portable
-
     estimator = rtfilter.load(models.random_walk())
     model = Symbolic(estimator._config)
     program = portable.load({"sinc": model.code([Sinc(model.states[0], order)])})["sinc"]
