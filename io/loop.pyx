@@ -155,6 +155,6 @@ cdef class Loop:
         ppoll(watched, 3, &timeout, NULL)
         self.now_ns = monotonic_ns()
         if watched[1].revents:
-            self.upkeep_ns = 0
+            self.read_subscriptions()
         if watched[2].revents:
             read(self.wake_descriptor, &wakes, sizeof(wakes))

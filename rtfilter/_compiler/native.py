@@ -18,6 +18,8 @@ from .c_source import LONGEST_FUNCTION, translation_unit
 from .code import Code
 
 _FLAGS = ("-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off")
+# Optimising takes nearly a millisecond an operation.
+_MOST_OPTIMISED = 15_000
 _BUILD_SECONDS = 600
 _loaded: dict[str, ctypes.CDLL] = {}
 
@@ -28,7 +30,8 @@ class BuildError(Exception):
 
 def load(codes: dict[str, Code]) -> dict[str, Program]:
     source = translation_unit(list(codes.values()))
-    level = "-O3" if max(len(code.steps) for code in codes.values()) <= LONGEST_FUNCTION else "-O1"
+    lengths = [len(code.steps) for code in codes.values()]
+    level = "-O0" if sum(lengths) > _MOST_OPTIMISED else "-O1" if max(lengths) > LONGEST_FUNCTION else "-O3"
     flags = (*_FLAGS, level, *(["-march=native"] if platform.machine() == "x86_64" else []))
     name = cache.key(source, flags, _processor(), __version__) + ".so"
     if name not in _loaded:

@@ -95,7 +95,8 @@ def _check(given: Mapping[str, Any], overrides: Mapping[str, object], path: Path
             raise ConfigError(f"the table [{required}] is missing. `rtfilter init` writes an example")
     if not isinstance(tables.get("filter", {}), dict):
         raise ConfigError('filter: expected a table, such as [filter] with kind = "ekf"')
-    model = read_model(tables["model"])
+    chosen = {name: values.convert(tables.get(name, {}), schema, name) for name, schema in _SETTINGS.items()}
+    model = read_model(tables["model"], has_deadline=chosen["timing"].deadline is not None)
     sensors = read_sensors(tables["sensors"], model)
     trees = [*model.motion, *(g for row in model.noise for g in row), *(h for s in sensors for h in s.measures)]
     size = sum(leaf != formula.ZERO for tree in trees for leaf in formula.leaves(tree))
@@ -108,5 +109,5 @@ def _check(given: Mapping[str, Any], overrides: Mapping[str, object], path: Path
         sensors,
         tables.get("filter", {}),
         read_log_table(tables.get("log", {}), model, column_names(sensors)),
-        **{name: values.convert(tables.get(name, {}), schema, name) for name, schema in _SETTINGS.items()},
+        **chosen,
     )

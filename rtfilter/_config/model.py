@@ -9,6 +9,10 @@ from .._errors import ConfigError
 from . import formula, limits, values
 from .formula import Tree
 
+SUBSTEPS = 1000
+SUBSTEPS_IN_A_HURRY = 64
+"""The worst step must meet a deadline, and a thousand substeps would rule out most that an ordinary step meets."""
+
 
 class _ModelTable(msgspec.Struct):
     states: list[str]
@@ -21,7 +25,7 @@ class _ModelTable(msgspec.Struct):
     transition: Any = None
     noise: Any = None
     max_step: values.Positive | None = None
-    max_substeps: Annotated[int, msgspec.Meta(ge=1, le=10**6)] = 1000
+    max_substeps: Annotated[int, msgspec.Meta(ge=1, le=10**6)] | None = None
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Model:
     max_substeps: int
 
 
-def read_model(raw: object) -> Model:
+def read_model(raw: object, has_deadline: bool) -> Model:
     table = values.convert(raw, _ModelTable, "model")
     _check_names(table)
     _check_time_kind(table)
@@ -74,7 +78,7 @@ def read_model(raw: object) -> Model:
         noise=noise,
         constants=tuple(constants),
         max_step=table.max_step,
-        max_substeps=table.max_substeps,
+        max_substeps=table.max_substeps or (SUBSTEPS_IN_A_HURRY if has_deadline and not table.max_step else SUBSTEPS),
     )
 
 

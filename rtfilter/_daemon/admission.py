@@ -11,7 +11,7 @@ from .._errors import ConfigError
 from .._filter import Filter
 from .._simulation import natural_step
 
-_TRIALS = 5
+_TRIALS = 15
 _PATIENCE_SECONDS = 0.05
 _WARM_UP_STEPS = 3
 _HUGE_GAP_IN_STEPS = 1e7

@@ -1,7 +1,6 @@
 """What the moment filter does beyond the Kalman filter."""
 
 import itertools
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,7 +10,6 @@ from support.moments import interpreted, load_derived, path_errors, pendulum, tw
 
 import rtfilter
 from rtfilter import Status
-from rtfilter._filters.setup import Setup
 from rtfilter._native.cubic import CubicSensor
 
 SKEWED = [{"weight": 3, "mean": -0.5, "std": 0.5}, {"weight": 1, "mean": 1.5, "std": 1}]
@@ -163,12 +161,11 @@ def test_a_double_well_is_tracked_far_better_than_by_the_ekf():
     assert ours.mean() < ekf.mean() / 2
 
 
-def test_five_states_load_without_a_long_wait_for_the_compiler():
+def test_five_states_compile_and_agree_with_the_ekf():
     model = {"states": ["x", *"abcd"], "drift": {"x": "sin(a)*b", "a": "c*cos(d)"}}
     config = models.random_walk({"measures": {"z": "sin(x + a)*cos(b)"}}, model=model, prior={"mean": 0.3, "std": 0.02})
     config["model"]["diffusion"], ts = 0.01, 0.1 * np.arange(1, 11)
-    with mock.patch.object(Setup, "compile", side_effect=AssertionError("compiled")):
-        ours = rtfilter.load(config, kind="moment").run(ts, ts)
+    ours = rtfilter.load(config, kind="moment", backend="native").run(ts, ts)
     assert ours.mean == pytest.approx(interpreted(config, kind="ekf").run(ts, ts).mean, abs=1e-3)
 
 
