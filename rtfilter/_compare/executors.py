@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 
 from .._errors import InputError, missing_extra
 
@@ -15,9 +15,7 @@ _PATIENCE_SECONDS = 10
 def local_executor(workers: int | None) -> Executor:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     workers = min(workers or cores, cores)
-    if workers == 1:
-        return ThreadPoolExecutor(1)
-    # Forking beside the progress bar's thread can deadlock. At Ctrl-C the workers end without a traceback each.
+    # Forking beside the progress bar's thread can deadlock. At Ctrl-C the workers end at once, and quietly.
     return ProcessPoolExecutor(
         workers, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL)
     )

@@ -8,13 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import typer.testing
-from support.files import CONFIGS, cli
+from support.files import CONFIGS
+from support.in_process import output_of, refusal_of
 from support.models import constant_velocity, cubic_sensor, random_walk
 
 import rtfilter
 from rtfilter import InputError
-from rtfilter._cli import app
 from rtfilter._compare import Study, executors
 from rtfilter._compare.scores import Losses, Score, recommend
 from rtfilter._compare.trials import Paths, Tally
@@ -143,9 +142,9 @@ def test_a_model_that_diverges_is_refused():
 def test_the_command_writes_the_same_figures_as_json_and_csv(tmp_path):
     arguments = ["compare", CONFIGS / "cubic_sensor.toml", "--paths", 5, "--workers", 1]
     arguments += ["--filter", "ekf", "--filter", "moment, truncation=2"]
-    printed = cli(*arguments, "-o", tmp_path / "a.json").stdout
+    printed = output_of(*arguments, "-o", tmp_path / "a.json")
     assert "Recommended: moment, truncation=2" in printed
-    assert "No filter gives" in cli(*arguments, "-o", tmp_path / "a.csv", "--set", "timing.deadline=1e-12").stdout
+    assert "No filter gives" in output_of(*arguments, "-o", tmp_path / "a.csv", "--set", "timing.deadline=1e-12")
     document = json.loads((tmp_path / "a.json").read_text())
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
     assert [(row["filter"], float(row["error"])) for row in rows] == [
@@ -166,6 +165,4 @@ def test_the_command_writes_the_same_figures_as_json_and_csv(tmp_path):
     ],
 )
 def test_wrong_arguments(arguments, message):
-    done = typer.testing.CliRunner().invoke(app, ["compare", str(CONFIGS / "cubic_sensor.toml"), *map(str, arguments)])
-    assert isinstance(done.exception, InputError)
-    assert message in str(done.exception)
+    assert message in refusal_of("compare", CONFIGS / "cubic_sensor.toml", *arguments)

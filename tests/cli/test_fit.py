@@ -4,12 +4,11 @@ import tomllib
 
 import numpy as np
 import pytest
-import typer.testing
-from support.files import CONFIGS, cli, shared
+from support.files import CONFIGS, shared
+from support.in_process import output_of, refusal_of
 from support.models import discrete_tracker, merged, random_walk
 
 from rtfilter import InputError, _compiler
-from rtfilter._cli import app
 from rtfilter._compiler import native
 from rtfilter._config import read_config
 from rtfilter._fit import fit, search
@@ -174,17 +173,17 @@ def test_the_command_writes_a_new_config_and_spares_other_files(tmp_path, monkey
     (tmp_path / "oven.toml").write_text(COMMENTED, encoding="utf-8")
     (tmp_path / "log.csv").write_text("t,z\n" + "".join(f"{t},{z}\n" for t, z in enumerate(NOISE[:50].cumsum())))
     arguments = ("fit", "oven.toml", "log.csv", "--set", "prior.std=50", "--set", "filter.kind=ekf")
-    printed = cli(*arguments, cwd=tmp_path).stdout
+    monkeypatch.chdir(tmp_path)
+    printed = output_of(*arguments)
     text = (tmp_path / "oven_fitted.toml").read_text(encoding="utf-8")
     tables = tomllib.loads(text)
     assert "# from the data sheet" in text
     assert (tables["prior"]["std"], tables["filter"]["kind"]) == (50, "ekf")
     assert f" {tables['model']['diffusion']['x'].strip('sqrt()').removesuffix('.0')} " in printed
-    monkeypatch.chdir(tmp_path)
-    for more, message in (((), "exists"), (("-o", "log.csv"), "would replace the input")):
-        assert message in str(typer.testing.CliRunner().invoke(app, [*arguments, *more]).exception)
+    assert "exists" in refusal_of(*arguments)
+    assert "would replace the input" in refusal_of(*arguments, "-o", "log.csv")
 
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "tomlkit", None)
-    assert "pip install '.[fit]'" in str(typer.testing.CliRunner().invoke(app, ["fit", "a.toml", "b.csv"]).exception)
+    assert "pip install '.[fit]'" in refusal_of("fit", "a.toml", "b.csv")

@@ -4,6 +4,7 @@ import types
 
 import pytest
 from support.files import CONFIGS, cli
+from support.in_process import output_of, refusal_of
 from support.models import constant_velocity, cubic_sensor, random_walk
 
 import rtfilter
@@ -17,21 +18,23 @@ def report(source, latex=False, **overrides):
     return "\n".join(_check.report(read_config(source, {"filter.backend": "portable", **overrides}), latex))
 
 
-def test_init_writes_an_example_and_never_overwrites_unasked(tmp_path):
-    cli("init", "pendulum", cwd=tmp_path)
+def test_init_writes_an_example_and_never_overwrites_unasked(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    output_of("init", "pendulum")
     written = tmp_path / "pendulum.toml"
     assert written.read_bytes() == (CONFIGS / "pendulum.toml").read_bytes()
     written.write_text("mine")
-    assert "--force" in cli("init", "pendulum", cwd=tmp_path, expect=2).stderr
+    assert "--force" in refusal_of("init", "pendulum")
     assert written.read_text() == "mine"
-    cli("init", "tracker", "-o", written, "--force")
+    output_of("init", "tracker", "-o", written, "--force")
     assert written.read_bytes() == (CONFIGS / "tracker.toml").read_bytes()
 
 
-def test_init_lists_and_suggests_examples(tmp_path):
-    assert "cubic_sensor" in cli("init").stdout
-    assert "Did you mean 'pendulum'" in cli("init", "pendulm", cwd=tmp_path, expect=2).stderr
-    assert "cannot write" in cli("init", "pendulum", "-o", tmp_path / "no" / "p.toml", expect=2).stderr
+def test_init_lists_and_suggests_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "cubic_sensor" in output_of("init")
+    assert "Did you mean 'pendulum'" in refusal_of("init", "pendulm")
+    assert "cannot write" in refusal_of("init", "pendulum", "-o", "no/p.toml")
     assert not list(tmp_path.iterdir())
 
 
