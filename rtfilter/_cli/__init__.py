@@ -1,7 +1,6 @@
 """The commands. Each is the function `command` of its module, which imports heavy things only when it runs."""
 
 import importlib
-import importlib.util
 from typing import Annotated
 
 import typer
@@ -35,5 +34,5 @@ def _root(
 
 
 for _panel, _names in _COMMANDS.items():
-    for _name in filter(lambda name: importlib.util.find_spec(f"{__name__}.{name}"), _names):
+    for _name in _names:
         app.command(_name, rich_help_panel=_panel)(importlib.import_module(f"{__name__}.{_name}").command)

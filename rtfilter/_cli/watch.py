@@ -1,7 +1,6 @@
 """rtfilter watch"""
 
 import contextlib
-import csv
 import itertools
 import json
 import math
@@ -83,20 +82,23 @@ def _printer() -> Callable[[Table], None]:
 @contextlib.contextmanager
 def _recording(path: Path) -> Iterator[Callable[[Table], None]]:
     """Row by row, not atomically: a recording that is killed after days should keep what it has."""
+    from .._logs.writer import safe_cell
+
     try:
         file: IO[str] = path.open("x" if path.is_file() else "w", newline="", encoding="utf-8", buffering=1)
     except OSError as error:
         raise InputError(f"cannot record to {path}: {error.strerror}") from None
-    writer, has_header = csv.writer(file, lineterminator="\n"), False
+    has_header = False
 
     def record(estimate: Table) -> None:
         nonlocal has_header
-        names = list(estimate["x"])
+        names, stream = list(estimate["x"]), estimate.get("id", "")
         if not has_header:
             header = ["t", *names, *(f"{name}_std" for name in names), "status", "valid", "latency_ns", "id"]
-            has_header = bool(writer.writerow(map(_inert, header)))
-        figures = [estimate["status"], int(estimate["valid"]), estimate["latency_ns"], _inert(estimate.get("id"))]
-        writer.writerow([estimate["t"], *estimate["x"].values(), *_deviations(estimate), *figures])
+            has_header = bool(file.write(",".join(map(safe_cell, header)) + "\n"))
+        cells = [estimate["t"], *estimate["x"].values(), *_deviations(estimate), estimate["status"]]
+        cells += [int(estimate["valid"]), estimate["latency_ns"], stream]
+        file.write(",".join(safe_cell(cell) if isinstance(cell, str) else repr(cell) for cell in cells) + "\n")
 
     try:
         yield record
@@ -104,8 +106,3 @@ def _recording(path: Path) -> Iterator[Callable[[Table], None]]:
         file.close()
         if not has_header and path.is_file():
             path.unlink()
-
-
-def _inert(cell: object) -> object:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -55,9 +55,7 @@ def _in_pieces(index: int, code: Code) -> tuple[str, str]:
         lines = [f"const double v{v} = kept[{kept[v]}];\n" if v in kept else _definition(code, v) for v in needed]
         lines += [_definition(code, value) + stores.get(value, "") for value in span]
         name = f"piece_{index}_{number}"
-        pieces.append(
-            f"static __attribute__((noinline)) void {name}({_STRIDED}, double *kept) {{\n{''.join(lines)}}}\n"
-        )
+        pieces += [f"static __attribute__((noinline)) void {name}({_STRIDED}, double *kept) {{\n", *lines, "}\n"]
         calls.append(f"{name}(x, x_stride, env, out, out_stride, kept);\n")
     return "".join(pieces), f"double kept[{len(kept) + 1}];\n{clearing}{''.join(calls)}"
 

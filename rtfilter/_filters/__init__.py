@@ -6,7 +6,6 @@ returns a kernel set to the prior or raises ConfigError. It may have `describe(s
 """
 
 import importlib
-import importlib.util
 from types import ModuleType
 from typing import Any
 
@@ -32,7 +31,6 @@ BUILDERS = {
     "yau_yau": "yau_yau",
     "direct": "direct",
 }
-BUILDERS = {kind: module for kind, module in BUILDERS.items() if importlib.util.find_spec(f"{__name__}.{module}")}
 
 
 class Choice(msgspec.Struct):
