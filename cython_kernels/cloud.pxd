@@ -25,6 +25,7 @@ cdef class Cloud:
     cdef double* before
     cdef double* chol
     cdef double* work
+    cdef double bend            # how much the drift's slope differs across the cloud, as a rate
 
     # Each point follows its own random path from t to t + dt. `moments` is the cloud's mean and covariance.
     cdef int advance(

@@ -1,11 +1,12 @@
 """Samples the model's dynamics for particles, ensembles and simulation.
 
 Additive noise takes its covariance from the linearisation along a guide that starts at the mean. That is exact for
-a linear model over any span, and of weak order one otherwise.
+a linear model over any span. Where the drift's slope differs across the cloud, half the noise is added before the
+drift and half after it, which is of weak order two.
 """
 
 cimport cython
-from libc.math cimport isfinite, rint, sqrt
+from libc.math cimport fabs, isfinite, rint, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -17,6 +18,7 @@ from .system cimport System
 from .vector cimport add_scaled, affine, centred_dot, dot, fill, fill_normal
 
 cdef double LONGEST_TURN = 0.25     # a substep times the fastest rate within the cloud
+cdef double SLIGHT_BEND = 0.01      # a substep times the bend
 cdef double NOISE_RATE_WEIGHT = 10  # Euler-Maruyama needs shorter steps than Runge-Kutta
 
 
@@ -85,10 +87,15 @@ cdef class Cloud:
             h = self.flow.substep(self.guide, self.guide_cov, now, h, &budget)
             if h == 0:
                 return self.finish_stiffly(points, generator, now, left)
-            self.drift(points, now, h)
-            if self.system.additive:
+            if self.system.additive and h * self.bend > SLIGHT_BEND:
+                scatter_half(self, points, generator, 0, h)
+                self.drift(points, now, h)
+                scatter_half(self, points, generator, 2, h)
+            elif self.system.additive:
+                self.drift(points, now, h)
                 self.scatter(points, generator, self.flow.noise)
             else:
+                self.drift(points, now, h)
                 self.read_gains(points, now + h / 2)
                 self.scatter_by_gains(points, generator, sqrt(h))
             left -= h
@@ -112,14 +119,16 @@ cdef class Cloud:
         if self.system.linear_motion and self.system.additive:
             return h
         self.flow.rate(self.guide, t)
+        memcpy(self.work + n, self.flow.knots + n, n * n * sizeof(double))
         for i in range(n):
             self.work[i] = self.flow.knots[n + n * n + i * n + i]
         for _ in range(30):
-            rate = 0
+            rate = self.bend = 0
             for side in range(-2, 3, 4):
                 for i in range(n):
                     self.before[i] = self.guide[i] + side * sqrt(self.guide_cov[i * n + i] + h * self.work[i])
                 probed = self.flow.rate(self.before, t)
+                self.bend = max(self.bend, difference_in_rate(n, self.flow.knots + n, self.work + n))
                 if not self.system.additive:
                     self.system.noise_rate.run(self.before, self.system.env, &noise_rate)
                     probed += NOISE_RATE_WEIGHT * noise_rate
@@ -187,3 +196,20 @@ cdef void recentre(Cloud cloud, const double* points) noexcept nogil:
         variance = centred_dot(cloud.draws, row, mean, row, mean, stride)
         if isfinite(variance):
             cloud.guide[i], cloud.guide_cov[i * n + i] = mean, variance
+
+
+cdef void scatter_half(Cloud cloud, double* points, uint64_t* generator, int knot, double h) noexcept nogil:
+    """Half a substep's noise, with D at the flow's first or last knot."""
+    cdef int n = cloud.n, i
+    for i in range(n * n):
+        cloud.work[i] = h / 2 * cloud.flow.knots[knot * (n + 2 * n * n) + n + n * n + i]
+    cloud.scatter(points, generator, cloud.work)
+
+
+cdef double difference_in_rate(int n, const double* slope, const double* other) noexcept nogil:
+    cdef double total = 0
+    cdef int i, j
+    for i in range(n):
+        for j in range(n):
+            total += fabs((slope[i * n + j] - other[i * n + j]) * (slope[j * n + i] - other[j * n + i]))
+    return sqrt(total)

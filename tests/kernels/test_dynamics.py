@@ -131,6 +131,14 @@ def test_particles_follow_geometric_brownian_motion():
     assert (estimator.mean[0], estimator.cov[0, 0]) == approx((np.exp(0.2), np.exp(0.4) * np.expm1(0.18)), rel=0.03)
 
 
+def test_particles_cross_a_long_gap_of_the_benes_drift():
+    """From 0, x is an even mixture of N(-t, t) and N(t, t)."""
+    config = models.random_walk(model={"drift": "tanh(x)"}, prior={"std": 0})
+    estimator = rtfilter.load(config, kind="sir", particles=200_000)
+    estimator.step(2)
+    assert estimator.cov[0, 0] == approx(6, rel=0.01)
+
+
 def test_particles_reach_a_double_well_s_stationary_law():
     estimator = rtfilter.load(models.random_walk(model={"drift": "x - x^3"}), kind="sir", particles=20_000)
     assert estimator.step(8) == Status.OK
