@@ -21,7 +21,7 @@ _ABSORBING_STEP = 0.01
 
 
 class Options(window.Options):
-    order: Annotated[int, msgspec.Meta(ge=1, le=12)] = 6
+    series_order: Annotated[int, msgspec.Meta(ge=1, le=12)] = 6
 
 
 def build(setup: Setup, options: Options) -> Kernel:
@@ -34,11 +34,11 @@ def build(setup: Setup, options: Options) -> Kernel:
         periods = [sensor.period for sensor in setup.config.sensors if sensor.period]
         longest = min(longest, min(periods, default=_ABSORBING_STEP) * (1 + 1e-6))
     # Over a substep the potential's power series in time is that of the polynomial through Chebyshev's points.
-    count = options.order if system.time_varying or "absorption" in programs else 1
+    count = options.series_order if system.time_varying or "absorption" in programs else 1
     nodes = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
     fitting = np.linalg.inv(np.vander(nodes, increasing=True))
     tilt = TiltedSpreader(system, side, window.TAIL, *window.fills(system.n, side), programs["drift"])
-    kernel = DirectFilter(system, tilt, programs, options.order, nodes, fitting, longest)
+    kernel = DirectFilter(system, tilt, programs, options.series_order, nodes, fitting, longest)
     return window.start(kernel, setup, options.bounds)
 
 
@@ -47,7 +47,7 @@ def describe(setup: Setup, options: Options, latex: bool) -> str:
     text = (
         "Assumptions 1 to 3 of the direct method hold, with a potential that is quadratic "
         f"{'only with' if absorbing else 'even without'} the sensors' term.\n"
-        f"Its fundamental solution is summed to order {options.order}, "
+        f"Its fundamental solution is summed to order {options.series_order}, "
         f"on {window.read_points(setup, options.points)} points per axis."
     )
     return window.as_comment(text) if latex else text

@@ -52,7 +52,8 @@ def test_a_varying_diffusion_and_offset_at_each_order():
     zs = np.random.default_rng(0).standard_normal((len(TS), 1))
     expected = varying_kalman(zs)
     results = [
-        rtfilter.load(varying_system(), kind="direct", order=order, points=96).run(TS, zs) for order in (1, 2, 4, 6)
+        rtfilter.load(varying_system(), kind="direct", series_order=order, points=96).run(TS, zs)
+        for order in (1, 2, 4, 6)
     ]
     errors = np.array([exact.error_in_stds(result, *expected) for result in results])
     assert (errors[1:] < errors[:-1] / 5).all() and errors[-1] < 1e-5, errors
