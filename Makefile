@@ -14,7 +14,7 @@ test: $(VENV)/.developer build
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
-	$(BIN)/cython-lint cython_kernels/*.p[xy][dx] io/*.p[xy][dx]
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint cython_kernels/*.p[xy][dx] io/*.p[xy][dx]
 	$(BIN)/mypy
 	$(BIN)/mypy tools/*.py
 	$(BIN)/mypy tools/papers
@@ -50,7 +50,7 @@ define install
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check "setuptools>=77" "Cython>=3.1"
 	@echo "Compiling the kernels takes a minute or two."
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-build-isolation --editable "$(1)"
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --no-build-isolation --editable "$(1)"
 	@mkdir -p build && touch $@ $(VENV)/.installed build/.built
 endef
 

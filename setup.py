@@ -1,5 +1,6 @@
 """Compiles cython_kernels/ and io/ into rtfilter._native, and ships configs/ inside the package."""
 
+import multiprocessing
 import os
 import re
 import shutil
@@ -76,6 +77,7 @@ setup(
     ext_modules=cythonize(
         [extension(source) for source in find("*.pyx", SOURCE_FOLDERS)],
         build_dir=str(GENERATED),
+        nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
         include_path=[str(PXD_ROOT)],
         compiler_directives={
             "language_level": 3,
@@ -84,6 +86,7 @@ setup(
             "cdivision": True,
             "cpow": True,
             "auto_pickle": False,
+            "binding": False,
         },
     ),
 )

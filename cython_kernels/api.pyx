@@ -1,4 +1,3 @@
-# cython: binding=False
 """The fast half of rtfilter.Filter. Arguments that are not plain floats go to the Python half to be checked."""
 
 cimport cython

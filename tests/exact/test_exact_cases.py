@@ -250,7 +250,7 @@ def test_a_step_does_not_allocate(kind):
         ("grid", {"filter": {"bounds": {"x": 3}}}, r"filter.bounds.x: expected \[low, high\]"),
         ("grid", {"filter": {"bounds": [50, 60]}}, "the prior lies outside"),
         ("yau_yau", {"model": {"states": ["x", "y"]}, "filter": {"modes": 1000}}, "filter.modes: 1000 exceed"),
-        ("direct", {"filter": {"order": 0}}, "filter.order"),
+        ("direct", {"filter": {"series_order": 0}}, "filter.series_order"),
     ],
 )
 def test_refusals(kind, tables, message):
