@@ -82,6 +82,8 @@ cdef class Cloud:
         while left > 1e-12 * dt:
             now = t + (dt - left)
             h = self.longest_step(now, left)
+            if h * self.bend > LONGEST_TURN:
+                h = LONGEST_TURN / self.bend
             if self.system.time_varying and h == dt and budget > 1:
                 h *= 0.6180339887498949
             h = self.flow.substep(self.guide, self.guide_cov, now, h, &budget)

@@ -12,7 +12,7 @@ from .system cimport System
 
 cdef double LONGEST_TURN = 0.4      # a substep times the rate
 cdef double TOLERANCE = 1e-5        # of a substep's move plus the state's standard deviation
-cdef double NOISE_TOLERANCE = 2e-3
+cdef double NOISE_TOLERANCE = 1e-2
 cdef double STIFF_TOLERANCE = 1e-2
 cdef double GOLDEN = 0.6180339887498949
 cdef int STIFF_STEPS = 16
@@ -122,7 +122,7 @@ cdef class Flow:
             self.linearise(self.trial, t + h / 2, self.knots + linearisation)
             self.runge_kutta(self.trial, t + h / 2, h / 2, self.knots + linearisation, self.halves + n * n)
             self.linearise(self.trial, t + h, self.knots + 2 * linearisation)
-            excess = self.excess_error(x, cov, h)
+            excess = max(self.excess_error(x, cov, h), excess_noise_error(n, self.knots, cov, h, longest))
             if excess <= 1:
                 memcpy(x, self.trial, n * sizeof(double))
                 self.join_halves(h)
@@ -190,7 +190,6 @@ cdef class Flow:
             error = fabs(self.trial[i] - x[i] - h / 6 * (start[i] + 4 * middle[i] + end[i]))
             allowed = TOLERANCE * (h * max(fabs(start[i]), fabs(middle[i]), fabs(end[i])) + sqrt(variance))
             error = error / (allowed + 1e-14 * fabs(x[i]) + 1e-30)
-            error += h * fabs(start[d] - 2 * middle[d] + end[d]) / (NOISE_TOLERANCE * variance + 1e-60)
             if not error <= worst:
                 worst = error if isfinite(error) else 1e300
         return worst
@@ -233,3 +232,17 @@ cdef class Flow:
                 if not fabs(error) <= STIFF_TOLERANCE * sqrt(variance) + 1e-12 * fabs(x[i]):
                     status = DEGENERATE
         return status
+
+
+cdef double excess_noise_error(int n, const double* knots, const double* cov, double h, double span) noexcept nogil:
+    """The bend of D over a substep, against the variance after the whole span: D may well start from zero."""
+    cdef int size = n + 2 * n * n, i
+    cdef const double* d
+    cdef double worst = 0, variance, error
+    for i in range(n):
+        d = knots + n + n * n + i * n + i
+        variance = fabs(cov[i * n + i]) + span * max(d[0], d[size], d[2 * size])
+        error = h * fabs(d[0] - 2 * d[size] + d[2 * size]) / (NOISE_TOLERANCE * variance + 1e-60)
+        if not error <= worst:
+            worst = error if isfinite(error) else 1e300
+    return worst

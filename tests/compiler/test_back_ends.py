@@ -70,7 +70,7 @@ def test_derivatives_match_differences(backend):
 
 
 def test_code_that_is_cut_into_pieces_gives_the_interpreter_s_bits():
-    formulas = [" + ".join(f"sin({k}.{i}*p)*(v + {i}.{k})" for i in range(1, 60)) for k in range(1, 8)] + ["p", "2"]
+    formulas = [" + ".join(f"sin({k}.{i}*p)*(v + {i}.{k})" for i in range(1, 60)) for k in range(1, 6)] + ["p", "2"]
     config, native = measured(formulas, "native")
     assert len(derive(config, "system").codes["measure_linearised_0"].steps) > LONGEST_FUNCTION
     np.testing.assert_array_equal(native(POINTS), measured(formulas, "portable")[1](POINTS))

@@ -39,7 +39,13 @@ def test_the_equations_hold_for_any_q_and_r(truncation, scheme):
 
 def test_a_thousand_paths_come_close_to_the_exact_filter():
     ts, truth, increments = models.cubic_paths(1000)
-    exact = np.mean((exact_cubic_means(increments, spacing=0.04) - truth) ** 2)
+    groups = np.array_split(np.argsort(abs(truth).max(axis=1)), 20)
+    widths = [max(np.ceil(abs(truth[group]).max()) + 1, 4) for group in groups]
+    errors = [
+        exact_cubic_means(increments[g], half_width=w, spacing=0.04) - truth[g]
+        for g, w in zip(groups, widths, strict=True)
+    ]
+    exact = np.mean(np.concatenate(errors) ** 2)
     assert exact == pytest.approx(0.300, abs=0.015)
     for options, bound in (({"truncation": 2}, 1.05), ({"truncation": 3}, 1.05), ({"kind": "sir"}, 1.03)):
         means = []
