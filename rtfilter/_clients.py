@@ -12,11 +12,11 @@ from typing import Any, Literal, Self
 
 import msgpack
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from ._endpoints import DEFAULT_INGEST, DEFAULT_PUBLISH, check_endpoint
 from ._errors import InputError
 from ._keys import KeySource, key_pair, public_key
+from ._monitor import read_event
 from ._types import Table
 
 _OPENED = zmq.EVENT_CONNECTED | zmq.EVENT_ACCEPTED
@@ -62,13 +62,13 @@ class _Client:
     def _read_event(self, timeout: float | None) -> bool:
         if not self._monitor.poll(_milliseconds(timeout)):
             return False
-        news = recv_monitor_message(self._monitor)
-        if news["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+        event, descriptor = read_event(self._monitor)
+        if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
             self._connected = True
-        elif news["event"] & _OPENED:
-            self._descriptors.add(news["value"])
+        elif event & _OPENED:
+            self._descriptors.add(descriptor)
         else:
-            self._descriptors.discard(news["value"])
+            self._descriptors.discard(descriptor)
         return True
 
     def close(self) -> None:

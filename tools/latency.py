@@ -56,6 +56,8 @@ def throughput(folder: Path) -> None:
 
 
 def start_up(folder: Path) -> None:
+    with serving(folder, "first"):
+        pass  # It fills the cache.
     with serving(folder, "daemon") as daemon:
         daemon.throughput(10_000)
         resident = daemon.resident_mb()

@@ -5,11 +5,11 @@ import time
 from pathlib import Path
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from .._config import Config
 from .._endpoints import check_endpoint, placement
 from .._errors import ConfigError
+from .._monitor import read_event
 from .._native.port import Port
 from . import libzmq
 from .access import Access
@@ -41,7 +41,7 @@ class Link:
         for _ in range(_MOST_EVENTS):
             if self._monitor is None or not self._monitor.poll(0):
                 break
-            dropped = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED
+            dropped = read_event(self._monitor)[0] == zmq.EVENT_DISCONNECTED
             self._dropped_at = time.monotonic() if dropped else None
         if self._dropped_at is None or time.monotonic() - self._dropped_at < _RETRY_SECONDS:
             return False
