@@ -15,7 +15,8 @@ import msgpack
 
 cdef enum:
     STAMP_OFFSET = 4
-    TAIL_BYTES = 256
+    TAIL_BYTES = 176
+    DRAFT_BYTES = 100000
 
 
 @cython.final
@@ -44,8 +45,12 @@ cdef class Encoder:
             add_map("moments", higher_names)
         self.arena, self.template_size, self.template_keys = Arena(), len(template), 4 if higher_names else 3
         self.value_count, self.value_offsets = len(offsets), self.arena.copy_ints(offsets)
-        self.message = <uint8_t*>self.arena.take(self.template_size + TAIL_BYTES)
-        memcpy(self.message, <char*>template, self.template_size)
+        self.longest = self.template_size + TAIL_BYTES
+        self.draft_count = 1 + DRAFT_BYTES // self.longest
+        self.drafts = <uint8_t*>self.arena.take(self.draft_count * self.longest)
+        for draft in range(self.draft_count):
+            self.select(draft, 0)
+            memcpy(self.message, <char*>template, self.template_size)
 
     cdef void begin(self, const Stamp* stamp, const double* state, double nis, const StreamId* id) noexcept nogil:
         cdef uint8_t* message = self.message

@@ -23,6 +23,9 @@ cdef extern from "poll.h" nogil:
     int ppoll(pollfd* descriptors, unsigned long count, const timespec* timeout, const void* signals)
 
 cdef int64_t UPKEEP_NS = 50000000
+cdef int64_t QUICK_TURN_NS = 4000
+cdef int64_t LONGEST_HOLD_NS = 250000
+cdef int FLOOD_TURNS = 32
 cdef int MOST_SUBSCRIPTIONS = 64    # read in one turn
 
 
@@ -36,6 +39,9 @@ cdef class Loop:
     cdef uint8_t* frame
     cdef Py_ssize_t longest_message
     cdef bint discarding                # the rest of a message with too many frames
+    cdef bint unfinished                # some duty has work left, so the loop must not wait
+    cdef bint may_batch
+    cdef int haste
     cdef int backlog, longest_backlog
     cdef int64_t now_ns, upkeep_ns
     cdef double period_ns               # 0 without timed output
@@ -50,12 +56,14 @@ cdef class Loop:
         self.server, self.chores, self.inlet, self.outlet, self.arena = server, chores, inlet, server.outlet, Arena()
         self.longest_message, self.longest_backlog = config.ingest.max_message, config.ingest.queue
         self.frame = <uint8_t*>self.arena.take(self.longest_message)
+        self.may_batch = not (config.timing.deadline or config.publish.rate or config.publish.newest_only)
         self.period_ns = 1e9 / config.publish.rate if config.publish.rate else 0
 
     def __dealloc__(self):
         close(self.wake_descriptor)
 
     def wake(self):
+        """Without timed output the loop wakes by its socket's timeout instead."""
         os.eventfd_write(self.wake_descriptor, 1)
 
     def stop(self):
@@ -71,38 +79,56 @@ cdef class Loop:
                 self.turn()
             while self.server.waiting_count:
                 self.server.publish_waiting()
+            self.server.flush()
 
     cdef void turn(self) noexcept nogil:
         """A bounded piece of each duty, so that none can starve another."""
-        cdef bint busy = self.receive()
+        cdef int64_t before_ns = self.now_ns
+        # Waiting inside libzmq saves two system calls a message, but only a poll can wake on time for a tick.
+        cdef bint waits = self.period_ns == 0 and not (self.unfinished or self.server.draft_count)
+        cdef bint received = self.receive(waits)
         self.turns += 1
+        self.unfinished = False
+        if self.may_batch:
+            self.pace_output(received and self.now_ns - before_ns < QUICK_TURN_NS)
         if self.server.waiting_count:
-            self.backlog = self.backlog + 1 if busy else self.longest_backlog
+            self.backlog = self.backlog + 1 if received else self.longest_backlog
             if self.backlog >= self.longest_backlog:
                 self.server.publish_waiting()
-                self.backlog, busy = self.backlog if self.server.waiting_count else 0, True
+            self.unfinished = self.server.waiting_count != 0
+            self.backlog = self.backlog if self.unfinished else 0
         if self.period_ns != 0:
-            busy |= self.publish_on_time()
+            self.unfinished |= self.publish_on_time()
         if load(&self.chores.copy_wanted) or load(&self.chores.reset_wanted):
-            busy |= self.chores.work()
+            self.server.flush()
+            self.unfinished |= self.chores.work()
         if self.now_ns >= self.upkeep_ns:
             self.read_subscriptions()
-        if not busy:
+        if not received and not self.unfinished:
             # Disconnecting discards what is queued, so it waits for an empty queue.
             self.inlet.reconnect_if_wanted()
             self.outlet.reconnect_if_wanted()
-            self.sleep()
+            if self.period_ns != 0:
+                self.sleep()
 
-    cdef bint receive(self) noexcept nogil:
-        cdef int size = self.inlet.receive(self.frame, self.longest_message)
+    cdef void pace_output(self, bint quick) noexcept nogil:
+        """In a flood, estimates leave in bursts: waking libzmq's thread for each would cost more than filtering."""
+        self.haste = min(self.haste + 1, 8 * FLOOD_TURNS) if quick else self.haste // 2
+        self.server.batching = self.haste >= FLOOD_TURNS
+        if self.server.draft_count and (not quick or self.now_ns - self.server.drafts.received_ns > LONGEST_HOLD_NS):
+            self.server.flush()
+            self.now_ns = monotonic_ns()
+
+    cdef bint receive(self, bint waits) noexcept nogil:
+        cdef int size = self.inlet.receive(self.frame, self.longest_message, waits)
+        self.now_ns = monotonic_ns()
         if size < 0:
             return False
-        self.now_ns = monotonic_ns()
         if self.discarding:
             self.discarding = self.inlet.has_more()
             return True
         if self.inlet.has_more():
-            size = self.inlet.receive(self.frame, self.longest_message)
+            size = self.inlet.receive(self.frame, self.longest_message, False)
             self.discarding = self.inlet.has_more()
         if self.discarding or size < 0:
             self.server.refuse(EXTRA_FRAMES)
@@ -115,7 +141,6 @@ cdef class Loop:
     cdef bint publish_on_time(self) noexcept nogil:
         """Tick k is due at start + k periods, so errors do not add up. Ticks that are already past are skipped."""
         cdef int64_t latest
-        self.now_ns = monotonic_ns()
         if self.now_ns < self.due_ns:
             return False
         if self.next_stream == 0:
@@ -137,7 +162,7 @@ cdef class Loop:
         cdef uint8_t first
         cdef int size
         for _ in range(MOST_SUBSCRIPTIONS):
-            size = self.outlet.receive(&first, 1)
+            size = self.outlet.receive(&first, 1, False)
             if size < 0:
                 self.upkeep_ns = self.now_ns + UPKEEP_NS
                 return
@@ -145,7 +170,7 @@ cdef class Loop:
 
     cdef void sleep(self) noexcept nogil:
         cdef uint64_t wakes
-        cdef int64_t until = min(self.upkeep_ns, self.due_ns) if self.period_ns != 0 else self.upkeep_ns
+        cdef int64_t until = min(self.upkeep_ns, self.due_ns)
         cdef timespec timeout = timespec(0, max(until - self.now_ns, 0))
         cdef pollfd[3] watched = [
             pollfd(self.inlet.descriptor, POLLIN, 0),

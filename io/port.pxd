@@ -14,21 +14,22 @@ cdef enum:
 
 @cython.final
 cdef class Port:
-    # A ZeroMQ socket that pyzmq made, called through libzmq's own functions. Nothing here waits.
+    # A ZeroMQ socket that pyzmq made, called through libzmq's own functions.
     cdef void* socket
     cdef int descriptor         # readable when the socket may have news, once `receive` has found none
     cdef Transfer zmq_recv, zmq_send
     cdef GetOption zmq_getsockopt
     cdef Attach zmq_connect, zmq_disconnect
+    cdef dict functions
     cdef bytes endpoint
     cdef const char* address
     cdef int reconnect_wanted
 
     cdef void reconnect_if_wanted(self) noexcept nogil
 
-    cdef inline int receive(self, void* buffer, size_t capacity) noexcept nogil:
-        """The frame's whole size, even if that exceeds the capacity; -1 if there is none."""
-        return self.zmq_recv(self.socket, buffer, capacity, DONT_WAIT)
+    cdef inline int receive(self, void* buffer, size_t capacity, bint wait) noexcept nogil:
+        """The frame's whole size, even beyond the capacity; -1 if there is none now, or within the socket's timeout."""
+        return self.zmq_recv(self.socket, buffer, capacity, 0 if wait else DONT_WAIT)
 
     cdef inline bint has_more(self) noexcept nogil:
         cdef int more = 0

@@ -8,7 +8,7 @@ from libc.stdint cimport uintptr_t
 cdef class Port:
     def __init__(self, uintptr_t socket, int descriptor, dict functions, str endpoint):
         self.socket, self.descriptor, self.endpoint = <void*>socket, descriptor, endpoint.encode()
-        self.address = self.endpoint
+        self.address, self.functions = self.endpoint, functions
         self.zmq_recv = <Transfer><uintptr_t>functions["zmq_recv"]
         self.zmq_send = <Transfer><uintptr_t>functions["zmq_send"]
         self.zmq_getsockopt = <GetOption><uintptr_t>functions["zmq_getsockopt"]

@@ -8,6 +8,7 @@ from .decoder cimport ACCEPTED, STREAMS_FULL, Decoder
 from .encoder cimport Encoder
 from .histogram cimport Histogram
 from .kernel cimport DEGENERATE, DROPPED, FORECAST, MISSED, OK, REJECTED, REPAIRED, RESET, STALE, UNTRUSTED
+from .lender cimport Lender
 from .memory cimport Arena
 from .port cimport Port, monotonic_ns, unix_ns
 from .reading cimport NO_SENSOR, Stamp, shifted
@@ -26,6 +27,8 @@ cdef class Server:
         self.streams, self.stepper, self.outlet, self.arena = streams, streams.stepper, outlet, Arena()
         self.decoder = Decoder(config, self.stepper.sensors)
         self.encoder = Encoder(config.model.states, higher_names)
+        self.drafts = <Draft*>self.arena.take(self.encoder.draft_count * sizeof(Draft))
+        self.lender = Lender(outlet.functions, self.encoder.longest) if "zmq_msg_send" in outlet.functions else None
         self.roster = Roster(streams.count, config.streams.when_full == "evict")
         self.latency, self.latency_with_queue = Histogram(), Histogram()
         self.topic = config.publish.topic.encode()
@@ -70,13 +73,13 @@ cdef class Server:
         cdef Member* member = &self.roster.members[index]
         if member.waiting:
             self.counts.superseded += 1
-            self.judge(member, received_ns - member.received_ns)
+            self.judge(received_ns - member.received_ns, member.queued_ns)
         if self.stepper.track.elapsed != before or member.anchor_ns == 0:
             member.anchor_ns = received_ns
         member.received_ns, member.queued_ns, member.nis = received_ns, queued_ns, self.stepper.nis
         member.unpublished = status | member.unpublished & (LASTING | MISSED)
         if self.timed:
-            member.unpublished |= self.judge(member, monotonic_ns() - received_ns)
+            member.unpublished |= self.judge(monotonic_ns() - received_ns, queued_ns)
         elif self.newest_only:
             self.hold(index)
         else:
@@ -100,11 +103,11 @@ cdef class Server:
         self.counts.reset += status & RESET != 0
         self.counts.degenerate += status & DEGENERATE != 0
 
-    cdef int judge(self, const Member* member, int64_t latency_ns) noexcept nogil:
+    cdef int judge(self, int64_t latency_ns, int64_t queued_ns) noexcept nogil:
         """Every accepted message passes here once, published or not, so that no miss is silent."""
         self.latency.record(latency_ns)
-        if member.queued_ns >= 0:
-            latency_ns += member.queued_ns
+        if queued_ns >= 0:
+            latency_ns += queued_ns
             self.latency_with_queue.record(latency_ns)
         if latency_ns <= self.deadline_ns:
             return OK
@@ -124,10 +127,25 @@ cdef class Server:
         self.publish(&self.roster.members[index])
 
     cdef void publish(self, Member* member) noexcept nogil:
+        self.encoder.select(self.draft_count, 0)
         self.encoder.begin(&self.stepper.track.now, self.stepper.kernel.state, member.nis, &member.id)
-        cdef int64_t latency_ns = monotonic_ns() - member.received_ns
-        self.send(member.unpublished | self.judge(member, latency_ns), latency_ns, member.queued_ns)
-        member.unpublished = OK
+        self.drafts[self.draft_count] = Draft(
+            self.encoder.size, member.unpublished, member.received_ns, member.queued_ns
+        )
+        self.draft_count, member.unpublished = self.draft_count + 1, OK
+        if not self.batching or self.draft_count == self.encoder.draft_count:
+            self.flush()
+
+    cdef void flush(self) noexcept nogil:
+        cdef const Draft* draft
+        cdef int64_t latency_ns
+        cdef int i
+        for i in range(self.draft_count):
+            draft = &self.drafts[i]
+            self.encoder.select(i, draft.size)
+            latency_ns = monotonic_ns() - draft.received_ns
+            self.send(draft.status | self.judge(latency_ns, draft.queued_ns), latency_ns, draft.queued_ns)
+        self.draft_count = 0
 
     cdef void publish_forecast(self, int index, int64_t due_ns) noexcept nogil:
         cdef Member* member = &self.roster.members[index]
@@ -152,6 +170,7 @@ cdef class Server:
         self.encoder.end(self.next_seq, status, latency_ns, queued_ns)
         if self.topic_size:
             self.outlet.send(self.topic_data, self.topic_size, True)
-        self.outlet.send(self.encoder.message, self.encoder.size, False)
+        if self.lender is None or not self.lender.send(self.outlet.socket, self.encoder.message, self.encoder.size):
+            self.outlet.send(self.encoder.message, self.encoder.size, False)
         self.next_seq += 1
         self.counts.published += 1

@@ -19,6 +19,7 @@ from .locks import claimed_ipc
 _OVERSIZE_ALLOWANCE = 4
 _SMALL_FRAME = 4096
 _FLUSH_MILLISECONDS = 200
+_LONGEST_WAIT_MILLISECONDS = 50
 _RETRY_SECONDS = 0.2
 _MOST_EVENTS = 1000
 
@@ -58,6 +59,7 @@ class Sockets:
         self._access, self._context, self._stack = access, context, stack
         ingest = self._create(zmq.PULL if config.ingest.socket == "pull" else zmq.SUB)
         ingest.rcvhwm, ingest.maxmsgsize = config.ingest.queue, _OVERSIZE_ALLOWANCE * config.ingest.max_message
+        ingest.rcvtimeo = _LONGEST_WAIT_MILLISECONDS
         topics = [config.ingest.topic] if isinstance(config.ingest.topic, str) else config.ingest.topic
         if config.ingest.socket == "sub":
             for topic in topics:

@@ -132,6 +132,22 @@ def test_a_log_of_two_sensors_over_sockets_equals_replay(rig):
         np.testing.assert_array_equal(watched[column][last_of_each_row], replayed[column])
 
 
+def test_a_flood_arrives_whole_and_in_order_at_a_subscriber_that_reads_late(rig):
+    """Estimates then leave in bursts, and outlast the buffers that the loop lends to libzmq."""
+    ts = np.arange(30_000.0)
+    daemon = rig.start(models.random_walk(), publish__queue=100_000, ingest__queue=100_000)
+    subscriber, sender = daemon.subscriber(rcvhwm=1), daemon.rig.socket(zmq.PUSH, sndhwm=0)
+    sender.connect(daemon.endpoints["ingest"])
+    with daemon.paused():
+        for t in ts.tolist():
+            send(sender, {"t": t, "z": t % 7})
+    assert daemon.wait_received(len(ts))["accepted"] == len(ts)
+    estimates = [receive(subscriber) for _ in ts]
+    assert [(e["seq"], e["t"]) for e in estimates] == list(enumerate(ts))
+    expected = rtfilter.load(models.random_walk()).run(ts, ts % 7).mean[:, 0]
+    np.testing.assert_array_equal([e["x"]["x"] for e in estimates], expected)
+
+
 def test_the_python_clients(rig):
     daemon = rig.start(models.discrete_tracker())
     with rtfilter.Subscriber(daemon.endpoints["publish"]) as estimates:
@@ -172,6 +188,7 @@ def test_a_warm_start_imports_neither_sympy_nor_scipy(rig):
     assert "zmq" in daemon.log
     assert "sympy" not in daemon.log
     assert "scipy" not in daemon.log
+    assert "typer" not in daemon.log
 
 
 def test_status_and_reset_commands(rig):
