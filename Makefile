@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NATIVE_SOURCES := $(wildcard cython_kernels/* io/*) rtfilter/_compiler/formula_math.h setup.py
 
+# The tests start hundreds of processes, which should not each compile their imports again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench papers wheel-test sanitize build clean
 
 demo: $(VENV)/.installed build
@@ -50,15 +53,16 @@ define install
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check "setuptools>=77" "Cython>=3.1"
 	@echo "Compiling the kernels takes a minute or two."
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --no-build-isolation --editable "$(1)"
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-build-isolation $(1)
+	$(BIN)/python -m compileall -q rtfilter
 	@mkdir -p build && touch $@ $(VENV)/.installed build/.built
 endef
 
 $(VENV)/.installed: pyproject.toml
-	$(call install,.)
+	$(call install,--editable .)
 
 $(VENV)/.developer: pyproject.toml
-	$(call install,.[dev])
+	$(call install,--no-compile --editable ".[dev]")
 
 clean:
 	rm -rf build dist *.egg-info rtfilter/_native/*.so

@@ -3,17 +3,22 @@
 import os
 import sys
 
+from ._config import read_config
+from ._config.source import parse_assignment
 from ._errors import InputError
 
 
 def main() -> None:
-    from ._cli import app
-
     try:
-        app(prog_name="rtfilter")
+        if not _run_daemon_directly(sys.argv[1:]):
+            from ._cli import app
+
+            app(prog_name="rtfilter")
     except InputError as error:
         print(f"rtfilter: {error}", file=sys.stderr)
         sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
     except BrokenPipeError:
         # Python flushes at exit, which would complain of the same pipe again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -21,6 +26,24 @@ def main() -> None:
     except OSError as error:
         print(f"rtfilter: {error}", file=sys.stderr)
         sys.exit(1)
+
+
+def _run_daemon_directly(arguments: list[str]) -> bool:
+    """Typer would add half to the daemon's start-up time. Anything but a plain `run` is left to it."""
+    if arguments[:1] != ["run"]:
+        return False
+    paths, assignments, words = [], [], iter(arguments[1:])
+    for word in words:
+        if word == "--set" or word.startswith("--set="):
+            assignments.append(next(words, "") if word == "--set" else word.removeprefix("--set="))
+        else:
+            paths.append(word)
+    if len(paths) != 1 or paths[0].startswith("-"):
+        return False
+    from ._daemon import serve
+
+    serve(read_config(paths[0], dict(map(parse_assignment, assignments))))
+    return True
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ class Simulator:
         z = [self._read(sensor, part, dt, generator) for sensor, part in zip(config.sensors, parts, strict=True)]
         return Simulation(elapsed + (config.prior.t or 0), _wrap(truth, config.model.is_angle), np.hstack(z), u)
 
-    def _read(self, sensor: Sensor, clean: Array, dt: float, generator: np.random.Generator) -> Array:
+    def _read(self, sensor: Sensor, clean: Array, dt: float, generator: "np.random.Generator") -> Array:
         every = max(1, round((sensor.period or dt) / dt))
         if sensor.kind == "increment" and abs(every * dt - (sensor.period or 0)) > 1e-9 * dt:
             raise InputError(f"sensors.{sensor.name}.period: to simulate increments, set it to a multiple of {dt:g}")
