@@ -5,14 +5,15 @@ from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.object cimport PyObject
 from libc.math cimport NAN, fabs, isinf, isnan, sqrt
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from .kernel cimport DEGENERATE, DROPPED, REJECTED, REPAIRED, RESET, STALE, UNTRUSTED, Observation
 from .memory cimport Arena, address, to_array
 from .reading cimport LARGEST_STAMP, NO_SENSOR, NO_SEQ, Reading, Stamp, stamp_from_ns
 from .sensors cimport INCREMENT, Sensor
-from .stepper cimport Stepper
-from .streams cimport Streams
+from .stepper cimport PUBLIC_BITS, Rows, Stepper
+from .streams cimport SUSPECT_GAP, Streams
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from rtfilter._errors import InputError
 from rtfilter._status import Status
 
 cdef enum:
-    PUBLIC_BITS = 255
     WHOLE_ROW = -2
 
 cdef list STATUSES = [Status(bits) for bits in range(PUBLIC_BITS + 1)]
@@ -91,7 +91,7 @@ cdef class NativeFilter:
         cdef Reading reading = row[0]
         cdef Sensor* sensor
         cdef int status = 0, latest, index, c
-        cdef long long fused
+        cdef int64_t fused
         cdef int long_gap = STALE if self.stepper.is_long(self.stepper.gap(self.stepper.track, &row.stamp)) else 0
         reading.sensor = NO_SENSOR
         for index in range(self.stepper.sensors.count):
@@ -115,7 +115,7 @@ cdef class NativeFilter:
         cdef Py_ssize_t rows = len(statuses), done = 0, stop
         cdef Py_ssize_t chunk = max(1, 200000 // self.stepper.kernel.state_size)
         cdef Rows table = Rows(
-            doubles_of(times), <long long*>doubles_of(stamps_ns), doubles_of(readings), doubles_of(inputs),
+            doubles_of(times), <int64_t*>doubles_of(stamps_ns), doubles_of(readings), doubles_of(inputs),
             doubles_of(means), doubles_of(covs), <int*>address(statuses), doubles_of(innovations),
         )
         self.check_idle()
@@ -131,12 +131,15 @@ cdef class NativeFilter:
             self.running = False
 
     cdef void run_chunk(self, const Rows* table, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t n = self.stepper.kernel.n, width = self.stepper.sensors.width, row, i
+        cdef Py_ssize_t n = self.stepper.kernel.n, width = self.stepper.sensors.width, row = start, i
         cdef bint single = self.stepper.sensors.count == 1 and self._streams.direct and table.innovations == NULL
         cdef const double* state = self.stepper.kernel.state
         cdef Reading reading = Reading(Stamp(0, 0, False), 0, NO_SEQ, 0, NULL, NULL, NULL)
         cdef int status = 0
-        for row in range(start, stop):
+        cdef bint tight = single and self.stepper.bare and n == 1 and self.stepper.period == 0 and table.t != NULL
+        while row < stop:
+            if tight and self.stepper.track.started and not self._streams.book.unsettled:
+                row = self.stepper.step_rows(table[0], row, stop - 1, SUSPECT_GAP)
             if table.t != NULL:
                 reading.stamp.seconds = table.t[row]
             else:
@@ -149,12 +152,10 @@ cdef class NativeFilter:
             else:
                 status = self.submit_row(&reading, table.innovations + row * width if table.innovations else NULL)
             table.status[row] = status & PUBLIC_BITS
-            if n == 1:
-                table.mean[row], table.cov[row] = state[0], state[1]
-            else:
-                for i in range(n):
-                    table.mean[row * n + i] = state[i]
-                memcpy(table.cov + row * n * n, state + n, n * n * sizeof(double))
+            for i in range(n):
+                table.mean[row * n + i] = state[i]
+            memcpy(table.cov + row * n * n, state + n, n * n * sizeof(double))
+            row += 1
         self.latest_status = status
 
     def _forecast(self, double t):
@@ -206,17 +207,6 @@ cdef class NativeFilter:
     def log_likelihood(self):
         """Of all readings fused since the prior."""
         return self.stepper.total_log_likelihood()
-
-
-cdef struct Rows:
-    const double* t
-    const long long* t_ns
-    const double* z
-    const double* u
-    double* mean
-    double* cov
-    int* status
-    double* innovations
 
 
 cdef inline double* doubles_of(object array) except? NULL:

@@ -8,6 +8,10 @@ from .sensors cimport Sensor, Sensors, Total
 from .system cimport System
 
 
+cdef enum:
+    PUBLIC_BITS = 255
+
+
 cdef struct Track:
     # Everything that a reading changes. In memory it is followed by a Watch per sensor, the held inputs, a Total
     # per component and the kernel's state. This layout is part of the checkpoint format.
@@ -30,6 +34,18 @@ cdef struct Watch:
 cdef struct Lapse:
     double dt               # how far a stamp is ahead of a track
     double elapsed          # its t in the formulas
+
+
+cdef struct Rows:
+    # The arrays of a run. Those that it does not have are NULL.
+    const double* t
+    const int64_t* t_ns
+    const double* z
+    const double* u
+    double* mean
+    double* cov
+    int* status
+    double* innovations
 
 
 @cython.final
@@ -55,6 +71,10 @@ cdef class Stepper:
 
     # `apply`, for a track that has started and a lapse that is known. Returns status bits.
     cdef int step(self, const Reading* reading, Lapse lapse) noexcept nogil
+
+    # `step` in a tight loop, for a bare filter of one state in continuous time that has started. Returns the first
+    # row that it left: one that is empty, or whose step is negative or over `most_gaps` usual ones.
+    cdef Py_ssize_t step_rows(self, Rows rows, Py_ssize_t start, Py_ssize_t stop, double most_gaps) noexcept nogil
 
     # Moves the selected track, which should be a copy, to the stamp without a reading.
     cdef int forecast(self, const Stamp* stamp) noexcept nogil

@@ -89,6 +89,20 @@ cdef class Stepper:
             return self.take_step(reading, lapse, True)
         return self.take_step(reading, lapse, False)
 
+    cdef Py_ssize_t step_rows(self, Rows rows, Py_ssize_t start, Py_ssize_t stop, double most_gaps) noexcept nogil:
+        cdef const Track* track = self.track
+        cdef const double* state = self.kernel.state
+        cdef Reading reading = Reading(Stamp(0, 0, False), 0, NO_SEQ, 0, NULL, NULL, NULL)
+        cdef Py_ssize_t row
+        cdef double dt
+        for row in range(start, stop):
+            reading.stamp.seconds, reading.z, dt = rows.t[row], rows.z + row, rows.t[row] - track.now.seconds
+            if isnan(rows.z[row]) or not 0 <= dt <= most_gaps * track.usual_gap:
+                return row
+            rows.status[row] = self.take_step(&reading, Lapse(dt, rows.t[row] - track.origin.seconds), True) & PUBLIC_BITS
+            rows.mean[row], rows.cov[row] = state[0], state[1]
+        return stop
+
     cdef inline int take_step(self, const Reading* reading, Lapse lapse, bint bare) noexcept nogil:
         cdef Track* track = self.track
         cdef Sensor* sensor = NULL

@@ -24,6 +24,19 @@ def test_run_equals_steps_and_continues_from_the_present_state():
     assert ran.run([], []).mean.shape == (0, 4)
 
 
+def test_the_tight_loop_of_a_scalar_filter_equals_steps_on_a_faulty_stream():
+    rng = np.random.default_rng(1)
+    ts, zs = np.cumsum(rng.choice([0, 0.1, 0.1, 0.3], 400)), rng.normal(size=400)
+    zs[3::17], zs[5::23], zs[7::29], ts[11::31], ts[13::37] = np.nan, 40, np.inf, 0.5, 1e6
+    stepped, ran = (rtfilter.load(models.random_walk({"gate": 0.999})) for _ in range(2))
+    result = ran.run(ts, zs)
+    assert [(stepped.step(t, z), stepped.mean[0]) for t, z in zip(ts, zs, strict=True)] == list(
+        zip(result.status, result.mean[:, 0], strict=True)
+    )
+    assert len(set(result.status)) >= 5
+    assert (stepped.log_likelihood, stepped.valid) == (ran.log_likelihood, ran.valid)
+
+
 @pytest.mark.parametrize(
     "z",
     [
