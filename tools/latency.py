@@ -25,14 +25,17 @@ def verdict(holds: bool, target: str) -> str:
 
 
 def round_trip(folder: Path) -> None:
+    """The smallest observation has 33 bytes, which libzmq still carries without allocating: the echo's best case."""
     with serving(folder, "echo") as echo, serving(folder, "daemon") as daemon:
-        rounds = [[server.round_trips(500) for server in (echo, daemon)] for _ in range(121)][1:]
-    for percent, limit in ((50, 1.15), (99, 1.5)):
-        theirs, ours = np.percentile(np.hstack(rounds), percent, axis=1) / 1e3
-        print(
-            f"round trip p{percent}: daemon {ours:.1f} us, echo {theirs:.1f} us, {ours / theirs:.2f} times",
-            verdict(ours / theirs <= limit, f"at most {limit}"),
-        )
+        for label, with_seq in (("t and z", False), ("t, z and seq", True)):
+            rounds = [[server.round_trips(500, with_seq) for server in (echo, daemon)] for _ in range(121)][1:]
+            for percent, limit in ((50, 1.15), (99, 1.5)):
+                theirs, ours = np.percentile(np.hstack(rounds), percent, axis=1) / 1e3
+                print(
+                    f"round trip with {label}, p{percent}: daemon {ours:.1f} us, echo {theirs:.1f} us,",
+                    f"{ours / theirs:.3f} times",
+                    verdict(ours / theirs <= limit, f"at most {limit}"),
+                )
 
 
 def compare_rates(ours: Server, label: str, peer: Server, peer_label: str, peer_count: int, least: float) -> None:

@@ -11,6 +11,7 @@ typedef struct {
     void *push, *sub;
     int64_t sent;    /* so far, over all calls: it gives each message its stamp */
     int64_t streams; /* 0 sends no id */
+    int64_t counted; /* whether messages have a seq, in place of an id */
 } Client;
 
 int64_t now_ns(void) {
@@ -26,17 +27,21 @@ static void put_float(char *at, double value) {
     memcpy(at, &bits, 8);
 }
 
-/* {"t": ..., "z": [..., ...]} and perhaps "id". Streams take turns in a scattered order. */
+/* {"t": ..., "z": [..., ...]} and perhaps "id" or "seq". Streams take turns in a scattered order. */
 static void send_next(Client *client) {
-    char message[] = "\x82\xa1t\xcb........\xa1z\x92\xcb........\xcb........\xa2id\xce....";
+    char message[] = "\x82\xa1t\xcb........\xa1z\x92\xcb........\xcb........\xa2id\xce.....";
     int64_t index = client->sent++, streams = client->streams ? client->streams : 1;
     uint32_t id = __builtin_bswap32(index * 7919 % streams);
     put_float(message + 4, 0.1 * (index / streams + 1));
     put_float(message + 16, (index * 37 % 101) / 50.0);
     put_float(message + 25, (index * 53 % 103) / 50.0);
     memcpy(message + 37, &id, 4);
-    message[0] += client->streams != 0;
-    zmq_send(client->push, message, client->streams ? 41 : 33, 0);
+    if (client->counted) {
+        memcpy(message + 33, "\xa3seq\xce", 5);
+        memcpy(message + 38, &(uint32_t){__builtin_bswap32(index)}, 4);
+    }
+    message[0] += client->streams || client->counted;
+    zmq_send(client->push, message, client->counted ? 42 : client->streams ? 41 : 33, 0);
 }
 
 static int receive(Client *client) {

@@ -54,7 +54,7 @@ class Server:
         self.sub.subscribe(b"")
         self.push.connect(f"{self.base}-ingest")
         self.sub.connect(f"{self.base}-publish")
-        self.client = (ctypes.c_int64 * 4)(self.push.underlying, self.sub.underlying, 0, streams)
+        self.client = (ctypes.c_int64 * 5)(self.push.underlying, self.sub.underlying, 0, streams, 0)
         self.greetings = self._greet(streams)
 
     def _greet(self, streams: int) -> int:
@@ -73,7 +73,8 @@ class Server:
         if function != "send_on_schedule" and replies != count:
             raise RuntimeError(f"{self.base}: only {replies:,} of {count:,} replies came")
 
-    def round_trips(self, count: int) -> NDArray[np.int64]:
+    def round_trips(self, count: int, with_seq: bool = False) -> NDArray[np.int64]:
+        self.client[4] = with_seq
         times = np.zeros(count, np.int64)
         self.call("round_trips", count, times)
         return times
