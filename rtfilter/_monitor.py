@@ -1,4 +1,4 @@
-"""Reads a socket monitor's events. pyzmq's own reader imports asyncio, which slows every start by a tenth of a second."""
+"""Reads a socket monitor's events. The reader in pyzmq imports asyncio, which would slow every start."""
 
 import struct
 
