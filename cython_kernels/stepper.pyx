@@ -99,7 +99,9 @@ cdef class Stepper:
             reading.stamp.seconds, reading.z, dt = rows.t[row], rows.z + row, rows.t[row] - track.now.seconds
             if isnan(rows.z[row]) or not 0 <= dt <= most_gaps * track.usual_gap:
                 return row
-            rows.status[row] = self.take_step(&reading, Lapse(dt, rows.t[row] - track.origin.seconds), True) & PUBLIC_BITS
+            rows.status[row] = PUBLIC_BITS & self.take_step(
+                &reading, Lapse(dt, rows.t[row] - track.origin.seconds), True
+            )
             rows.mean[row], rows.cov[row] = state[0], state[1]
         return stop
 
