@@ -17,7 +17,7 @@ GENERATED = Path("build/cython")
 SANITIZE = ["-fsanitize=address", "-O1", "-g"] if os.environ.get("RTFILTER_SANITIZE") else []
 # No contraction into FMA: the AVX2 and the portable path, and both back ends, then round alike.
 FLAGS = ["-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv", "-Wno-psabi"]
-FLAGS += ["-Wno-unused-function"] if "-O" in os.environ.get("CFLAGS", "") else ["-Wno-unused-function", "-O3"]
+FLAGS += ["-Wno-unused-function", "-O3"]
 
 
 def find(pattern: str, folders: list[Path]) -> list[Path]:
