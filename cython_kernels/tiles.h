@@ -18,8 +18,9 @@
         case 3: return name##_sized(3, SPREAD arguments);                                          \
         case 5: return name##_sized(5, SPREAD arguments);                                          \
         case 6: return name##_sized(6, SPREAD arguments);                                          \
-        default: return name##_sized(n, SPREAD arguments);                                         \
         }                                                                                          \
+        if (UNROLLED(n)) __builtin_unreachable();                                                  \
+        return name##_sized(n, SPREAD arguments);                                                  \
     }
 #define BY_SIZE(type, name, parameters, arguments)                                                 \
     BUILD_SIZES(, type, name, plain, parameters, arguments)                                        \
@@ -28,7 +29,8 @@
         if (n == 4) return avx2 ? name##_four_avx2 arguments : name##_four_plain arguments;        \
         return avx2 ? name##_any_avx2(n, SPREAD arguments) : name##_any_plain(n, SPREAD arguments); \
     }
-#define UNROLLED(n) (__builtin_constant_p(n) && (n) <= 6)
+/* These sizes arrive as constants. Code for the others may assume that a row holds a whole tile. */
+#define UNROLLED(n) ((n) <= 6)
 
 typedef struct { f64x4 row[4]; } Tile;
 
