@@ -9,7 +9,7 @@ from libc.math cimport fabs, rint
 from libc.string cimport memcpy, memset
 
 from .kernel cimport FAILED, OK, REPAIRED, Observation, decorrelate, residual
-from .linalg cimport is_semidefinite, multiply, transform_cov
+from .linalg cimport inner, is_semidefinite, multiply, transform_cov
 from .moment_flow cimport MomentFlow
 from .powers cimport Powers
 from .program cimport Program
@@ -102,7 +102,7 @@ cdef class BilinearFilter(MomentFlow):
 
     cdef double centre(self, double* polynomial) noexcept nogil:
         """Takes away the polynomial's expectation, and returns it."""
-        cdef double constant = polynomial[0], curved = dot(self.m - 1, polynomial + 1, self.means + 1)
+        cdef double constant = polynomial[0], curved = inner(self.m - 1, polynomial + 1, self.means + 1)
         polynomial[0] = -curved
         return constant + curved
 
@@ -134,18 +134,18 @@ cdef class BilinearFilter(MomentFlow):
     cdef void add_ito_term(self, const double* column, double* generator) noexcept nogil:
         """Half of g_i g_j d_i d_j e^a, where `matrix` has the derivatives along g."""
         cdef int n = self.n, m = self.m, a, i, b, c, target
-        cdef const double* inner
+        cdef const double* lowered
         cdef double factor
         for a in range(1 + n, m):
             for i in range(n):
-                inner = self.matrix + self.powers.lowered[a * n + i] * m
+                lowered = self.matrix + self.powers.lowered[a * n + i] * m
                 for b in range(m if self.powers.exponent[a * n + i] else 0):
                     factor = self.powers.exponent[a * n + i] * column[i * m + b] / 2
                     for c in range(m if factor != 0 else 0):
                         target = self.powers.product[b * m + c]
                         if target >= m:
                             break
-                        generator[a * m + target] += factor * inner[c]
+                        generator[a * m + target] += factor * lowered[c]
 
     cdef int iterate(self, double t, double dt) noexcept nogil:
         """In discrete time the noise is taken as Gaussian, with the covariance E[g g']."""
@@ -165,7 +165,7 @@ cdef class BilinearFilter(MomentFlow):
                 for i in range(n):
                     apply(m, self.squares, column + i * m, self.cross)
                     for j in range(n):
-                        self.noise[i * n + j] += dot(m, self.cross, column + j * m)
+                        self.noise[i * n + j] += inner(m, self.cross, column + j * m)
             self.move_errors(self.noise)
         return OK
 
@@ -194,7 +194,7 @@ cdef class BilinearFilter(MomentFlow):
         cdef double* gain = self.trial
         cdef double* linked = self.moved_cross
         apply(m, spread, h, self.cross)
-        cdef double total = variance + max(dot(m, self.cross, h), 0)
+        cdef double total = variance + max(inner(m, self.cross, h), 0)
         for i in range(n):
             gain[i] = self.cross[1 + i] / total
             self.state[i] += gain[i] * innovation
@@ -231,15 +231,7 @@ cdef class BilinearFilter(MomentFlow):
         return status
 
 
-cdef inline double dot(int count, const double* a, const double* b) noexcept nogil:
-    cdef double total = 0
-    cdef int i
-    for i in range(count):
-        total += a[i] * b[i]
-    return total
-
-
 cdef inline void apply(int m, const double* matrix, const double* vector, double* out) noexcept nogil:
     cdef int a
     for a in range(m):
-        out[a] = dot(m, matrix + a * m, vector)
+        out[a] = inner(m, matrix + a * m, vector)

@@ -30,3 +30,11 @@ cdef void make_semidefinite(int n, double* cov, double* work) noexcept nogil
 
 # Turns a joint innovation and its covariance (overwritten) into one of each component given those before it.
 cdef void condition_in_turn(int n, double* innovation, double* cov, double* spread) noexcept nogil
+
+
+cdef inline double inner(int n, const double* a, const double* b) noexcept nogil:
+    cdef double total = 0
+    cdef int i
+    for i in range(n):
+        total += a[i] * b[i]
+    return total

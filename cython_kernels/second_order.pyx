@@ -11,7 +11,7 @@ from .curvature cimport Curvature, standardise
 from .ekf cimport linearise_reading
 from .factors cimport divide_rows
 from .kernel cimport Observation
-from .linalg cimport cholesky, fuse_in_turn, is_semidefinite, multiply, set_identity, transform_cov
+from .linalg cimport cholesky, fuse_in_turn, inner, is_semidefinite, multiply, set_identity, transform_cov
 from .memory cimport Arena
 from .system cimport System
 
@@ -184,14 +184,6 @@ cdef class SecondOrderUpdate:
                 return True
             share /= 2
         return False
-
-
-cdef inline double inner(int n, const double* a, const double* b) noexcept nogil:
-    cdef double total = 0
-    cdef int i
-    for i in range(n):
-        total += a[i] * b[i]
-    return total
 
 
 cdef void transpose(int n, const double* a, double* out) noexcept nogil:
