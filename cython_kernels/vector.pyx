@@ -20,12 +20,16 @@ cdef extern from "vector.h" nogil:
 
 def allow_avx2(bint allowed):
     """Returns whether AVX2 is now in use."""
-    global rt_avx2
-    rt_avx2 = allowed and rt_has_avx2() != 0
+    switch_avx2(allowed)
     return rt_avx2
 
 
 allow_avx2(True)
+
+
+cdef void switch_avx2(bint allowed) noexcept nogil:
+    global rt_avx2
+    rt_avx2 = allowed and rt_has_avx2() != 0
 
 
 cdef bint uses_avx2() noexcept nogil:

@@ -10,6 +10,7 @@ from .decoder cimport EXTRA_FRAMES, OVERSIZE
 from .memory cimport Arena
 from .port cimport Port, load, monotonic_ns, store
 from .server cimport Server
+from .vector cimport switch_avx2
 
 import os
 
@@ -23,7 +24,7 @@ cdef extern from "poll.h" nogil:
     int ppoll(pollfd* descriptors, unsigned long count, const timespec* timeout, const void* signals)
 
 cdef int64_t UPKEEP_NS = 50000000
-cdef int64_t QUICK_TURN_NS = 4000
+cdef int64_t NO_WAIT_NS = 2000       # a message that came sooner was already in the queue
 cdef int64_t LONGEST_HOLD_NS = 250000
 cdef int FLOOD_TURNS = 32
 cdef int MOST_SUBSCRIPTIONS = 64    # read in one turn
@@ -40,8 +41,9 @@ cdef class Loop:
     cdef Py_ssize_t longest_message
     cdef bint discarding                # the rest of a message with too many frames
     cdef bint unfinished                # some duty has work left, so the loop must not wait
-    cdef bint may_batch
-    cdef int haste
+    cdef bint flooded, may_batch
+    cdef bint avx2_rests                # outside a flood
+    cdef int haste                      # grows with each message that had to queue
     cdef int backlog, longest_backlog
     cdef int64_t now_ns, upkeep_ns
     cdef double period_ns               # 0 without timed output
@@ -52,11 +54,12 @@ cdef class Loop:
     def __cinit__(self):
         self.wake_descriptor = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
 
-    def __init__(self, config, Server server not None, Chores chores not None, Port inlet not None):
+    def __init__(self, config, Server server not None, Chores chores not None, Port inlet not None, bint avx2_rests):
         self.server, self.chores, self.inlet, self.outlet, self.arena = server, chores, inlet, server.outlet, Arena()
         self.longest_message, self.longest_backlog = config.ingest.max_message, config.ingest.queue
         self.frame = <uint8_t*>self.arena.take(self.longest_message)
         self.may_batch = not (config.timing.deadline or config.publish.rate or config.publish.newest_only)
+        self.avx2_rests = avx2_rests
         self.period_ns = 1e9 / config.publish.rate if config.publish.rate else 0
 
     def __dealloc__(self):
@@ -83,14 +86,13 @@ cdef class Loop:
 
     cdef void turn(self) noexcept nogil:
         """A bounded piece of each duty, so that none can starve another."""
-        cdef int64_t before_ns = self.now_ns
+        cdef int64_t asked_ns = self.now_ns
         # Waiting inside libzmq saves two system calls a message, but only a poll can wake on time for a tick.
         cdef bint waits = self.period_ns == 0 and not (self.unfinished or self.server.draft_count)
         cdef bint received = self.receive(waits)
         self.turns += 1
         self.unfinished = False
-        if self.may_batch:
-            self.pace_output(received and self.now_ns - before_ns < QUICK_TURN_NS)
+        self.adapt_to_load(received and self.now_ns - asked_ns < NO_WAIT_NS)
         if self.server.waiting_count:
             self.backlog = self.backlog + 1 if received else self.longest_backlog
             if self.backlog >= self.longest_backlog:
@@ -111,11 +113,16 @@ cdef class Loop:
             if self.period_ns != 0:
                 self.sleep()
 
-    cdef void pace_output(self, bint quick) noexcept nogil:
+    cdef void adapt_to_load(self, bint queued) noexcept nogil:
         """In a flood, estimates leave in bursts: waking libzmq's thread for each would cost more than filtering."""
-        self.haste = min(self.haste + 1, 8 * FLOOD_TURNS) if quick else self.haste // 2
-        self.server.batching = self.haste >= FLOOD_TURNS
-        if self.server.draft_count and (not quick or self.now_ns - self.server.drafts.received_ns > LONGEST_HOLD_NS):
+        self.haste = min(self.haste + 1, 8 * FLOOD_TURNS) if queued else self.haste // 2
+        if self.flooded != (self.haste >= FLOOD_TURNS):
+            self.flooded = not self.flooded
+            self.server.batching = self.flooded and self.may_batch
+            if self.avx2_rests:
+                switch_avx2(self.flooded)
+        self.now_ns = monotonic_ns()
+        if self.server.draft_count and (not queued or self.now_ns - self.server.drafts.received_ns > LONGEST_HOLD_NS):
             self.server.flush()
             self.now_ns = monotonic_ns()
 

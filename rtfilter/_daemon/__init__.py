@@ -27,6 +27,7 @@ from .metrics import serving_metrics
 from .report import describe_status
 from .sockets import Sockets
 from .systemd import Notifier
+from .vector_width import rest_avx2_if_light
 
 _TICK_SECONDS = 0.1
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -54,6 +55,7 @@ class _Daemon:
             raise ConfigError(f"publish.moments: this {assembly.setup.kind} filter carries no moment above the second")
         if assembly.setup.fallback:
             log.say(f"using the portable back end: {assembly.setup.fallback}")
+        avx2_rests = rest_avx2_if_light(config, assembly.kernel.state_size)
         if costs := admit(config, assembly.streams.record_size):
             log.say(f"a step takes {1e6 * costs.ordinary:,.1f} us, and at worst {1e6 * costs.worst:,.0f} us")
 
@@ -69,7 +71,7 @@ class _Daemon:
         higher_names = assembly.higher_names if config.publish.moments else []
         server = Server(config, assembly.streams, higher_names, self.sockets.outlet.port)
         chores = Chores(server, copies=config.checkpoint.path is not None)
-        self.loop = Loop(config, server, chores, self.sockets.inlet.port)
+        self.loop = Loop(config, server, chores, self.sockets.inlet.port, avx2_rests)
         self.saver = None
         if config.checkpoint.path is not None:
             stack.enter_context(locked(Path(config.checkpoint.path), "checkpoint.path"))

@@ -12,6 +12,7 @@ from support.kinds import VARIANTS, every_kind, small
 
 import rtfilter
 from rtfilter._filters import BUILDERS
+from rtfilter._native.vector import allow_avx2
 
 
 def model_for(options, **tables):
@@ -36,6 +37,20 @@ def test_no_kernel_allocates():
         configs[scheme] = models.cubic_sensor(filter={"scheme": scheme, "truncation": 3})
     counts = in_counting_process(allocations_by_name, configs, *readings(10**5))
     assert counts == dict.fromkeys(configs, 0)
+
+
+@every_kind()
+def test_switching_avx2_between_steps_changes_no_bit(options):
+    ts, zs = readings(60)
+    whole, estimator = rtfilter.load(model_for(options)).run(ts, zs), rtfilter.load(model_for(options))
+    try:
+        for start in range(0, 60, 5):
+            allow_avx2(start % 10)
+            part = estimator.run(ts[start : start + 5], zs[start : start + 5])
+            np.testing.assert_array_equal(part.mean, whole.mean[start : start + 5])
+            np.testing.assert_array_equal(part.cov, whole.cov[start : start + 5])
+    finally:
+        allow_avx2(True)
 
 
 @every_kind()

@@ -22,7 +22,7 @@ def build_loop(tables, inlet, outlet):
     config = read_config(tables)
     server = Server(config, assemble(config, config.streams.count).streams, [], outlet)
     chores = Chores(server, copies=True)
-    return Loop(config, server, chores, inlet), server, chores
+    return Loop(config, server, chores, inlet, avx2_rests=False), server, chores
 
 
 def loop_allocations(tables, messages, allocating=False):
