@@ -6,7 +6,7 @@ NATIVE_SOURCES := $(wildcard cython_kernels/* io/*) rtfilter/_compiler/formula_m
 # The tests start hundreds of processes, which should not each compile their imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench papers wheel-test sanitize build clean
+.PHONY: demo test lint lint-python lint-cython bench papers wheel-test sanitize build clean
 
 demo: $(VENV)/.installed build
 	$(BIN)/rtfilter demo
@@ -14,10 +14,14 @@ demo: $(VENV)/.installed build
 test: $(VENV)/.developer build
 	$(BIN)/python -m pytest -n auto --dist worksteal -q -p no:benchmark
 
-lint: $(VENV)/.developer
+lint: lint-python lint-cython
+
+lint-cython: $(VENV)/.developer
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint cython_kernels/*.p[xy][dx] io/*.p[xy][dx]
+
+lint-python: $(VENV)/.developer
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint cython_kernels/*.p[xy][dx] io/*.p[xy][dx]
 	$(BIN)/mypy
 	$(BIN)/mypy tools/*.py
 	$(BIN)/mypy tools/papers

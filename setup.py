@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import re
 import shutil
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -14,10 +15,12 @@ SOURCE_FOLDERS = [Path("cython_kernels"), Path("io")]
 HEADER_FOLDERS = [*SOURCE_FOLDERS, Path("rtfilter/_compiler")]
 PXD_ROOT = Path("build/pxd")
 GENERATED = Path("build/cython")
+# An editable install would compile in a temporary folder, and the next build or wheel would start over.
+BUILT = {"build_lib": f"build/lib.{sysconfig.get_config_var('SOABI')}"}
 SANITIZE = ["-fsanitize=address", "-O1", "-g"] if os.environ.get("RTFILTER_SANITIZE") else []
 # No contraction into FMA: the AVX2 and the portable path, and both back ends, then round alike.
-FLAGS = ["-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv", "-Wno-psabi"]
-FLAGS += ["-Wno-unused-function", "-O3"]
+ARITHMETIC = ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv"]
+FLAGS = ["-O3", "-g0", *ARITHMETIC, "-Wno-psabi", "-Wno-unused-function"]
 
 
 def find(pattern: str, folders: list[Path]) -> list[Path]:
@@ -73,7 +76,7 @@ class BuildWithExamples(build_py):
 stage_declarations()
 setup(
     cmdclass={"build_py": BuildWithExamples},
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    options={"build": BUILT, "build_ext": BUILT | {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
         [extension(source) for source in find("*.pyx", SOURCE_FOLDERS)],
         build_dir=str(GENERATED),

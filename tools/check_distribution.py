@@ -1,8 +1,10 @@
 """Builds the sdist and a wheel from it, and runs the demo from fresh installations outside the checkout."""
 
+import argparse
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import venv
 import zipfile
@@ -14,6 +16,14 @@ ROOT = Path(__file__).resolve().parent.parent
 def expect(condition: object, complaint: str) -> None:
     if not condition:
         sys.exit(f"check_distribution: {complaint}")
+
+
+def check_sources(sdist: Path) -> None:
+    with tarfile.open(sdist) as archive:
+        names = {name.partition("/")[2] for name in archive.getnames()}
+    listing = ["git", "ls-files", "setup.py", "pyproject.toml", "rtfilter", "cython_kernels", "io", "configs"]
+    wanted = set(subprocess.check_output(listing, cwd=ROOT, text=True).splitlines())
+    expect(wanted <= names, f"the sdist lacks {sorted(wanted - names)}")
 
 
 def check_contents(wheel: Path) -> None:
@@ -46,15 +56,20 @@ def check_installation(folder: Path, requirement: str, backend: str) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="pack this checkout's compiled modules; skip the git URL")
+    quick = parser.parse_args().quick
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         subprocess.run(["git", "clone", "--quiet", ROOT, folder / "clone"], check=True)
-        build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", scratch, str(folder / "clone")]
+        source = ["--sdist", "--wheel", str(ROOT)] if quick else [str(folder / "clone")]
+        build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", scratch, *source]
         subprocess.run(build, check=True, stdout=subprocess.DEVNULL)
-        (wheel,) = folder.glob("*.whl")
+        (sdist,), (wheel,) = folder.glob("*.tar.gz"), folder.glob("*.whl")
+        check_sources(sdist)
         check_contents(wheel)
         check_installation(folder / "from-wheel", str(wheel), "portable")
-        if "--wheel-only" not in sys.argv:
+        if not quick:
             check_installation(folder / "from-git", f"git+file://{folder}/clone", "native")
 
 
