@@ -44,14 +44,14 @@ cdef class Cubature:
 
     cdef void place(self, const double* mean, const double* chol, double* points) noexcept nogil:
         cdef Rule rule = Rule(self.n, self.stride, self.nodes, self.mean_weights, self.cov_weights)
-        rt_place(uses_avx2(), &rule, mean, chol, points)
+        rt_place(uses_avx2, &rule, mean, chol, points)
 
     cdef bint linearise(
         self, const double* chol, int count, double* values, double* mean, double* slopes, double* scatter
     ) noexcept nogil:
         cdef Rule rule = Rule(self.n, self.stride, self.nodes, self.mean_weights, self.cov_weights)
         cdef int i
-        rt_regress(uses_avx2(), &rule, count, values, mean, slopes, scatter, self.row)
+        rt_regress(uses_avx2, &rule, count, values, mean, slopes, scatter, self.row)
         for i in range(count):
             if not isfinite(scatter[i * count + i]):
                 return False

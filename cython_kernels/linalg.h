@@ -98,7 +98,7 @@ BY_SIZE(void, fuse, (double *mean, double *cov, const Scalars *z, double *work),
 INLINE int is_plainly_definite(int n, const double *cov) {
     double rest[16];
     int positive = 1;
-    FOR(i, n) FOR(j, i + 1) rest[i * n + j] = cov[i * n + j];
+    FOR(i, n * n) rest[i] = cov[i];
     FOR(k, n - 1) {
         positive &= rest[k * n + k] > 0;
         for (int i = k + 1; i < n; i++)

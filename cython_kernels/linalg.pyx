@@ -24,7 +24,7 @@ cdef extern from "linalg.h" nogil:
 
 
 cdef inline bint wide(int n) noexcept nogil:
-    return n >= 4 and uses_avx2()
+    return n >= 4 and uses_avx2
 
 
 cdef void set_identity(int n, double* a) noexcept nogil:

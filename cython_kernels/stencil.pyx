@@ -24,7 +24,7 @@ cdef double REACH = 6.5     # standard deviations
 cdef inline void follow_switch() noexcept nogil:
     """This module has its own copy of the header's switch."""
     global rt_avx2
-    rt_avx2 = uses_avx2()
+    rt_avx2 = uses_avx2
 
 
 cdef void row_sums(const double* p, const double* u, Py_ssize_t count, RowSums* out) noexcept nogil:

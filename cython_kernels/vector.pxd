@@ -5,8 +5,8 @@ from libc.stdint cimport uint64_t
 cdef enum:
     GENERATOR_WORDS = 16
 
-cdef bint uses_avx2() noexcept nogil
-cdef void switch_avx2(bint allowed) noexcept nogil     # for the whole process; no result changes by a bit
+cdef bint uses_avx2                                     # only `switch_avx2` writes it
+cdef void switch_avx2(bint allowed) noexcept nogil      # for the whole process; no result changes by a bit
 
 cdef void seed_generator(uint64_t* generator, uint64_t seed) noexcept nogil
 cdef void fill_uniform(uint64_t* generator, double* out, Py_ssize_t count) noexcept nogil  # in [0, 1)

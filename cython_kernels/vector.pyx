@@ -28,12 +28,8 @@ allow_avx2(True)
 
 
 cdef void switch_avx2(bint allowed) noexcept nogil:
-    global rt_avx2
-    rt_avx2 = allowed and rt_has_avx2() != 0
-
-
-cdef bint uses_avx2() noexcept nogil:
-    return rt_avx2
+    global rt_avx2, uses_avx2
+    rt_avx2 = uses_avx2 = allowed and rt_has_avx2() != 0
 
 
 cdef void seed_generator(uint64_t* generator, uint64_t seed) noexcept nogil:

@@ -86,13 +86,17 @@ cdef class Loop:
 
     cdef void turn(self) noexcept nogil:
         """A bounded piece of each duty, so that none can starve another."""
-        cdef int64_t asked_ns = self.now_ns
         # Waiting inside libzmq saves two system calls a message, but only a poll can wake on time for a tick.
         cdef bint waits = self.period_ns == 0 and not (self.unfinished or self.server.draft_count)
-        cdef bint received = self.receive(waits)
+        cdef int64_t asked_ns = monotonic_ns() if waits else 0
+        cdef int size = self.inlet.receive(self.frame, self.longest_message, waits)
+        cdef bint received = size >= 0
+        self.now_ns = monotonic_ns()
+        self.adapt_to_load(received and (not waits or self.now_ns - asked_ns < NO_WAIT_NS))
+        if received:
+            self.take_frame(size)
         self.turns += 1
         self.unfinished = False
-        self.adapt_to_load(received and self.now_ns - asked_ns < NO_WAIT_NS)
         if self.server.waiting_count:
             self.backlog = self.backlog + 1 if received else self.longest_backlog
             if self.backlog >= self.longest_backlog:
@@ -121,19 +125,13 @@ cdef class Loop:
             self.server.batching = self.flooded and self.may_batch
             if self.avx2_rests:
                 switch_avx2(self.flooded)
-        self.now_ns = monotonic_ns()
         if self.server.draft_count and (not queued or self.now_ns - self.server.drafts.received_ns > LONGEST_HOLD_NS):
             self.server.flush()
-            self.now_ns = monotonic_ns()
 
-    cdef bint receive(self, bint waits) noexcept nogil:
-        cdef int size = self.inlet.receive(self.frame, self.longest_message, waits)
-        self.now_ns = monotonic_ns()
-        if size < 0:
-            return False
+    cdef void take_frame(self, int size) noexcept nogil:
         if self.discarding:
             self.discarding = self.inlet.has_more()
-            return True
+            return
         if self.inlet.has_more():
             size = self.inlet.receive(self.frame, self.longest_message, False)
             self.discarding = self.inlet.has_more()
@@ -143,7 +141,6 @@ cdef class Loop:
             self.server.refuse(OVERSIZE)
         else:
             self.server.handle(self.frame, size, self.now_ns)
-        return True
 
     cdef bint publish_on_time(self) noexcept nogil:
         """Tick k is due at start + k periods, so errors do not add up. Ticks that are already past are skipped."""
