@@ -8,7 +8,7 @@ from typing import Any
 import zmq
 
 NAMES = ("zmq_recv", "zmq_send", "zmq_getsockopt", "zmq_connect", "zmq_disconnect")
-_LENDING = ("zmq_msg_init_data", "zmq_msg_send", "zmq_msg_close")
+LENDING = ("zmq_msg_init_data", "zmq_msg_send", "zmq_msg_close")
 
 
 def library_path() -> str:
@@ -22,7 +22,7 @@ def direct_functions() -> dict[str, int] | None:
     """None where pyzmq does not expose them, which it does not promise to."""
     try:
         library = ctypes.CDLL(library_path())
-        return {name: _address(getattr(library, name)) for name in (*NAMES, *_LENDING)}
+        return {name: _address(getattr(library, name)) for name in (*NAMES, *LENDING)}
     except (ImportError, OSError, AttributeError):
         return None
 

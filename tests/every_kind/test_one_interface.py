@@ -32,6 +32,8 @@ def readings(count):
 def test_no_kernel_allocates():
     lag = {"max_lag": 0.05, "history": 8}
     configs = {name: model_for(options, timing=lag) for name, options in VARIANTS.items()}
+    for name in ("grid", "yau_yau", "direct"):
+        configs[name]["filter"]["points"] = 32
     configs["portable"] = model_for(VARIANTS["sir"] | {"backend": "portable", "resampling": "residual"})
     for scheme in ("stable", "euler"):
         configs[scheme] = models.cubic_sensor(filter={"scheme": scheme, "truncation": 3})

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtfilter._assembly import assemble
 from rtfilter._config import read_config
-from rtfilter._daemon.libzmq import NAMES
+from rtfilter._daemon.libzmq import LENDING, NAMES
 from rtfilter._native.chores import Chores
 from rtfilter._native.loop import Loop
 from rtfilter._native.port import Port
@@ -31,7 +31,7 @@ def loop_allocations(tables, messages, allocating=False):
         source = Path(__file__).with_name("fake_sockets.c")
         subprocess.run(["cc", "-shared", "-fPIC", source, "-o", f"{scratch}/fake.so"], check=True)
         fake = ctypes.CDLL(f"{scratch}/fake.so")
-    functions = {name: ctypes.cast(getattr(fake, name), ctypes.c_void_p).value for name in NAMES}
+    functions = {name: ctypes.cast(getattr(fake, name), ctypes.c_void_p).value for name in (*NAMES, *LENDING)}
     loop, _, chores = build_loop(tables, Port(1, -1, functions, ""), Port(0, -1, functions, ""))
     script, sizes = b"".join(messages), np.array([len(message) for message in messages], np.intc)
     idle = [allocations_of(loop.run, 0) for _ in range(2)]
