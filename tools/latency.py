@@ -38,13 +38,13 @@ def round_trip(folder: Path) -> None:
                 )
 
 
-def compare_rates(ours: Server, label: str, peer: Server, peer_label: str, peer_count: int, least: float) -> None:
+def compare_rates(ours: Server, label: str, peer: Server, peer_label: str, peer_count: int, least: float = 0) -> None:
     rounds = [(ours.throughput(200_000), peer.throughput(peer_count)) for _ in range(12)][1:]
     ratio = statistics.median(a / b for a, b in rounds)
     our_rate, their_rate = np.median(rounds, axis=0)
     print(
         f"throughput, none lost: {label} {our_rate:,.0f} a second, {peer_label} {their_rate:,.0f}, {ratio:.2f} times",
-        verdict(ratio >= least, f"at least {least}"),
+        verdict(ratio >= least, f"at least {least}") if least else "",
     )
 
 
@@ -52,6 +52,8 @@ def throughput(folder: Path) -> None:
     with serving(folder, "daemon") as daemon:
         with serving(folder, "echo") as echo:
             compare_rates(daemon, "daemon", echo, "echo", 200_000, 0.5)
+        with serving(folder, "padded-echo") as padded:
+            compare_rates(daemon, "daemon", padded, "echo of an estimate's size", 200_000)
         with serving(folder, "filterpy") as loop:
             compare_rates(daemon, "daemon", loop, "pyzmq and filterpy", 3000, 40)
         with serving(folder, "fleet", "streams.count=10000", streams=10_000) as fleet:

@@ -88,8 +88,9 @@ int64_t time_replies(Client *client, int64_t count, int64_t start, int64_t perio
     return count;
 }
 
-/* Until the socket's timeout passes without a message. */
-void echo(void *pull, void *pub) {
-    char message[1024];
-    for (int size; (size = zmq_recv(pull, message, sizeof message, 0)) >= 0;) zmq_send(pub, message, size, 0);
+/* Until the socket's timeout passes without a message. Replies shorter than `least` bytes are padded. */
+void echo(void *pull, void *pub, int least) {
+    char message[1024] = {0};
+    for (int size; (size = zmq_recv(pull, message, sizeof message, 0)) >= 0;)
+        zmq_send(pub, message, size < least ? least : size, 0);
 }

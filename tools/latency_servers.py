@@ -31,6 +31,8 @@ std = 1
 measures = { east = "x", north = "y" }
 std = 1
 """
+ESTIMATE_BYTES = 275
+PEERS = ("echo", "padded-echo", "filterpy")
 WINDOW = 2000
 IDLE_MILLISECONDS = 600_000
 
@@ -125,9 +127,9 @@ def running(command: list[str], stderr: int = subprocess.DEVNULL) -> Iterator[su
 
 @contextlib.contextmanager
 def serving(folder: Path, name: str, *settings: str, streams: int = 0) -> Iterator[Server]:
-    """ "echo" and "filterpy" are the peers; any other name is a daemon."""
+    """A name that is not a peer's is a daemon."""
     load_probe(folder)
-    is_peer = name in ("echo", "filterpy")
+    is_peer = name in PEERS
     command = [sys.executable, __file__, str(folder), name] if is_peer else daemon_command(folder, name, *settings)
     context = zmq.Context()
     try:
@@ -155,10 +157,11 @@ def serve_as_peer(folder: str, name: str) -> None:
         pull.rcvtimeo, pub.sndhwm, pub.linger = IDLE_MILLISECONDS, 10_000, 0
         pull.bind(f"ipc://{folder}/{name}-ingest")
         pub.bind(f"ipc://{folder}/{name}-publish")
-        if name == "echo":
-            load_probe(Path(folder)).echo(ctypes.c_void_p(pull.underlying), ctypes.c_void_p(pub.underlying))
-        else:
+        if name == "filterpy":
             filterpy_loop(pull, pub)
+        else:
+            sockets = [ctypes.c_void_p(socket.underlying) for socket in (pull, pub)]
+            load_probe(Path(folder)).echo(*sockets, ESTIMATE_BYTES if name == "padded-echo" else 0)
 
 
 if __name__ == "__main__":
