@@ -11,6 +11,8 @@ from .._filter import Filter
 _TRIALS = 15
 _PATIENCE_SECONDS = 0.05
 _WARM_UP_STEPS = 3
+_LATEST_STAMP = 9e14
+_LARGEST_READING = 1e150
 
 
 class Probe:
@@ -22,13 +24,14 @@ class Probe:
         self.start = config.prior.t or 0.0
         self.estimator.step(self.start)
         for _ in range(_WARM_UP_STEPS if step else 0):
-            self.start += step
+            self.start = min(self.start + step, _LATEST_STAMP)
             self.estimator.step(self.start, *self.reading(0, step), dt=step)
         self.saved = self.estimator._streams.dump(0)
 
     def reading(self, index: int, step: float) -> tuple[list[float], str]:
         sensor, system = self.config.sensors[index], self.estimator._assembly.setup.system
-        expected = np.nan_to_num(system.evaluate(system.programs[f"measure_{index}"], self.estimator.mean), nan=1.0)
+        measured = system.evaluate(system.programs[f"measure_{index}"], self.estimator.mean)
+        expected = np.where(np.abs(measured) < _LARGEST_READING, measured, 1.0)
         return (expected * (1 if sensor.kind == "sample" else step)).tolist(), sensor.name
 
     def ordinary_cost(self) -> float:
@@ -42,7 +45,7 @@ class Probe:
             self.estimator._streams.restore(0, self.saved)
             z, name = (None, None) if sensor is None else self.reading(sensor, gap)
             # Each trial differs a little in length, as real steps do, so that no kernel can reuse the last one's work.
-            t = min(self.start + gap * (1 + len(trials) / 1000), 9e14)
+            t = min(self.start + gap * (1 + len(trials) / 1000), _LATEST_STAMP)
             trials.append(self.time_step(t, z, name, gap))
         return min(trials)
 

@@ -22,6 +22,15 @@ def test_avx2_rests_only_where_it_saves_little(monkeypatch, state_size, wide, pl
     assert switches[-1] != rests
 
 
+@pytest.mark.parametrize(
+    "sensor", [{"measures": {"z": "1/x"}, "period": 100}, {"measures": {"z": "log(x - 1)"}}, {"period": 9e14}]
+)
+def test_a_model_whose_trial_steps_overflow_still_starts(rig, sensor):
+    daemon = rig.start(models.random_walk({"kind": "increment"} | sensor))
+    assert daemon.exchange([{"t": 1, "z": 1, "dt": 1}])[0]["t"] == 1
+    assert "Warning" not in daemon.log
+
+
 def test_single_messages_and_floods_give_the_bits_of_the_api(rig):
     zs = np.random.default_rng(0).standard_normal((1620, 2))
     ts = models.TRACKER_PERIOD * np.arange(1, len(zs) + 1)
