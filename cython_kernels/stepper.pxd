@@ -73,7 +73,7 @@ cdef class Stepper:
     cdef int step(self, const Reading* reading, Lapse lapse) noexcept nogil
 
     # `step` in a tight loop, for a bare filter of one state in continuous time that has started. Returns the first
-    # row that it left: one that is empty, or whose step is negative or over `most_gaps` usual ones.
+    # row that it left: one that is empty, or whose step is not positive, long or over `most_gaps` usual ones.
     cdef Py_ssize_t step_rows(self, Rows rows, Py_ssize_t start, Py_ssize_t stop, double most_gaps) noexcept nogil
 
     # Moves the selected track, which should be a copy, to the stamp without a reading.
@@ -113,6 +113,10 @@ cdef class Stepper:
         return gap > self.max_gap and gap > self.usual_gaps * self.track.usual_gap
 
     cdef inline int take_step(self, const Reading* reading, Lapse lapse, bint bare) noexcept nogil
+    cdef inline int fuse(
+        self, const Reading* reading, Sensor* sensor, Watch* watch, int count,
+        double then, double dt, int status, bint bare,
+    ) noexcept nogil
     cdef inline int predict(self, const Reading* reading, double then, double dt, bint bare) noexcept nogil
     cdef inline void hold_inputs(self, const Reading* reading, double* held) noexcept nogil
     cdef inline int update(self, Sensor* sensor, int count) noexcept nogil

@@ -36,6 +36,8 @@ cdef extern from *:
     # No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step.
     const double ABSURD_NIS "1e30"
     const double GAP_DECAY "0.99"
+    bint likely(bint condition) nogil
+    bint unlikely(bint condition) nogil
 
 cdef enum:
     LONG_GAP = 3600
@@ -90,18 +92,25 @@ cdef class Stepper:
         return self.take_step(reading, lapse, False)
 
     cdef Py_ssize_t step_rows(self, Rows rows, Py_ssize_t start, Py_ssize_t stop, double most_gaps) noexcept nogil:
-        cdef const Track* track = self.track
+        cdef Track* track = self.track
+        cdef Sensor* sensor = self.sensors.table
         cdef const double* state = self.kernel.state
-        cdef Reading reading = Reading(Stamp(0, 0, False), 0, NO_SEQ, 0, NULL, NULL, NULL)
+        cdef double unit = 1, longest = min(self.max_gap, LONG_GAP), dt, then
+        cdef Reading reading = Reading(Stamp(0, 0, False), 0, NO_SEQ, 0, &unit, NULL, NULL)
         cdef Py_ssize_t row
-        cdef double dt
+        if track.now.exact or track.usual_gap > LONG_GAP:
+            return start
+        # From row to row only the value changes, so one unit reading sets up the rest and gives the scale.
+        observe_scalar(sensor, &reading)
+        cdef double scale = sensor.obs.z[0]
         for row in range(start, stop):
-            reading.stamp.seconds, reading.z, dt = rows.t[row], rows.z + row, rows.t[row] - track.now.seconds
-            if isnan(rows.z[row]) or not 0 <= dt <= most_gaps * track.usual_gap:
+            dt, then = rows.t[row] - track.now.seconds, track.elapsed
+            if unlikely(isnan(rows.z[row]) or not 0 < dt <= min(longest, most_gaps * track.usual_gap)):
                 return row
-            rows.status[row] = PUBLIC_BITS & self.take_step(
-                &reading, Lapse(dt, rows.t[row] - track.origin.seconds), True
-            )
+            track.now.seconds, track.usual_gap = rows.t[row], max(dt, GAP_DECAY * track.usual_gap)
+            (<Watch*>(track + 1)).heard = track.elapsed = track.now.seconds - track.origin.seconds
+            sensor.obs.z[0] = rows.z[row] * scale
+            rows.status[row] = PUBLIC_BITS & self.fuse(&reading, sensor, <Watch*>(track + 1), 1, then, dt, OK, True)
             rows.mean[row], rows.cov[row] = state[0], state[1]
         return stop
 
@@ -112,7 +121,7 @@ cdef class Stepper:
         cdef double then = track.elapsed
         cdef bint after_outage
         cdef int status = STALE if self.is_long(lapse.dt) else OK, count = 0
-        track.elapsed, track.now, self.nis = lapse.elapsed, reading.stamp, NAN
+        track.elapsed, track.now = lapse.elapsed, reading.stamp
         if lapse.dt > 0:
             # An outage says nothing of the steps after it.
             after_outage = track.usual_gap > LONG_GAP and track.usual_gap > LONG_GAP_IN_STEPS * lapse.dt
@@ -126,18 +135,7 @@ cdef class Stepper:
             watch.heard = lapse.elapsed
             observe(sensor, reading, <Total*>(<char*>track + self.totals_at) + sensor.first, lapse.elapsed)
             count = sensor.obs.count
-
-        copy_state(self.saved, self.kernel.state, self.kernel.state_size)
-        status |= self.predict(reading, then, lapse.dt, bare)
-        if count and not status & FAILED:
-            status |= self.update(sensor, count)
-        if not status & (FAILED | REJECTED):
-            status |= self.kernel.finish()
-        if status & (FAILED | REJECTED):
-            status = self.back_out(reading, sensor if count else NULL, then, lapse.dt, status)
-        elif count:
-            self.record_fused(sensor, watch, count)
-
+        status = self.fuse(reading, sensor, watch, count, then, lapse.dt, status, bare)
         if not bare:
             if reading.u != NULL:
                 self.hold_inputs(reading, <double*>(<char*>track + self.inputs_at))
@@ -147,12 +145,30 @@ cdef class Stepper:
                 status |= self.staleness(INFINITY)
         return status | UNTRUSTED if status & (DEGENERATE | RESET) else status
 
+    cdef inline int fuse(
+        self, const Reading* reading, Sensor* sensor, Watch* watch, int count,
+        double then, double dt, int status, bint bare,
+    ) noexcept nogil:
+        """The kernel's part of a step, once the track has its new time and the sensor its `count` components."""
+        self.nis = NAN
+        copy_state(self.saved, self.kernel.state, self.kernel.state_size)
+        status |= self.predict(reading, then, dt, bare)
+        if likely(count and not status & FAILED):
+            status |= self.update(sensor, count)
+        if likely(not status & (FAILED | REJECTED)):
+            status |= self.kernel.finish()
+        if unlikely(status & (FAILED | REJECTED)):
+            return self.back_out(reading, sensor if count else NULL, then, dt, status)
+        if count:
+            self.record_fused(sensor, watch, count)
+        return status
+
     cdef inline int predict(self, const Reading* reading, double then, double dt, bint bare) noexcept nogil:
         """Moves on under the inputs held so far, and leaves the environment ready for the update."""
         cdef int status = OK
         if not bare and self.system.input_count:
             memcpy(self.system.env + 1, <char*>self.track + self.inputs_at, self.system.input_count * sizeof(double))
-        if dt > 0:
+        if likely(dt > 0):
             status = self.kernel.predict(then, dt)
         self.system.env[0] = self.track.elapsed
         if not bare and reading.u != NULL:
@@ -171,10 +187,13 @@ cdef class Stepper:
         cdef int k
         obs.log_likelihood = NAN
         cdef int status = self.kernel.update(obs)
-        if status & FAILED:
+        if unlikely(status & FAILED):
             return status
         for k in range(count):
             nis += obs.innovation[k] * obs.innovation[k] / obs.spread[k]
+        if likely(0 <= nis < min(sensor.gates[count], ABSURD_NIS)):
+            self.nis = nis
+            return status
         if not nis >= 0:
             return FAILED
         self.nis = min(nis, ABSURD_NIS)
@@ -185,16 +204,16 @@ cdef class Stepper:
     cdef inline void record_fused(self, Sensor* sensor, Watch* watch, int count) noexcept nogil:
         cdef Track* track = self.track
         cdef const Observation* obs = &sensor.obs
-        cdef bint gaussian = isnan(obs.log_likelihood)
+        cdef bint gaussian = likely(isnan(obs.log_likelihood))
         cdef int k
         watch.fused, watch.rejections, track.failures = track.elapsed, 0, 0
         track.log_likelihood += -0.5 * (self.nis + count * LOG_TWO_PI) if gaussian else obs.log_likelihood
         for k in range(count):
             # The likelihood is that of the reading as given: dy, not dy / dt.
             track.spreads *= sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1)
-            if not 1e-50 < track.spreads < 1e50:
+            if unlikely(not 1e-50 < track.spreads < 1e50):
                 self.fold_spreads()
-        if self.tallying:
+        if likely(self.tallying):
             sensor.tally.fused += 1
             sensor.tally.components += count
             sensor.tally.nis += self.nis

@@ -1,3 +1,4 @@
+import pickle
 import threading
 
 import numpy as np
@@ -35,6 +36,30 @@ def test_the_tight_loop_of_a_scalar_filter_equals_steps_on_a_faulty_stream():
     )
     assert len(set(result.status)) >= 5
     assert (stepped.log_likelihood, stepped.valid) == (ran.log_likelihood, ran.valid)
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        models.random_walk(),
+        models.random_walk(timing={"max_gap": 0.25}),
+        models.random_walk({"measures": {"z": "x + sin(t)"}}, model={"drift": {"x": "cos(t)"}}, prior={"t": -2}),
+        models.random_walk(filter={"kind": "sir", "particles": 50}),
+        models.cubic_sensor({"period": 0.3}),
+    ],
+    ids=["plain", "long steps", "time-varying", "particles", "increments"],
+)
+def test_the_tight_loop_leaves_the_record_that_steps_leave(config):
+    rng = np.random.default_rng(2)
+    gaps, zs = rng.choice([0.1, 0.1, 0.3], 200), rng.normal(size=200)
+    gaps[105:108] = 5000
+    ts = np.cumsum(gaps)
+    stepped, ran = rtfilter.load(config), rtfilter.load(config)
+    # A run's last row is an ordinary step. Late, it is dropped, and leaves what the tight loop wrote.
+    ts[19::20] -= 1
+    for times, readings in zip(np.split(ts, 10), np.split(zs, 10), strict=True):
+        assert ran.run(times, readings).status.tolist() == list(map(stepped.step, times, readings))
+        assert pickle.dumps(ran) == pickle.dumps(stepped)
 
 
 @pytest.mark.parametrize(
