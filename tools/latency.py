@@ -18,6 +18,10 @@ from latency_servers import Server, daemon_command, running, serving
 
 # It keeps one core busy, and ends by itself should this script be killed.
 BUSY_NEIGHBOUR = [sys.executable, "-c", "import time\nend = time.time() + 120\nwhile time.time() < end: pass"]
+FLOOD = 200_000
+LIVES = 5
+
+Start = Callable[[Path], contextlib.AbstractContextManager[Server]]
 
 
 def verdict(holds: bool, target: str) -> str:
@@ -38,26 +42,35 @@ def round_trip(folder: Path) -> None:
                 )
 
 
-def compare_rates(ours: Server, label: str, peer: Server, peer_label: str, peer_count: int, least: float = 0) -> None:
-    rounds = [(ours.throughput(200_000), peer.throughput(peer_count)) for _ in range(12)][1:]
-    ratio = statistics.median(a / b for a, b in rounds)
-    our_rate, their_rate = np.median(rounds, axis=0)
+def compare_rates(
+    folder: Path, label: str, ours: Start, peer: Start, least: float = 0, peer_count: int = FLOOD
+) -> None:
+    """A process keeps some of its luck for life, so each pair is started several times and all rounds are pooled."""
+    lives = []
+    for _ in range(LIVES):
+        with ours(folder) as first, peer(folder) as second:
+            lives.append([(first.throughput(FLOOD), second.throughput(peer_count)) for _ in range(8)][1:])
+    rates = np.array(lives)
+    ratios = rates[..., 0] / rates[..., 1]
+    our_rate, their_rate = np.median(rates, axis=(0, 1))
+    ratio, by_life = float(np.median(ratios)), np.median(ratios, axis=1)
     print(
-        f"throughput, none lost: {label} {our_rate:,.0f} a second, {peer_label} {their_rate:,.0f}, {ratio:.2f} times",
+        f"throughput, none lost, {label}: {our_rate:,.0f} and {their_rate:,.0f} a second, {ratio:.2f} times;",
+        f"{by_life.min():.2f} to {by_life.max():.2f} over {LIVES} starts",
         verdict(ratio >= least, f"at least {least}") if least else "",
     )
 
 
+def starter(name: str, *settings: str, streams: int = 0) -> Start:
+    return lambda folder: serving(folder, name, *settings, streams=streams)
+
+
 def throughput(folder: Path) -> None:
-    with serving(folder, "daemon") as daemon:
-        with serving(folder, "echo") as echo:
-            compare_rates(daemon, "daemon", echo, "echo", 200_000, 0.5)
-        with serving(folder, "padded-echo") as padded:
-            compare_rates(daemon, "daemon", padded, "echo of an estimate's size", 200_000)
-        with serving(folder, "filterpy") as loop:
-            compare_rates(daemon, "daemon", loop, "pyzmq and filterpy", 3000, 40)
-        with serving(folder, "fleet", "streams.count=10000", streams=10_000) as fleet:
-            compare_rates(fleet, "10,000 streams", daemon, "one stream", 200_000, 0.5)
+    daemon, fleet = starter("daemon"), starter("fleet", "streams.count=10000", streams=10_000)
+    compare_rates(folder, "daemon and echo", daemon, starter("echo"), 0.5)
+    compare_rates(folder, "daemon and echo of an estimate's size", daemon, starter("padded-echo"))
+    compare_rates(folder, "daemon and pyzmq with filterpy", daemon, starter("filterpy"), 40, peer_count=3000)
+    compare_rates(folder, "10,000 streams and one", fleet, daemon, 0.5)
 
 
 def start_up(folder: Path) -> None:
