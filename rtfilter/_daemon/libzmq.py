@@ -8,7 +8,7 @@ from typing import Any
 import zmq
 
 NAMES = ("zmq_recv", "zmq_send", "zmq_getsockopt", "zmq_connect", "zmq_disconnect")
-LENDING = ("zmq_msg_init_data", "zmq_msg_send", "zmq_msg_close")
+LENDING = ("zmq_msg_init", "zmq_msg_init_data", "zmq_msg_copy", "zmq_msg_send", "zmq_msg_close")
 
 
 def library_path() -> str:

@@ -21,12 +21,14 @@ int zmq_recv(void *socket, void *buffer, size_t capacity, int flags) {
 int zmq_send(void *socket, void *data, size_t size, int flags) { return sent++, size; }
 
 /* Lent buffers come back at once, but for each thousandth: those stay out, as with a subscriber that never reads. */
-typedef struct { void (*release)(void *, void *), *hint; } Message;
+typedef struct Message { void (*release)(void *, void *), *hint; struct Message *original; } Message;
+int zmq_msg_init(Message *message) { return *message = (Message){0}, 0; }
 int zmq_msg_init_data(Message *message, void *data, size_t size, void (*release)(void *, void *), void *hint) {
     return *message = (Message){release, hint}, 0;
 }
-int zmq_msg_close(Message *message) { return message->release(NULL, message->hint), 0; }
-int zmq_msg_send(Message *message, void *socket, int flags) { return ++sent % 1000 ? zmq_msg_close(message) : 0; }
+int zmq_msg_copy(Message *copy, Message *original) { return *copy = (Message){.original = original}, 0; }
+int zmq_msg_close(Message *message) { return message->release ? message->release(NULL, message->hint), 0 : 0; }
+int zmq_msg_send(Message *copy, void *socket, int flags) { return ++sent % 1000 ? 0 : zmq_msg_init(copy->original); }
 
 int zmq_getsockopt(void *socket, int option, void *value, size_t *size) { return 0; }
 int zmq_connect(void *socket, const char *endpoint) { return 0; }
