@@ -10,11 +10,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 from latency_servers import Server, daemon_command, running, serving
+from numpy.typing import NDArray
 
 # It keeps one core busy, and ends by itself should this script be killed.
 BUSY_NEIGHBOUR = [sys.executable, "-c", "import time\nend = time.time() + 120\nwhile time.time() < end: pass"]
@@ -26,6 +27,19 @@ Start = Callable[[Path], contextlib.AbstractContextManager[Server]]
 
 def verdict(holds: bool, target: str) -> str:
     return f"(target {target}: {'met' if holds else 'MISSED'})"
+
+
+@contextlib.contextmanager
+def reporting_theft() -> Iterator[None]:
+    """A hypervisor that takes the cores away spoils ratios too, and only /proc/stat tells of it."""
+
+    def ticks() -> NDArray[np.int64]:
+        return np.array(Path("/proc/stat").read_text().split()[1:9], np.int64)
+
+    before = ticks()
+    yield
+    spent = ticks() - before
+    print(f"  meanwhile, {spent[-1] / spent.sum():.0%} of the cores' time was stolen", flush=True)
 
 
 def round_trip(folder: Path) -> None:
@@ -131,9 +145,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES, help="studies to run")
     for name in parser.parse_args().only:
-        with tempfile.TemporaryDirectory(prefix="rt") as folder:
+        with tempfile.TemporaryDirectory(prefix="rt") as folder, reporting_theft():
             STUDIES[name](Path(folder))
-        sys.stdout.flush()
 
 
 if __name__ == "__main__":
