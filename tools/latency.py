@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ BUSY_NEIGHBOUR = [sys.executable, "-c", "import time\nend = time.time() + 120\nw
 FLOOD = 200_000
 LIVES = 5
 
-Start = Callable[[Path], contextlib.AbstractContextManager[Server]]
+Start = Callable[[], contextlib.AbstractContextManager[Server]]
 
 
 def verdict(holds: bool, target: str) -> str:
@@ -56,13 +57,11 @@ def round_trip(folder: Path) -> None:
                 )
 
 
-def compare_rates(
-    folder: Path, label: str, ours: Start, peer: Start, least: float = 0, peer_count: int = FLOOD
-) -> None:
+def compare_rates(label: str, ours: Start, peer: Start, least: float = 0, peer_count: int = FLOOD) -> None:
     """A process keeps some of its luck for life, so each pair is started several times and all rounds are pooled."""
     lives = []
     for _ in range(LIVES):
-        with ours(folder) as first, peer(folder) as second:
+        with ours() as first, peer() as second:
             lives.append([(first.throughput(FLOOD), second.throughput(peer_count)) for _ in range(8)][1:])
     rates = np.array(lives)
     ratios = rates[..., 0] / rates[..., 1]
@@ -75,16 +74,13 @@ def compare_rates(
     )
 
 
-def starter(name: str, *settings: str, streams: int = 0) -> Start:
-    return lambda folder: serving(folder, name, *settings, streams=streams)
-
-
 def throughput(folder: Path) -> None:
-    daemon, fleet = starter("daemon"), starter("fleet", "streams.count=10000", streams=10_000)
-    compare_rates(folder, "daemon and echo", daemon, starter("echo"), 0.5)
-    compare_rates(folder, "daemon and echo of an estimate's size", daemon, starter("padded-echo"))
-    compare_rates(folder, "daemon and pyzmq with filterpy", daemon, starter("filterpy"), 40, peer_count=3000)
-    compare_rates(folder, "10,000 streams and one", fleet, daemon, 0.5)
+    daemon, echo, padded, loop = (partial(serving, folder, n) for n in ("daemon", "echo", "padded-echo", "filterpy"))
+    fleet = partial(serving, folder, "fleet", "streams.count=10000", streams=10_000)
+    compare_rates("daemon and echo", daemon, echo, 0.5)
+    compare_rates("daemon and echo of an estimate's size", daemon, padded)
+    compare_rates("daemon and pyzmq with filterpy", daemon, loop, 40, peer_count=3000)
+    compare_rates("10,000 streams and one", fleet, daemon, 0.5)
 
 
 def start_up(folder: Path) -> None:

@@ -20,7 +20,7 @@ int zmq_recv(void *socket, void *buffer, size_t capacity, int flags) {
 
 int zmq_send(void *socket, void *data, size_t size, int flags) { return sent++, size; }
 
-/* Lent buffers come back at once, but for each thousandth: those stay out, as with a subscriber that never reads. */
+/* A lent buffer comes back when the loop closes it, but each thousandth stays out, as if a subscriber never read. */
 typedef struct Message { void (*release)(void *, void *), *hint; struct Message *original; } Message;
 int zmq_msg_init(Message *message) { return *message = (Message){0}, 0; }
 int zmq_msg_init_data(Message *message, void *data, size_t size, void (*release)(void *, void *), void *hint) {
