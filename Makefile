@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-NATIVE_SOURCES := $(wildcard cython_kernels/* io/*) rtfilter/_compiler/formula_math.h setup.py
+NATIVE_SOURCES := $(wildcard cython_kernels/*/* io/*/*) rtfilter/_compiler/formula_math.h setup.py
 
 # The tests start hundreds of processes, which should not each compile their imports again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -17,11 +17,12 @@ test: $(VENV)/.developer build
 lint: lint-python lint-cython
 
 lint-cython: $(VENV)/.developer
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint cython_kernels/*.p[xy][dx] io/*.p[xy][dx]
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint cython_kernels/*/*.p[xy][dx] io/*/*.p[xy][dx]
 
 lint-python: $(VENV)/.developer
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 	$(BIN)/mypy tools/*.py
 	$(BIN)/mypy tools/papers
@@ -37,7 +38,7 @@ wheel-test: $(VENV)/.developer
 	$(BIN)/python tools/check_distribution.py $(CHECK)
 
 # In a copy, so that the usual build stays. Tests that preload a library of their own cannot run under it.
-SANITIZED ?= tests/io/test_codec.py tests/daemon/test_faults.py
+SANITIZED ?= tests/io/wire/test_codec.py tests/daemon/test_faults.py
 sanitize: export RTFILTER_SANITIZE = 1
 sanitize: $(VENV)/.developer
 	mkdir -p build/sanitized && git ls-files | xargs cp -p --parents -t build/sanitized
@@ -56,7 +57,7 @@ build/.built: $(NATIVE_SOURCES) | $(VENV)/.installed
 define install
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check "setuptools>=77" "Cython>=3.1"
-	@echo "Compiling the kernels takes a minute or two."
+	@echo "Compiling the kernels takes about a minute."
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-build-isolation $(1)
 	$(BIN)/python -m compileall -q rtfilter
 	@mkdir -p build && touch $@ $(VENV)/.installed build/.built

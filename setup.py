@@ -1,5 +1,6 @@
-"""Compiles cython_kernels/ and io/ into rtfilter._native, and ships configs/ inside the package."""
+"""Compiles each folder of cython_kernels/ and io/ into one module of rtfilter._native, and ships configs/."""
 
+import graphlib
 import multiprocessing
 import os
 import re
@@ -9,62 +10,82 @@ from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 
-SOURCE_FOLDERS = [Path("cython_kernels"), Path("io")]
-HEADER_FOLDERS = [*SOURCE_FOLDERS, Path("rtfilter/_compiler")]
-PXD_ROOT = Path("build/pxd")
-GENERATED = Path("build/cython")
+FOLDERS = sorted(path for top in ("cython_kernels", "io") for path in Path(top).iterdir() if path.is_dir())
+HEADER_FOLDERS = ["cython_kernels", "io", "rtfilter/_compiler"]
+PACKAGE = Path("build/cython/rtfilter/_native")
 # An editable install would compile in a temporary folder, and the next build or wheel would start over.
 BUILT = {"build_lib": f"build/lib.{sysconfig.get_config_var('SOABI')}"}
 SANITIZE = ["-fsanitize=address", "-O1", "-g"] if os.environ.get("RTFILTER_SANITIZE") else []
 # No contraction into FMA: the AVX2 and the portable path, and both back ends, then round alike.
 ARITHMETIC = ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv"]
 FLAGS = ["-O3", "-g0", *ARITHMETIC, "-Wno-psabi", "-Wno-unused-function"]
+RUNS_ONCE = ("CYTHON_SMALL_CODE", '__attribute__((cold, optimize("O0")))')
+
+NEIGHBOUR = re.compile(r"^from \.(\w+) cimport (?:\([^)]*\)|.*)", re.MULTILINE)
+OTHER_FOLDER = re.compile(r"^from \.\.(\w+)\.\w+ (c?import)", re.MULTILINE)
+DEFINITION = re.compile(r"^(?:def |cdef [\w *]+[ *])?(\w+)(?:\(| =)", re.MULTILINE)
+CONSTRUCTOR = re.compile(r"^(?=static int __pyx_p[wf]_\w+__init__\()", re.MULTILINE)
 
 
-def find(pattern: str, folders: list[Path]) -> list[Path]:
-    return sorted(path for folder in folders for path in folder.glob(pattern))
+def check_names(folder: Path) -> None:
+    """A folder's modules share their top-level names, and Cython would let the last definition win."""
+    owners: dict[str, Path] = {}
+    for path in sorted(folder.glob("*.pyx")):
+        for name in DEFINITION.findall(path.read_text()):
+            if owners.setdefault(name, path) != path:
+                raise SystemExit(f"{path} and {owners[name]} both define {name}. Rename one")
 
 
-def stage_declarations() -> None:
-    """Cython finds a .pxd by package path, which the source folders do not have."""
-    package = PXD_ROOT / "rtfilter" / "_native"
-    package.mkdir(parents=True, exist_ok=True)
-    for folder in (package, package.parent):
-        (folder / "__init__.py").touch()
-    for declaration in find("*.pxd", SOURCE_FOLDERS):
-        shutil.copy2(declaration, package)
+def write_if_changed(path: Path, text: str) -> None:
+    if not path.exists() or path.read_text() != text:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
 
 
-def declarations_of(source: Path, found: set[Path]) -> set[Path]:
-    for name in re.findall(r"^from \.(\w+) cimport", source.read_text(), re.MULTILINE):
-        for declaration in set(find(f"{name}.pxd", SOURCE_FOLDERS)) - found:
-            found.add(declaration)
-            declarations_of(declaration, found)
-    return found
+def join(folder: Path) -> Path:
+    """One link unit of a folder's modules, since most of a small module's build is Cython's boilerplate.
+
+    Each file is included after those that it cimports, and keeps its line numbers.
+    """
+    texts = {path: path.read_text() for path in sorted(folder.glob("*.p[xy][dx]"))}
+    order: graphlib.TopologicalSorter[str] = graphlib.TopologicalSorter()
+    for path, text in texts.items():
+        order.add(path.stem, *(name for name in NEIGHBOUR.findall(text) if name != path.stem))
+        text = NEIGHBOUR.sub(lambda found: "\n" * found[0].count("\n"), text)
+        write_if_changed(PACKAGE / path, OTHER_FOLDER.sub(r"from rtfilter._native.\1 \2", text))
+    names = list(order.static_order())
+    for suffix in (".pxd", ".pyx"):
+        parts = [path for name in names if (path := folder / f"{name}{suffix}") in texts]
+        write_if_changed(PACKAGE / f"{folder.name}{suffix}", "".join(f'include "{path}"\n' for path in parts))
+    return PACKAGE / f"{folder.name}.pyx"
 
 
-def discard_outdated_c(source: Path) -> None:
-    """Cython does not follow relative cimports into the staged folder, and would keep C with old struct layouts."""
-    own = find(f"{source.stem}.pxd", SOURCE_FOLDERS)
-    declarations = {*own, *(found for part in (source, *own) for found in declarations_of(part, set()))}
-    generated = GENERATED / source.with_suffix(".c")
-    if generated.exists() and any(path.stat().st_mtime > generated.stat().st_mtime for path in declarations):
-        generated.unlink()
-
-
-def extension(source: Path) -> Extension:
-    discard_outdated_c(source)
+def extension(folder: Path) -> Extension:
+    check_names(folder)
+    headers = [header for top in HEADER_FOLDERS for header in Path(top).rglob("*.h")]
+    includes_c = any(re.search(r'from "(\w+/\w+|formula_math)\.h"', path.read_text()) for path in folder.glob("*.p*"))
     return Extension(
-        f"rtfilter._native.{source.stem}",
-        [str(source)],
-        include_dirs=[str(folder) for folder in HEADER_FOLDERS],
-        depends=[str(header) for header in find("*.h", HEADER_FOLDERS) if '.h"' in source.read_text()],
+        f"rtfilter._native.{folder.name}",
+        [str(join(folder))],
+        include_dirs=HEADER_FOLDERS,
+        depends=[str(header) for header in headers] if includes_c else [],
+        define_macros=[RUNS_ONCE],
         libraries=["m", "dl"],
         extra_compile_args=FLAGS + SANITIZE,
         extra_link_args=SANITIZE,
     )
+
+
+class BuildWithPlainSetUp(build_ext):
+    """Constructors and a module's start run once, yet optimising them would take a quarter of the build."""
+
+    def build_extension(self, module: Extension) -> None:
+        source = Path(module.sources[0])
+        write_if_changed(source, CONSTRUCTOR.sub("CYTHON_SMALL_CODE ", source.read_text()))
+        super().build_extension(module)
 
 
 class BuildWithExamples(build_py):
@@ -73,15 +94,15 @@ class BuildWithExamples(build_py):
         shutil.copytree("configs", Path(self.build_lib) / "rtfilter" / "_examples", dirs_exist_ok=True)
 
 
-stage_declarations()
+for package in (PACKAGE, PACKAGE.parent):
+    write_if_changed(package / "__init__.py", "")
 setup(
-    cmdclass={"build_py": BuildWithExamples},
+    cmdclass={"build_ext": BuildWithPlainSetUp, "build_py": BuildWithExamples},
     options={"build": BUILT, "build_ext": BUILT | {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
-        [extension(source) for source in find("*.pyx", SOURCE_FOLDERS)],
-        build_dir=str(GENERATED),
+        [extension(folder) for folder in FOLDERS],
         nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
-        include_path=[str(PXD_ROOT)],
+        include_path=[str(PACKAGE.parents[1]), str(PACKAGE)],
         compiler_directives={
             "language_level": 3,
             "boundscheck": bool(SANITIZE),

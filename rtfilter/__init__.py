@@ -1,9 +1,9 @@
 """Real-time nonlinear state estimation. The names in `__all__` are the whole public API."""
 
-from ._clients import Sender, Subscriber
+from ._api.filter import Filter, Forecast, Result, load
 from ._errors import ConfigError, InputError
-from ._filter import Filter, Forecast, Result, load
 from ._status import Status
+from ._transport.clients import Sender, Subscriber
 from ._version import __version__
 
 __all__ = [

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._api.filter import Filter
 from .._config import Config, blaming
-from .._derive.display import model_equations
-from .._filter import Filter
+from .._derive.text.model import model_equations
 from .._filters import builder_of
 from .._filters.setup import Setup
-from .._simulation import Simulation, Simulator, natural_step
 from .._status import Status, describe
-from .._step_cost import duration, step_cost
+from .._trials.simulation import Simulation, Simulator, natural_step
+from .._trials.step_cost import duration, step_cost
 from .observability import hidden_states
 
 _TRIAL_STEPS = 200

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._config import Config, formula
-from .._native.system import System
+from .._native.core import System
 from .._types import Array
 
 _SCALES = (0, 1, 1, 1, 1, 1e-3, 0.1, 10, 1e3, 1e6)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from .._errors import InputError
-from .._files import atomic_output, refuse_to_overwrite
+from .._output.files import atomic_output, refuse_to_overwrite
 from .options import Assignments, ConfigPath, open_config
 
 _PATHS = 50
@@ -53,7 +53,7 @@ def command(
     from .._compare import Study, executors, report
     from .._compare.trials import Paths
     from .._logs import read_whole_log
-    from .._terminal import progress
+    from .._output.terminal import progress
 
     writers = {".csv": report.write_csv, ".json": report.write_json}
     if output and output.suffix.lower() not in writers:

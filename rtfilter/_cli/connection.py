@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from .._config import blaming
-from .._endpoints import check_endpoint, placement, reachable
 from .._errors import ConfigError, InputError
+from .._transport.endpoints import check_endpoint, placement, reachable
 from .options import open_config
 
 Target = Annotated[

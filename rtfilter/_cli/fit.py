@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .._errors import InputError, missing_extra
-from .._files import STANDARD_STREAM, atomic_output, refuse_to_overwrite
+from .._output.files import STANDARD_STREAM, atomic_output, refuse_to_overwrite
 from .options import Assignments, ConfigPath, open_config
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def command(
     from .._fit import fit
     from .._fit.rewrite import rewritten
     from .._logs import read_whole_log
-    from .._terminal import progress
+    from .._output.terminal import progress
 
     start = open_config(config, assignments)
     refuse_to_overwrite(output, config, log)
@@ -59,7 +59,7 @@ def command(
 
 
 def _report(found: "Fit") -> Iterator[str]:
-    from .._terminal import aligned
+    from .._output.terminal import aligned
 
     rows = [
         (each.name, f"{each.start:.6g}", f"{each.value:.15g}", _two_digits(each.standard_error))

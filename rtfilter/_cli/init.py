@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from .._config.examples import example_configs
 from .._errors import InputError, suggestion
-from .._examples_folder import example_configs
 
 
 def _example_names() -> list[str]:

@@ -24,7 +24,7 @@ def command(
     assignments: Assignments = None,
 ) -> None:
     """Filter a log and draw it: states with their uncertainty, readings, truth and innovations."""
-    from .._files import STANDARD_STREAM
+    from .._output.files import STANDARD_STREAM
     from .._replay import replay
 
     picture = output or Path(f"{'log' if log == STANDARD_STREAM else log.stem}_plot.png")

@@ -23,7 +23,7 @@ def command(
     assignments: Assignments = None,
 ) -> None:
     """Filter a log, and report errors against truth, innovation statistics and counts."""
-    from .._files import STANDARD_STREAM
+    from .._output.files import STANDARD_STREAM
     from .._replay import replay
 
     summary = replay(open_config(config, assignments), log, output, plot, start, smooth)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .._clients import Controller
+from .._transport.clients import Controller
 from .connection import Key, ServerKey, Target, Timeout, find_endpoint, stream_id
 from .options import Assignments
 

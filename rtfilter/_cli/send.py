@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from .._clients import Sender
 from .._config import Config, blaming
-from .._endpoints import placement, reachable
+from .._transport.clients import Sender
+from .._transport.endpoints import placement, reachable
 from .._types import Table
 from .connection import Key, ServerKey, Timeout, stream_id
 from .options import Assignments, ConfigPath, open_config

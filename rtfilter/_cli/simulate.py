@@ -34,9 +34,9 @@ def command(
     assignments: Assignments = None,
 ) -> None:
     """Make a log, with the true states, by simulating a config's model and sensors."""
-    from .._files import STANDARD_STREAM, refuse_to_overwrite
     from .._logs.simulated import write_simulation
-    from .._simulation import Simulator, natural_step
+    from .._output.files import STANDARD_STREAM, refuse_to_overwrite
+    from .._trials.simulation import Simulator, natural_step
 
     opened = open_config(config, assignments)
     refuse_to_overwrite(output, config)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from .._clients import Controller
 from .._daemon.report import describe_status
+from .._transport.clients import Controller
 from .connection import Key, ServerKey, Target, Timeout, find_endpoint
 from .options import Assignments
 

@@ -13,9 +13,9 @@ from typing import IO, Annotated
 
 import typer
 
-from .._clients import Subscriber
 from .._errors import InputError
 from .._status import describe
+from .._transport.clients import Subscriber
 from .._types import Table
 from .connection import Key, ServerKey, Target, find_endpoint
 from .options import Assignments

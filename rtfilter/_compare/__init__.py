@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from .._api.filter import Filter
 from .._config import Config
 from .._errors import InputError, suggestion
-from .._filter import Filter
 from .._logs import Chunk
-from .._step_cost import step_cost
+from .._trials.step_cost import step_cost
 from .candidates import Candidate, choose_candidates
 from .scores import Losses, Score, ranked, recommend, score
 from .trials import Paths, Tally, run_trials

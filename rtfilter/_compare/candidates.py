@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .._api.filter import Filter
 from .._config import Config
 from .._config.source import parse_assignment
 from .._errors import ConfigError, InputError
-from .._filter import Filter
 from .._filters import BUILDERS
 
 _BEFORE_OPTION = re.compile(r"[\s,:]+(?=\w+\s*=)")

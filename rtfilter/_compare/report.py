@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterator
 from typing import IO
 
-from .._step_cost import duration
-from .._terminal import aligned
+from .._output.terminal import aligned
+from .._trials.step_cost import duration
 from . import Comparison
 from .scores import Score, fastest_near
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._api.filter import Filter, Result
 from .._config import Config, read_config
 from .._errors import InputError
-from .._filter import Filter, Result
 from .._logs import Chunk
-from .._simulation import Simulator
 from .._status import Status
+from .._trials.simulation import Simulator
 from .._types import Array, Table
 
 _LOG_PARTS = 20

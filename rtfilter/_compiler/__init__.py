@@ -10,11 +10,11 @@ from typing import Any, Literal
 import msgspec
 
 from .._config import Config
+from .._derive.code import Code, Derivation
 from .._errors import ConfigError
-from .._native.program import Program
+from .._native.core import Program
 from .._version import __version__
 from . import cache, native, portable
-from .code import Code, Derivation
 
 Backend = Literal["auto", "native", "portable"]
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .code import OPERATIONS, SOURCES, Code
+from .._derive.code import OPERATIONS, SOURCES, Code
 
 LONGEST_FUNCTION = 3000
 """A compiler's time grows with the square of a function's length, so longer code is cut into pieces."""

@@ -11,11 +11,11 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from .._native.program import Program
+from .._derive.code import Code
+from .._native.core import Program
 from .._version import __version__
 from . import cache
 from .c_source import LONGEST_FUNCTION, translation_unit
-from .code import Code
 
 _FLAGS = ("-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off")
 # Optimising takes nearly a millisecond an operation.

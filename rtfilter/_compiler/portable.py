@@ -1,7 +1,7 @@
 """The portable back end: assigns registers for the interpreter."""
 
-from .._native.program import Program
-from .code import OPERATIONS, SOURCES, Code
+from .._derive.code import OPERATIONS, SOURCES, Code
+from .._native.core import Program
 
 _OPCODES = {name: opcode for opcode, name in enumerate(OPERATIONS)}
 

@@ -9,12 +9,10 @@ from pathlib import Path
 
 import zmq
 
-from .._assembly import assemble
+from .._api.assembly import assemble
 from .._config import Config, blaming
 from .._errors import ConfigError
-from .._native.chores import Chores
-from .._native.loop import Loop
-from .._native.server import Server
+from .._native.daemon import Chores, Loop, Server
 from . import realtime
 from .access import Access
 from .accounts import Accounts

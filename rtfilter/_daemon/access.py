@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import zmq
 
 from .._config.settings import Security
-from .._endpoints import is_local
 from .._errors import ConfigError
-from .._keys import key_pair, public_key
+from .._transport.endpoints import is_local
+from .._transport.keys import key_pair, public_key
 
 
 class Access:

@@ -4,11 +4,9 @@ import collections
 import time
 from dataclasses import dataclass
 
-from .._assembly import Assembly
-from .._native.decoder import REASONS
-from .._native.histogram import Histogram
-from .._native.loop import Loop
-from .._native.server import Server
+from .._api.assembly import Assembly
+from .._native.daemon import Histogram, Loop, Server
+from .._native.wire import REASONS
 from .._types import Table
 from .._version import __version__
 from .access import Access

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from .._config import Config
 from .._errors import ConfigError
-from .._simulation import natural_step
-from .probe import Probe
+from .._trials.probe import Probe
+from .._trials.simulation import natural_step
 
 _HUGE_GAP_IN_STEPS = 1e7
 _COPY_BYTES_PER_SECOND = 2e9

@@ -6,9 +6,7 @@ from pathlib import Path
 
 from .._config import Config
 from .._errors import ConfigError
-from .._native.chores import Chores
-from .._native.loop import Loop
-from .._native.server import Server
+from .._native.daemon import Chores, Loop, Server
 from .._types import Table
 from . import checkpoint_file
 from .log import Log

@@ -6,8 +6,7 @@ from typing import Annotated, Literal
 import msgspec
 import zmq
 
-from .._native.chores import Chores
-from .._native.loop import Loop
+from .._native.daemon import Chores, Loop
 from .._types import Table
 from .accounts import Accounts
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from .._config import Config
-from .._endpoints import is_loopback
 from .._errors import ConfigError, missing_extra
+from .._transport.endpoints import is_loopback
 from .._types import Table
 
 _COUNTS = {

@@ -7,10 +7,10 @@ from pathlib import Path
 import zmq
 
 from .._config import Config
-from .._endpoints import check_endpoint, placement
 from .._errors import ConfigError
-from .._monitor import read_event
-from .._native.port import Port
+from .._native.daemon import Port
+from .._transport.endpoints import check_endpoint, placement
+from .._transport.monitor import read_event
 from . import libzmq
 from .access import Access
 from .locks import claimed_ipc

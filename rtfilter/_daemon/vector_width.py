@@ -5,9 +5,9 @@ On a Skylake Xeon that adds about 20 us to a round trip, where AVX2 saves a smal
 """
 
 from .._config import Config
-from .._native.vector import allow_avx2
-from .._simulation import natural_step
-from .probe import Probe
+from .._native.numerics import allow_avx2
+from .._trials.probe import Probe
+from .._trials.simulation import natural_step
 
 _WORTHWHILE_SECONDS = 5e-6
 # A state of more values always gains, and a spare copy of it would slow the start.

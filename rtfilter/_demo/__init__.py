@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .._clients import Controller, Subscriber
+from .._api.filter import load
 from .._config import read_config
-from .._examples_folder import example_configs
-from .._filter import load
-from .._simulation import Simulation, Simulator, natural_step
+from .._config.examples import example_configs
+from .._transport.clients import Controller, Subscriber
+from .._trials.simulation import Simulation, Simulator, natural_step
 from .view import Point, showing
 
 _PATIENCE_SECONDS = 60

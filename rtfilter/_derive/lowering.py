@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 
 import sympy
 
-from .._compiler.code import OPERATIONS, Code
 from .._config import limits
 from .._errors import ConfigError
+from .code import OPERATIONS, Code
 from .functions import Expr, RealFunction
 
 

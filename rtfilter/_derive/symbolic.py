@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 
 import sympy
 
-from .._compiler.code import Code
 from .._config import Config
 from .._config.formula import Tree
 from .._errors import ConfigError
 from . import functions
+from .code import Code
 from .functions import Expr
 from .lowering import Lowering
 

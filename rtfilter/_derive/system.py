@@ -1,8 +1,8 @@
-"""The programs and facts that every filter gets. cython_kernels/system.pxd describes them."""
+"""The programs and facts that every filter gets. cython_kernels/core/system.pxd describes them."""
 
 import sympy
 
-from .._compiler.code import Derivation
+from .code import Derivation
 from .symbolic import Symbolic, flat, mentions
 
 

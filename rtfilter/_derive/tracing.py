@@ -4,10 +4,9 @@ from collections.abc import Iterable
 
 import sympy
 
-from .._compiler.code import Code
+from .code import Code, Number
 from .functions import Expr
 from .lowering import Lowering
-from .monomials import Number
 from .symbolic import Symbolic
 
 

@@ -6,11 +6,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from .._derive.monomials import Power, binomial, divisors, minus, plus, unit, up_to_degree
+from .._derive.moments.monomials import Power, binomial, divisors, minus, plus, unit, up_to_degree
 from .._errors import ConfigError
-from .._native.bilinear import BilinearFilter
-from .._native.kernel import Kernel
-from .._native.powers import Powers
+from .._native.core import Kernel
+from .._native.moments import BilinearFilter, Powers
 from .moment import prior_moments, read_truncation
 from .setup import Setup
 
@@ -26,14 +25,14 @@ def build(setup: Setup, options: Options) -> Kernel:
     basis, wide = up_to_degree(setup.system.n, degree), up_to_degree(setup.system.n, 2 * degree)
     moments = dict(zip(wide, prior_moments(setup, wide).tolist(), strict=True))
     spread = [moments[plus(a, b)] - moments[a] * moments[b] for a in basis for b in basis]
-    programs = setup.compile("bilinear", truncation=degree).programs
+    programs = setup.compile("moments.bilinear", truncation=degree).programs
     kernel = BilinearFilter(setup.system, programs, _tabulate(basis, wide), [plus(a, b) for a in basis for b in basis])
     kernel.start_from(np.concatenate([prior.mean, prior.cov.ravel(), spread]))
     return kernel
 
 
 def describe(setup: Setup, options: Options, latex: bool) -> str:
-    from .._derive.bilinear_text import bilinear_system
+    from .._derive.text.bilinear import bilinear_system
 
     return bilinear_system(setup.config, _read_degree(setup, options), latex)
 

@@ -8,9 +8,8 @@ import msgspec
 import numpy as np
 
 from .._compiler import Compiled
-from .._native.direct import DirectFilter
-from .._native.kernel import Kernel
-from .._native.tilt import TiltedSpreader
+from .._native.core import Kernel
+from .._native.densities import DirectFilter, TiltedSpreader
 from .._types import Array
 from . import window
 from .setup import Setup
@@ -61,12 +60,12 @@ def _transform(setup: Setup) -> Compiled:
         raise setup.refusal("it is not a Yau system: its diffusion depends on the state", "grid")
     if not _is_definite(setup):
         raise setup.refusal("Assumption 1 fails: the diffusion's covariance G is not positive definite", "grid")
-    plain = setup.compile("direct")
+    plain = setup.compile("densities.direct")
     if not plain.facts["smooth"]:
         raise setup.refusal("it is not a Yau system: its drift is not smooth", "grid")
     _check_gradient(setup, plain)
     precisions = [None if s.kind == "sample" else np.linalg.inv(s.cov).tolist() for s in setup.config.sensors]
-    whole = setup.compile("direct", precisions=precisions) if any(precisions) else plain
+    whole = setup.compile("densities.direct", precisions=precisions) if any(precisions) else plain
     is_quadratic = _is_quadratic(setup, plain)
     if not _is_quadratic(setup, whole):
         cause = "h' S^-1 h of the sensors" if is_quadratic else "the drift"

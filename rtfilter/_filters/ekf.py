@@ -2,8 +2,8 @@
 
 import msgspec
 
-from .._native.ekf import ExtendedKalman
-from .._native.kernel import Kernel
+from .._native.core import Kernel
+from .._native.gaussian import ExtendedKalman
 from .setup import Setup
 
 

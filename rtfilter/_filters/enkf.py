@@ -6,8 +6,8 @@ import msgspec
 import numpy as np
 
 from .._config import limits, values
-from .._native.enkf import EnsembleKalman
-from .._native.kernel import Kernel
+from .._native.core import Kernel
+from .._native.particles import EnsembleKalman
 from .setup import Setup
 
 

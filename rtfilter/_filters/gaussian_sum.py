@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 import msgspec
 
 from .._errors import ConfigError
-from .._native.gaussian_sum import GaussianSum
-from .._native.kernel import Kernel
+from .._native.core import Kernel
+from .._native.gaussian import GaussianSum
 from .setup import Setup
 
 USUAL_COMPONENTS = 16

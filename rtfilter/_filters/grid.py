@@ -1,8 +1,7 @@
 """Builds the grid filter."""
 
-from .._native.grid import GridFilter
-from .._native.kernel import Kernel
-from .._native.spreading import Spreader
+from .._native.core import Kernel
+from .._native.densities import GridFilter, Spreader
 from . import window
 from .setup import Setup
 
@@ -14,7 +13,7 @@ def build(setup: Setup, options: Options) -> Kernel:
     window.check_states(setup, 3)
     side = window.read_points(setup, options.points)
     follows_fields = not system.period and not (system.linear_motion and system.additive)
-    programs = setup.compile("fields").programs if follows_fields else {}
+    programs = setup.compile("densities.fields").programs if follows_fields else {}
     fields = [programs[f"field_{i}"] for i in range(len(programs))]
     kernel = GridFilter(system, Spreader(system.n, side, window.TAIL, *window.fills(system.n, side)), fields)
     return window.start(kernel, setup, options.bounds)

@@ -1,6 +1,6 @@
 """Builds the Kalman filter: on a linear model the extended filter's kernel approximates nothing."""
 
-from .._native.kernel import Kernel
+from .._native.core import Kernel
 from . import ekf
 from .setup import Setup
 

@@ -8,12 +8,11 @@ import msgspec
 import numpy as np
 
 from .._config import Config, values
-from .._derive import monomials
-from .._derive.monomials import Closure, Power
+from .._derive.moments import monomials
+from .._derive.moments.monomials import Closure, Power
 from .._errors import ConfigError
-from .._native.cubic import EulerCubicSensor, StableCubicSensor
-from .._native.kernel import Kernel
-from .._native.moment import EulerMomentFilter, MomentFilter, StableMomentFilter
+from .._native.core import Kernel
+from .._native.moments import EulerCubicSensor, EulerMomentFilter, MomentFilter, StableCubicSensor, StableMomentFilter
 from .._types import Array
 from .setup import Setup
 
@@ -34,7 +33,7 @@ def build(setup: Setup, options: Options) -> Kernel:
 
 
 def describe(setup: Setup, options: Options, latex: bool) -> str:
-    from .._derive.moment_text import closed_system
+    from .._derive.text.moment import closed_system
 
     box = _read_box(setup, options)
     return closed_system(setup.config, box, options.closure, options.stochastic_moments, options.taylor_degree, latex)
@@ -98,7 +97,7 @@ def _build_derived(setup: Setup, options: Options) -> Kernel:
         raise ConfigError('filter.scheme: "euler" integrates continuous time, and model.period is set. Use "stable"')
     powers = monomials.higher_powers(box)
     start = np.concatenate([prior.mean, prior.cov.ravel(), prior_moments(setup, powers)])
-    programs = setup.compile("moment", **{**msgspec.structs.asdict(options), "truncation": box}).programs
+    programs = setup.compile("moments.moment", **{**msgspec.structs.asdict(options), "truncation": box}).programs
     kernel: MomentFilter
     if options.scheme == "stable":
         kernel = StableMomentFilter(setup.system, programs, powers, _matrix_slots(box), options.closure == "zero")

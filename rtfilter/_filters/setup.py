@@ -3,7 +3,7 @@
 from .._compiler import Backend, Compiled, compile_model
 from .._config import Config, limits
 from .._errors import ConfigError
-from .._native.system import System
+from .._native.core import System
 
 
 class Setup:

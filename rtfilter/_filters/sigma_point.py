@@ -6,8 +6,8 @@ from typing import Annotated
 import msgspec
 
 from .._errors import ConfigError
-from .._native.kernel import Kernel
-from .._native.sigma_point import SigmaPointFilter
+from .._native.core import Kernel
+from .._native.gaussian import SigmaPointFilter
 from . import cubature_rules as rules
 from .setup import Setup
 

@@ -6,8 +6,8 @@ import msgspec
 import numpy as np
 
 from .._config import limits, values
-from .._native.kernel import Kernel
-from .._native.sir import ParticleFilter
+from .._native.core import Kernel
+from .._native.particles import ParticleFilter
 from .setup import Setup
 
 

@@ -9,7 +9,7 @@ from .._config import Prior, values
 from .._config.density import overlap
 from .._config.prior import read_bounds
 from .._errors import ConfigError
-from .._native.density import DensityKernel
+from .._native.densities import DensityKernel
 from .._types import Array
 from .setup import Setup
 

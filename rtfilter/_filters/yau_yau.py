@@ -6,9 +6,8 @@ import msgspec
 import numpy as np
 
 from .._errors import ConfigError
-from .._native.hermite import HermiteSpreader
-from .._native.kernel import Kernel
-from .._native.yau_yau import YauYauFilter
+from .._native.core import Kernel
+from .._native.densities import HermiteSpreader, YauYauFilter
 from .._types import Array
 from . import window
 from .setup import Setup

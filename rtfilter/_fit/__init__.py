@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._api.filter import Filter
 from .._config import Config
 from .._errors import InputError
-from .._filter import Filter
 from .._logs import Chunk
 from .._status import Status
 from .._types import Array, Table

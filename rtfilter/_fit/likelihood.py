@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._api.chi_squared import gate_limits
+from .._api.filter import Filter, Result
 from .._config import Config
 from .._errors import ConfigError
-from .._filter import Filter, Result
-from .._gate import gate_limits
 from .._logs import Chunk
 from .._types import Array
 from .unknowns import Unknown, substitute

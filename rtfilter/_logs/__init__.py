@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .._config import Config
 from .._errors import InputError
-from .._files import STANDARD_STREAM
+from .._output.files import STANDARD_STREAM
 from .chunk import Chunk, join
 from .header import find_header
 from .rows import Rows

@@ -8,10 +8,10 @@ from decimal import Decimal
 import numpy as np
 from numpy.typing import NDArray
 
-from .._calls import LARGEST_STAMP
+from .._api.calls import LARGEST_STAMP
 from .._config import Config
 from .._errors import InputError
-from .._native.csv_rows import Scanner
+from .._native.logs import Scanner
 from .._types import Array
 from .header import unit_of
 from .stamps import NS_EXPONENTS, SECONDS, named_unit, read_date

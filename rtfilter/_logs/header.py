@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from .._config import Config
 from .._config.log import log_names
 from .._errors import InputError
-from .._native.csv_rows import split
+from .._native.logs import split
 from .numerals import looks_numeric
 from .source import Source
 

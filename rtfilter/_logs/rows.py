@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._config import Config
 from .._config.log import log_names
 from .._errors import InputError
-from .._native.csv_rows import Scanner
+from .._native.logs import Scanner
 from .._types import Array
 from . import numerals
 from .chunk import Chunk

@@ -8,8 +8,8 @@ import numpy as np
 from .._config import Config
 from .._config.log import log_names
 from .._errors import InputError
-from .._native.csv_rows import format_rows
-from .._simulation import Simulation
+from .._native.logs import format_rows
+from .._trials.simulation import Simulation
 from .._types import Array
 from .stamps import SECONDS
 from .writer import table_output

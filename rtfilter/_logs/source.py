@@ -15,7 +15,7 @@ from typing import Any
 
 from .._config.text import marked_encoding
 from .._errors import InputError
-from .._files import STANDARD_STREAM
+from .._output.files import STANDARD_STREAM
 
 BLOCK_BYTES = 2**18
 LONGEST_LINE = 2**21

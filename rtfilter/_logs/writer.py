@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._config.log import Log
-from .._files import atomic_output
+from .._output.files import atomic_output
 
 
 def safe_cell(text: str) -> str:

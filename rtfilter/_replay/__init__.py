@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from .._api.filter import Filter, Result
 from .._config import Config
 from .._errors import InputError
-from .._files import STANDARD_STREAM, atomic_output, refuse_to_overwrite
-from .._filter import Filter, Result
 from .._logs import Chunk, read_log
 from .._logs.chunk import join
 from .._logs.writer import table_output
-from .._native.csv_rows import format_rows
+from .._native.logs import format_rows
+from .._output.files import STANDARD_STREAM, atomic_output, refuse_to_overwrite
 from .estimates import Estimates
 from .scores import Scores, Start
 from .summary import summarise

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .._api.filter import Result
 from .._config import Config, Model
-from .._filter import Result
 from .._logs import Chunk
 from .._status import Status
 from .._types import Array

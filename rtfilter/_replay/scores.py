@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .._api.chi_squared import gate_limits
 from .._config import Config, Sensor
 from .._errors import InputError
-from .._gate import gate_limits
 from .._logs.stamps import read_date
 from .._types import Array
 from .estimates import Estimates, sensor_columns

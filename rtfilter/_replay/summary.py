@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._filter import Filter
+from .._api.filter import Filter
+from .._output.terminal import aligned
 from .._status import Status, describe
-from .._terminal import aligned
 from .scores import Scores
 from .verdict import verdicts
 

@@ -5,7 +5,7 @@ import pytest
 from support.files import CONFIGS
 
 import rtfilter
-from rtfilter._simulation import Simulator
+from rtfilter._trials.simulation import Simulator
 
 
 @pytest.mark.parametrize("name", ["cubic_sensor", "two_state", "pendulum", "tracker"])

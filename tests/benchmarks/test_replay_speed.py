@@ -13,7 +13,7 @@ from filterpy.kalman import KalmanFilter
 from support import models
 from support.files import cli
 
-from rtfilter._native.csv_rows import format_rows
+from rtfilter._native.logs import format_rows
 
 ROWS = 10**6
 PEER_ROWS = 30_000

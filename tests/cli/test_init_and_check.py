@@ -11,7 +11,7 @@ import rtfilter
 from rtfilter import _check
 from rtfilter._check.observability import hidden_states
 from rtfilter._config import read_config
-from rtfilter._step_cost import duration
+from rtfilter._trials.step_cost import duration
 
 
 def report(source, latex=False, **overrides):

@@ -16,7 +16,7 @@ from rtfilter._compiler.c_source import LONGEST_FUNCTION
 from rtfilter._config import formula, read_config
 from rtfilter._derive.functions import Sinc
 from rtfilter._derive.symbolic import Symbolic
-from rtfilter._native.system import System
+from rtfilter._native.core import System
 
 UNARY = ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs", "sinc", "-"]
 FORMULAS = st.recursive(

@@ -1,4 +1,4 @@
-"""Faults of real streams, through a real daemon. tests/kernels/test_streams.py has the finer points."""
+"""Faults of real streams, through a real daemon. tests/kernels/runtime/test_streams.py has the finer points."""
 
 import fcntl
 import itertools

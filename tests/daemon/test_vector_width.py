@@ -5,8 +5,8 @@ from support import models
 import rtfilter
 from rtfilter._config import read_config
 from rtfilter._daemon import vector_width
-from rtfilter._daemon.probe import Probe
-from rtfilter._native.vector import allow_avx2
+from rtfilter._native.numerics import allow_avx2
+from rtfilter._trials.probe import Probe
 
 
 @pytest.mark.skipif(not allow_avx2(True), reason="this processor has no AVX2")

@@ -12,7 +12,7 @@ from support.kinds import VARIANTS, every_kind, small
 
 import rtfilter
 from rtfilter._filters import BUILDERS
-from rtfilter._native.vector import allow_avx2
+from rtfilter._native.numerics import allow_avx2
 
 
 def model_for(options, **tables):

@@ -4,8 +4,8 @@ import os
 import pytest
 
 from rtfilter import InputError
-from rtfilter._files import atomic_output
 from rtfilter._logs.writer import safe_cell
+from rtfilter._output.files import atomic_output
 
 
 def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path):

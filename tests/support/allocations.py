@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import rtfilter
-from rtfilter._calls import check_rows
+from rtfilter._api.calls import check_rows
 
 
 def in_counting_process(function, *arguments):

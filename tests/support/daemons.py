@@ -16,9 +16,8 @@ import tomlkit
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from rtfilter._clients import Controller
-
-from .files import COMMAND
+from rtfilter._transport.clients import Controller
+from tests.support.files import COMMAND
 
 PATIENCE = 60
 

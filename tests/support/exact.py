@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.sparse import dia_array
 
-from .models import merged, random_walk
-from .oracles import discretise, kalman_update
+from tests.support.models import merged, random_walk
+from tests.support.oracles import discretise, kalman_update
 
 
 def increments(measures, period=0.01):

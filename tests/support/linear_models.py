@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from . import models, oracles
+from tests.support import models, oracles
 
 INPUT_NAME = "push"
 

@@ -7,15 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from rtfilter._assembly import assemble
+from rtfilter._api.assembly import assemble
 from rtfilter._config import read_config
 from rtfilter._daemon.libzmq import LENDING, NAMES
-from rtfilter._native.chores import Chores
-from rtfilter._native.loop import Loop
-from rtfilter._native.port import Port
-from rtfilter._native.server import Server
-
-from .allocations import allocations_of
+from rtfilter._native.daemon import Chores, Loop, Port, Server
+from tests.support.allocations import allocations_of
 
 
 def build_loop(tables, inlet, outlet):

@@ -6,8 +6,7 @@ import numpy as np
 
 import rtfilter
 from rtfilter._filters import moment
-
-from .models import merged
+from tests.support.models import merged
 
 
 def load_derived(config, **options):

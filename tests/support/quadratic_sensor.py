@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import models
+from tests.support import models
 
 GRID = np.linspace(-8, 8, 801)
 PRIOR_MEAN, DECAY, STEP_STD = 0.3, 0.95, 0.3

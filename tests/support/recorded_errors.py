@@ -3,8 +3,7 @@
 import numpy as np
 
 import rtfilter
-
-from .files import read_table, shared
+from tests.support.files import read_table, shared
 
 SCORED_FROM = {"pendulum": 1, "uwb_robot": 5, "imu_tilt": 5.1}
 

@@ -1,0 +1,89 @@
+from libc.math cimport M_PI, floor
+
+from ..numerics.memory cimport Arena
+from .system cimport System
+
+
+# Status bits. Those up to DEGENERATE are the wire's.
+cdef enum:
+    OK = 0
+    MISSED = 1
+    FORECAST = 2
+    REJECTED = 4
+    STALE = 8
+    REPAIRED = 16
+    RESET = 32
+    DEGENERATE = 64
+    DROPPED = 128       # the reading was refused and changed nothing
+    FAILED = 256        # from a kernel: undo this step
+    UNTRUSTED = 512     # from the stepper: `valid` is false
+
+
+cdef struct Observation:
+    # A reading as a sample z = h(x) + noise: an increment dy arrives as dy / dt, with noise R / dt.
+    int sensor
+    int size                # components of the sensor
+    int count               # components present, at least 1; the arrays below have this length
+    int* index              # which component each one is
+    int* wraps              # whether its residual is an angle
+    double* z
+    double* variance        # of the noise, after `decorrelate`; positive
+    double* unmix           # count x count, unit lower triangular; NULL if the noise is uncorrelated
+    double interval         # dt of an increment; 0 for a sample
+
+    # The kernel's answer: each decorrelated component's innovation and its variance, given the components before.
+    double* innovation
+    double* spread
+    double log_likelihood   # NaN on entry; a kernel sets it only if it knows better than the Gaussian value
+
+
+cdef class Kernel:
+    # One step is `predict` (unless no time has passed), `update` (if there is a reading) and then `finish`.
+    # Each returns status bits. All that lasts from one step to the next is in `state`: the stepper copies that
+    # buffer to undo a step and points it at other streams, so a kernel keeps no pointer into it between calls.
+    # The layout of `state` is part of the checkpoint format.
+    cdef readonly System system
+    cdef readonly int n
+    cdef readonly Py_ssize_t state_size
+    cdef readonly int higher_count      # moments that follow the covariance and may be published
+    cdef double* state                  # the mean, the covariance by rows, then the kernel's own; 64-byte aligned
+    cdef Arena arena
+    cdef double* check_work
+
+    # From time t to t + dt, in at most `system.max_substeps` substeps; DEGENERATE if that was too few.
+    # In discrete time dt is a whole number of periods.
+    cdef int predict(self, double t, double dt) noexcept nogil
+
+    cdef int update(self, Observation* obs) noexcept nogil
+
+    # Brings the mean and the covariance up to date and checks them. The stepper then wraps the mean's angles.
+    cdef int finish(self) noexcept nogil
+
+    # Rebuilds the kernel's own state as the Gaussian with the mean and the covariance now in `state`.
+    cdef void restart(self) noexcept nogil
+
+    # FAILED unless the mean is finite and the covariance semidefinite.
+    cdef int check_moments(self) noexcept nogil
+
+
+cdef inline double wrap_angle(double angle) noexcept nogil:
+    """Into [-pi, pi)."""
+    if -M_PI <= angle < M_PI:
+        return angle
+    angle -= 2 * M_PI * floor(angle / (2 * M_PI) + 0.5)
+    return -M_PI if angle < -M_PI or angle >= M_PI else angle
+
+
+cdef inline double residual(const Observation* obs, int k, double predicted) noexcept nogil:
+    return wrap_angle(obs.z[k] - predicted) if obs.wraps[k] else obs.z[k] - predicted
+
+
+cdef inline void decorrelate(const Observation* obs, double* rows, Py_ssize_t width) noexcept nogil:
+    """Makes the components' noises independent. `rows` has `width` values for each component present."""
+    cdef Py_ssize_t i, j, k
+    if obs.unmix == NULL:
+        return
+    for i in range(obs.count - 1, 0, -1):
+        for j in range(i):
+            for k in range(width):
+                rows[i * width + k] += obs.unmix[i * obs.count + j] * rows[j * width + k]

@@ -1,0 +1,168 @@
+"""Runs straight-line code: through a compiled function, or in an interpreter."""
+
+cimport cython
+from libc cimport math
+from libc.stdint cimport uintptr_t
+from libc.string cimport memcpy
+
+from ..numerics.memory cimport Arena
+
+
+cdef extern from "formula_math.h" nogil:
+    double rt_min(double a, double b)
+    double rt_max(double a, double b)
+    double rt_sinc(double x, double order)
+    double rt_sign(double a)
+    double rt_reciprocal_or_zero(double a)
+
+
+# In the order of OPERATIONS in rtfilter/_derive/code.py.
+cdef enum:
+    ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, POWER, SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH
+    EXP, LOG, SQRT, FABS, ATAN2, MIN, MAX, SINC, SIGN, RECIPROCAL_OR_ZERO
+
+cdef enum:
+    LANES = 64
+
+
+@cython.final
+cdef class Program:
+    def __init__(self, code):
+        self.arguments, self.outputs, self.operations = code.arguments, len(code.outputs), code.operations
+        self.blocks = code.blocks
+        self.arena = Arena()
+
+    @staticmethod
+    def compiled(code, uintptr_t point, uintptr_t block):
+        cdef Program program = Program(code)
+        program.point, program.block = <PointFunction>point, <BlockFunction>block
+        return program
+
+    @staticmethod
+    def interpreted(code, instructions, env_slots, output_registers, Py_ssize_t register_count):
+        cdef Program program = Program(code)
+        cdef Py_ssize_t i
+        program.instructions = <Instruction*>program.arena.copy_ints(instructions)
+        program.env_count, program.env_slots = len(env_slots), program.arena.copy_ints(env_slots)
+        program.output_registers = program.arena.copy_ints(output_registers)
+        program.registers = program.arena.doubles(register_count)
+        for i, constant in enumerate(code.constants, program.arguments + program.env_count):
+            program.registers[i] = constant
+        if program.blocks:
+            program.lanes = program.arena.doubles(register_count * LANES)
+            for i in range(register_count * LANES):
+                program.lanes[i] = program.registers[i // LANES]
+        return program
+
+    cdef void interpret(self, const double* x, const double* env, double* out) noexcept nogil:
+        cdef double* registers = self.registers
+        cdef const Instruction* step
+        cdef int i
+        for i in range(self.arguments):
+            registers[i] = x[i]
+        for i in range(self.env_count):
+            registers[self.arguments + i] = env[self.env_slots[i]]
+        for i in range(self.operations):
+            step = &self.instructions[i]
+            if step.opcode == MULTIPLY:
+                registers[step.result] = registers[step.a] * registers[step.b]
+            elif step.opcode == ADD:
+                registers[step.result] = registers[step.a] + registers[step.b]
+            else:
+                registers[step.result] = apply(step.opcode, registers[step.a], registers[step.b])
+        for i in range(self.outputs):
+            out[i] = registers[self.output_registers[i]]
+
+    cdef void run_block(
+        self, const double* x, Py_ssize_t x_stride, const double* env, double* out, Py_ssize_t out_stride,
+        Py_ssize_t count,
+    ) noexcept nogil:
+        cdef Py_ssize_t chunk, first, width, i, k
+        cdef double* lanes = self.lanes
+        if self.block != NULL:
+            self.block(x, x_stride, env, out, out_stride, count)
+            return
+        for i in range(self.env_count):
+            for k in range(min(count, LANES)):
+                lanes[(self.arguments + i) * LANES + k] = env[self.env_slots[i]]
+        for chunk in range((count + LANES - 1) // LANES):
+            first = chunk * LANES
+            width = min(count - first, LANES)
+            for i in range(self.arguments):
+                memcpy(lanes + i * LANES, x + i * x_stride + first, width * sizeof(double))
+            for i in range(self.operations):
+                apply_to_lanes(&self.instructions[i], lanes, width)
+            for i in range(self.outputs):
+                memcpy(out + i * out_stride + first, lanes + self.output_registers[i] * LANES, width * sizeof(double))
+
+
+cdef void apply_to_lanes(const Instruction* step, double* lanes, Py_ssize_t width) noexcept nogil:
+    cdef double* result = lanes + step.result * LANES
+    cdef const double* a = lanes + step.a * LANES
+    cdef const double* b = lanes + step.b * LANES
+    cdef Py_ssize_t k
+    if step.opcode == ADD:
+        for k in range(width):
+            result[k] = a[k] + b[k]
+    elif step.opcode == SUBTRACT:
+        for k in range(width):
+            result[k] = a[k] - b[k]
+    elif step.opcode == MULTIPLY:
+        for k in range(width):
+            result[k] = a[k] * b[k]
+    elif step.opcode == DIVIDE:
+        for k in range(width):
+            result[k] = a[k] / b[k]
+    else:
+        for k in range(width):
+            result[k] = apply(step.opcode, a[k], b[k])
+
+
+cdef double apply(int opcode, double a, double b) noexcept nogil:
+    if opcode == SUBTRACT:
+        return a - b
+    elif opcode == DIVIDE:
+        return a / b
+    elif opcode == NEGATE:
+        return -a
+    elif opcode == POWER:
+        return math.pow(a, b)
+    elif opcode == SIN:
+        return math.sin(a)
+    elif opcode == COS:
+        return math.cos(a)
+    elif opcode == TAN:
+        return math.tan(a)
+    elif opcode == ASIN:
+        return math.asin(a)
+    elif opcode == ACOS:
+        return math.acos(a)
+    elif opcode == ATAN:
+        return math.atan(a)
+    elif opcode == SINH:
+        return math.sinh(a)
+    elif opcode == COSH:
+        return math.cosh(a)
+    elif opcode == TANH:
+        return math.tanh(a)
+    elif opcode == EXP:
+        return math.exp(a)
+    elif opcode == LOG:
+        return math.log(a)
+    elif opcode == SQRT:
+        return math.sqrt(a)
+    elif opcode == FABS:
+        return math.fabs(a)
+    elif opcode == ATAN2:
+        return math.atan2(a, b)
+    elif opcode == MIN:
+        return rt_min(a, b)
+    elif opcode == MAX:
+        return rt_max(a, b)
+    elif opcode == SINC:
+        return rt_sinc(a, b)
+    elif opcode == SIGN:
+        return rt_sign(a)
+    elif opcode == RECIPROCAL_OR_ZERO:
+        return rt_reciprocal_or_zero(a)
+    return math.NAN

@@ -1,0 +1,49 @@
+cimport cython
+
+from ..core.system cimport System
+from ..numerics.memory cimport Arena
+from .linear_flow cimport LinearFlow
+
+
+@cython.final
+cdef class Flow:
+    # Moves one point through time, with the linearisation along its path.
+    cdef System system
+    cdef int n
+    cdef bint exact             # linear and constant in time: any span is one exact step
+
+    # Results, which hold until the next call: a covariance becomes transition P transition' + noise.
+    cdef double* transition
+    cdef double* noise
+    cdef double* steps          # the substeps that `propagate` took; each is two Runge-Kutta steps of half its length
+    cdef int step_count         # 0 after an exact or a discrete prediction
+
+    cdef Arena arena
+    cdef LinearFlow linear
+    cdef double* knots          # f, its Jacobian and D at the start, the middle and the end of a substep
+    cdef double* stage
+    cdef double* trial
+    cdef double* halves
+    cdef double* piece
+    cdef double* total
+    cdef double* work
+
+    # From t to t + dt, in place. `cov` sets the scale of errors that do not matter. Returns status bits.
+    cdef int propagate(self, double* x, const double* cov, double t, double dt) noexcept nogil
+
+    # One substep in continuous time, no longer than `longest`, whose length it returns; 0 if that takes more than
+    # the budget. Every attempt counts against the budget.
+    cdef double substep(self, double* x, const double* cov, double t, double longest, int* budget) noexcept nogil
+
+    # How fast neighbouring paths part or meet at x, per unit of time.
+    cdef double rate(self, const double* x, double t) noexcept nogil
+
+    cdef void linearise(self, const double* x, double t, double* out) noexcept nogil
+    cdef int iterate(self, double* x, double t, double count) noexcept nogil
+    cdef int integrate(self, double* x, const double* cov, double t, double dt) noexcept nogil
+    cdef int integrate_stiffly(self, double* x, const double* cov, double t, double dt) noexcept nogil
+    cdef void apply_linear(self, double* x, const double* move) noexcept nogil
+    cdef void runge_kutta(self, double* x, double t, double h, const double* start, double* transition) noexcept nogil
+    cdef double excess_error(self, const double* x, const double* cov, double h) noexcept nogil
+    cdef void join_halves(self, double h) noexcept nogil
+    cdef void accumulate(self, bint first) noexcept nogil

@@ -1,0 +1,217 @@
+"""Samples the model's dynamics for particles, ensembles and simulation.
+
+Additive noise takes its covariance from the linearisation along a guide that starts at the mean. That is exact for
+a linear model over any span. Where the drift's slope differs across the cloud, half the noise is added before the
+drift and half after it, which is of weak order two.
+"""
+
+cimport cython
+from libc.math cimport fabs, isfinite, rint, sqrt
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+from ..core.kernel cimport DEGENERATE, FAILED, OK
+from ..core.system cimport System
+from ..numerics.linalg cimport cholesky
+from ..numerics.memory cimport Arena, padded
+from ..numerics.vector cimport add_scaled, affine, centred_dot, dot, fill, fill_normal
+from .flow cimport Flow
+
+cdef double CLOUD_TURN = 0.25       # a substep times the fastest rate within the cloud
+cdef double SLIGHT_BEND = 0.01      # a substep times the bend
+cdef double NOISE_RATE_WEIGHT = 10  # Euler-Maruyama needs shorter steps than Runge-Kutta
+
+
+@cython.final
+cdef class Cloud:
+    def __init__(self, System system not None, Py_ssize_t count):
+        cdef int n = system.n
+        self.system, self.flow, self.n, self.stride, self.arena = system, Flow(system), n, padded(count), Arena()
+        self.slope, self.staged = self.arena.doubles(n * self.stride), self.arena.doubles(n * self.stride)
+        self.move, self.draws = self.arena.doubles(n * self.stride), self.arena.doubles(self.stride)
+        self.gains = self.arena.doubles(0 if system.additive else n * system.noise_sources * self.stride)
+        self.guide, self.before = self.arena.doubles(n + n * n), self.arena.doubles(n)
+        self.guide_cov = self.guide + n
+        self.chol, self.work = self.arena.doubles(n * n), self.arena.doubles(2 * n * n)
+
+    cdef int advance(
+        self, double* points, uint64_t* generator, const double* moments, double t, double dt
+    ) noexcept nogil:
+        memcpy(self.guide, moments, (self.n + self.n * self.n) * sizeof(double))
+        if self.flow.exact:
+            memcpy(self.before, self.guide, self.n * sizeof(double))
+            self.flow.propagate(self.guide, self.guide_cov, t, dt)
+            self.follow_guide(points, generator)
+            return OK
+        if self.system.period != 0:
+            return self.iterate(points, generator, t, rint(dt / self.system.period))
+        return self.integrate(points, generator, t, dt)
+
+    cdef void follow_guide(self, double* points, uint64_t* generator) noexcept nogil:
+        """Applies the flow's latest linearisation to every point."""
+        cdef Py_ssize_t n = self.n, stride = self.stride, i, j
+        cdef double factor
+        if not self.system.still:
+            for i in range(n):
+                affine(self.staged + i * stride, -self.before[i], 1, points + i * stride, stride)
+            for i in range(n):
+                fill(points + i * stride, self.guide[i], stride)
+                for j in range(n):
+                    factor = self.flow.transition[i * n + j]
+                    if factor != 0:
+                        add_scaled(points + i * stride, points + i * stride, factor, self.staged + j * stride, stride)
+        self.scatter(points, generator, self.flow.noise)
+
+    cdef int iterate(self, double* points, uint64_t* generator, double t, double count) noexcept nogil:
+        cdef int k
+        cdef double period = self.system.period
+        for k in range(<int>min(count, self.system.max_substeps)):
+            if self.system.additive:
+                self.drift(points, t + k * period, period)
+                self.flow.propagate(self.guide, self.guide_cov, t + k * period, period)
+                self.scatter(points, generator, self.flow.noise)
+            else:
+                self.read_gains(points, t + k * period)
+                self.drift(points, t + k * period, period)
+                self.scatter_by_gains(points, generator, 1)
+        return DEGENERATE if count > self.system.max_substeps else OK
+
+    cdef int integrate(self, double* points, uint64_t* generator, double t, double dt) noexcept nogil:
+        cdef int budget = self.system.max_substeps
+        cdef double left = dt, now, h
+        while left > 1e-12 * dt:
+            now = t + (dt - left)
+            h = self.longest_step(now, left)
+            if h * self.bend > CLOUD_TURN:
+                h = CLOUD_TURN / self.bend
+            if self.system.time_varying and h == dt and budget > 1:
+                h *= 0.6180339887498949
+            h = self.flow.substep(self.guide, self.guide_cov, now, h, &budget)
+            if h == 0:
+                return self.finish_stiffly(points, generator, now, left)
+            if self.system.additive and h * self.bend > SLIGHT_BEND:
+                scatter_half(self, points, generator, 0, h)
+                self.drift(points, now, h)
+                scatter_half(self, points, generator, 2, h)
+            elif self.system.additive:
+                self.drift(points, now, h)
+                self.scatter(points, generator, self.flow.noise)
+            else:
+                self.drift(points, now, h)
+                self.read_gains(points, now + h / 2)
+                self.scatter_by_gains(points, generator, sqrt(h))
+            left -= h
+            if left > 1e-12 * dt:
+                recentre(self, points)
+        return OK
+
+    cdef int finish_stiffly(self, double* points, uint64_t* generator, double t, double dt) noexcept nogil:
+        """Out of substeps: the linearisation about the guide carries the cloud the rest of the way."""
+        memcpy(self.before, self.guide, self.n * sizeof(double))
+        self.flow.step_count = 0
+        cdef int status = self.flow.integrate_stiffly(self.guide, self.guide_cov, t, dt)
+        if not status & FAILED:
+            self.follow_guide(points, generator)
+        return status | (OK if self.system.linear_motion and self.system.additive else DEGENERATE)
+
+    cdef double longest_step(self, double t, double left) noexcept nogil:
+        """Probes two standard deviations out, counting the noise to come: the cloud may be stiffer than its mean."""
+        cdef int n = self.n, i, side
+        cdef double h = min(left, self.system.max_step * (1 + 1e-9)), rate, probed, noise_rate
+        if self.system.linear_motion and self.system.additive:
+            return h
+        self.flow.rate(self.guide, t)
+        memcpy(self.work + n, self.flow.knots + n, n * n * sizeof(double))
+        for i in range(n):
+            self.work[i] = self.flow.knots[n + n * n + i * n + i]
+        for _ in range(30):
+            rate = self.bend = 0
+            for side in range(-2, 3, 4):
+                for i in range(n):
+                    self.before[i] = self.guide[i] + side * sqrt(self.guide_cov[i * n + i] + h * self.work[i])
+                probed = self.flow.rate(self.before, t)
+                self.bend = max(self.bend, difference_in_rate(n, self.flow.knots + n, self.work + n))
+                if not self.system.additive:
+                    self.system.noise_rate.run(self.before, self.system.env, &noise_rate)
+                    probed += NOISE_RATE_WEIGHT * noise_rate
+                if probed > rate:
+                    rate = probed
+            if h * rate <= CLOUD_TURN * (1 + 1e-9):
+                break
+            h = max(CLOUD_TURN / rate, h / 4)
+        return h
+
+    cdef void drift(self, double* points, double t, double h) noexcept nogil:
+        cdef Py_ssize_t stride = self.stride, size = self.n * stride
+        cdef double* env = self.system.env
+        cdef double reach
+        cdef int stage
+        if self.system.still:
+            return
+        env[0] = t
+        self.system.motion.run_block(points, stride, env, self.move, stride, stride)
+        if self.system.period != 0:
+            memcpy(points, self.move, size * sizeof(double))
+            return
+        for stage in range(3):
+            reach = h if stage == 2 else h / 2
+            add_scaled(self.staged, points, reach, self.slope if stage else self.move, size)
+            env[0] = t + reach
+            self.system.motion.run_block(self.staged, stride, env, self.slope, stride, stride)
+            add_scaled(self.move, self.move, 1 if stage == 2 else 2, self.slope, size)
+        add_scaled(points, points, h / 6, self.move, size)
+
+    cdef void scatter(self, double* points, uint64_t* generator, const double* cov) noexcept nogil:
+        cdef Py_ssize_t n = self.n, stride = self.stride, i, j
+        cholesky(n, cov, self.chol)
+        for j in range(n):
+            if self.chol[j * n + j] != 0:
+                fill_normal(generator, self.draws, stride)
+                for i in range(j, n):
+                    if self.chol[i * n + j] != 0:
+                        add_scaled(points + i * stride, points + i * stride, self.chol[i * n + j], self.draws, stride)
+
+    cdef void read_gains(self, const double* points, double t) noexcept nogil:
+        self.system.env[0] = t
+        self.system.noise.run_block(points, self.stride, self.system.env, self.gains, self.stride, self.stride)
+
+    cdef void scatter_by_gains(self, double* points, uint64_t* generator, double scale) noexcept nogil:
+        cdef Py_ssize_t stride = self.stride, sources = self.system.noise_sources, i, j, k
+        cdef const double* gain
+        for j in range(sources):
+            fill_normal(generator, self.draws, stride)
+            for i in range(self.n):
+                gain = self.gains + (i * sources + j) * stride
+                for k in range(stride):
+                    points[i * stride + k] += scale * gain[k] * self.draws[k]
+
+
+cdef void recentre(Cloud cloud, const double* points) noexcept nogil:
+    """Takes the guide and its variances from the points again: on its own it could run away from them."""
+    cdef Py_ssize_t n = cloud.n, stride = cloud.stride, i
+    cdef double mean, variance
+    cdef const double* row
+    fill(cloud.draws, 1.0 / stride, stride)
+    for i in range(n):
+        row = points + i * stride
+        mean = dot(cloud.draws, row, stride)
+        variance = centred_dot(cloud.draws, row, mean, row, mean, stride)
+        if isfinite(variance):
+            cloud.guide[i], cloud.guide_cov[i * n + i] = mean, variance
+
+
+cdef void scatter_half(Cloud cloud, double* points, uint64_t* generator, int knot, double h) noexcept nogil:
+    """Half a substep's noise, with D at the flow's first or last knot."""
+    cdef int n = cloud.n, i
+    for i in range(n * n):
+        cloud.work[i] = h / 2 * cloud.flow.knots[knot * (n + 2 * n * n) + n + n * n + i]
+    cloud.scatter(points, generator, cloud.work)
+
+
+cdef double difference_in_rate(int n, const double* slope, const double* other) noexcept nogil:
+    cdef double total = 0
+    cdef int i, j
+    for i in range(n):
+        for j in range(n):
+            total += fabs((slope[i * n + j] - other[i * n + j]) * (slope[j * n + i] - other[j * n + i]))
+    return sqrt(total)

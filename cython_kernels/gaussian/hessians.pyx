@@ -1,0 +1,126 @@
+"""Second derivatives of a sensor or of a whole prediction, from exact Jacobians one standard deviation apart."""
+
+cimport cython
+from libc.math cimport isfinite, log1p, sqrt
+from libc.string cimport memcpy, memset
+
+from ..core.kernel cimport OK, Observation
+from ..core.system cimport System
+from ..dynamics.flow cimport Flow
+from ..numerics.linalg cimport cholesky, is_semidefinite
+from ..numerics.memory cimport Arena
+from .ekf cimport linearise_reading
+
+# The smallest share of its scale against which a bend is held. Steps too weak to matter singly still add up.
+cdef double WEAKEST = 1e-3
+
+
+@cython.final
+cdef class Curvature:
+    def __init__(self, System system not None, Flow flow not None):
+        cdef Py_ssize_t n = system.n, most = max(n, system.widest)
+        self.system, self.flow, self.n, self.arena = system, flow, n, Arena()
+        self.chol, self.noise = self.arena.doubles(n * n), self.arena.doubles(2 * n * n)
+        self.point, self.work = self.arena.doubles(n), self.arena.doubles(n + n * n)
+        self.jacobian, self.changes = self.arena.doubles(most * n), self.arena.doubles(2 * most * n * n)
+        self.slopes, self.scales = self.arena.doubles(most), self.arena.doubles(most)
+        self.measured, self.misses = self.arena.doubles(most * (1 + n)), self.arena.doubles(most)
+        self.rows = self.arena.doubles(most * n)
+
+    cdef void probe_sensor(self, const Observation* obs, const double* mean, const double* cov) noexcept nogil:
+        cdef int n = self.n, k, column, side
+        self.count = obs.count
+        cholesky(n, cov, self.chol)
+        linearise_reading(self.system, obs, mean, self.measured, self.misses, self.jacobian)
+        for k in range(obs.count):
+            self.slopes[k] = standardise(n, self.jacobian + k * n, self.chol, self.work)
+            self.scales[k] = obs.variance[k]
+        for column in range(n):
+            for side in range(2):
+                self.step_out(mean, column, side)
+                linearise_reading(self.system, obs, self.point, self.measured, self.misses, self.rows)
+                self.note_change(self.rows, column, side)
+
+    cdef bint probe_motion(self, const double* mean, const double* cov, double t, double dt) noexcept nogil:
+        cdef int n = self.n, i, column, side
+        cdef double* central_noise = self.noise + n * n
+        self.count = n
+        memcpy(self.point, mean, n * sizeof(double))
+        if self.flow.propagate(self.point, cov, t, dt) != OK:
+            return False
+        cholesky(n, cov, self.chol)
+        memcpy(self.jacobian, self.flow.transition, n * n * sizeof(double))
+        memcpy(self.noise, self.flow.noise, n * n * sizeof(double))
+        memcpy(central_noise, self.flow.noise, n * n * sizeof(double))
+        for i in range(n):
+            self.scales[i] = standardise(n, self.jacobian + i * n, self.chol, self.work) + self.noise[i * n + i]
+            # The slope that counts is that of the move, which vanishes with the step as the bend does.
+            memcpy(self.point, self.jacobian + i * n, n * sizeof(double))
+            self.point[i] -= 1
+            self.slopes[i] = standardise(n, self.point, self.chol, self.work)
+        for column in range(n):
+            for side in range(2):
+                self.step_out(mean, column, side)
+                if self.flow.propagate(self.point, cov, t, dt) != OK:
+                    return False
+                self.note_change(self.flow.transition, column, side)
+                for i in range(n * n):
+                    self.noise[i] += (self.flow.noise[i] - central_noise[i]) / 2
+        if not is_semidefinite(n, self.noise, self.work):
+            memcpy(self.noise, central_noise, n * n * sizeof(double))
+        return True
+
+    cdef void step_out(self, const double* mean, int column, int side) noexcept nogil:
+        cdef int i
+        for i in range(self.n):
+            self.point[i] = mean[i] + (2 * side - 1) * self.chol[i * self.n + column]
+
+    cdef void note_change(self, const double* jacobian, int column, int side) noexcept nogil:
+        """Outside a formula's domain there is taken to be none."""
+        cdef int n = self.n, i, k
+        for k in range(self.count):
+            for i in range(n):
+                self.work[i] = jacobian[k * n + i] - self.jacobian[k * n + i]
+            if not isfinite(standardise(n, self.work, self.chol, self.change(k, column, side))):
+                memset(self.change(k, column, side), 0, n * sizeof(double))
+
+    cdef double nonlinearity(self, double* direction) noexcept nogil:
+        """Each value's squared bend beside its scale or, if that is less, beside its squared slope."""
+        cdef int n = self.n, i, j, k
+        cdef double* squares = self.work
+        cdef const double* sharpest = NULL
+        cdef double total = 0, largest = 0, length = 0, bend, unit
+        for k in range(self.count):
+            bend = 0
+            for j in range(2 * n):
+                squares[j] = 0
+                for i in range(n):
+                    squares[j] += self.change(k, 0, j)[i] * self.change(k, 0, j)[i]
+                bend += squares[j] / 2
+            if bend == 0:
+                continue
+            unit = max(min(self.scales[k], self.slopes[k] + bend), WEAKEST * self.scales[k], 1e-6 * bend)
+            total += bend / unit
+            for j in range(2 * n):
+                if squares[j] / unit > largest:
+                    sharpest, largest, length = self.change(k, 0, j), squares[j] / unit, sqrt(squares[j])
+        if sharpest == NULL or not isfinite(total):
+            return 0
+        for i in range(n):
+            direction[i] = 0
+            for j in range(i + 1):
+                direction[i] += self.chol[i * n + j] * sharpest[j] / length
+        return log1p(total)
+
+    cdef void add_moments(self, double* mean, double* cov) noexcept nogil:
+        """A quadratic s' W s / 2 has the mean tr(W) / 2, and two have the covariance tr(W V) / 2."""
+        cdef int m = self.count, i, j, a, b
+        for i in range(self.n):
+            for j in range(i + 1):
+                for a in range(m):
+                    self.misses[a] = self.hessian(a, i, j)
+                    if i == j:
+                        mean[a] += self.misses[a] / 2
+                for a in range(m):
+                    for b in range(m if self.misses[a] != 0 else 0):
+                        cov[a * m + b] += self.misses[a] * self.misses[b] * (0.5 if i == j else 1)

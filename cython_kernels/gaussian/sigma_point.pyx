@@ -1,0 +1,223 @@
+"""The sigma-point filters: equations (3.5) to (3.10) of Luo (2015), by any symmetric rule.
+
+The rule turns each function into a slope and a leftover noise, and Kalman's steps do the rest. That is the usual
+filter rearranged, and it gives the square-root form and the smoother without more code.
+"""
+
+cimport cython
+from libc.math cimport isfinite, rint
+from libc.string cimport memcpy, memset
+
+from ..core.kernel cimport DEGENERATE, FAILED, OK, REPAIRED, Observation
+from ..core.system cimport System
+from ..dynamics.point_motion cimport Cloud
+from ..dynamics.point_readings cimport measure_excess, unwrap
+from ..numerics.cholesky_factors cimport expand
+from ..numerics.linalg cimport cholesky, set_identity
+from ..numerics.vector cimport centred_dot
+from .cubature cimport Cubature
+from .ekf cimport ExtendedKalman
+
+cdef double GOLDEN = 0.6180339887498949
+
+
+@cython.final
+cdef class SigmaPointFilter(ExtendedKalman):
+    cdef Cubature rule
+    cdef Cloud cloud
+    cdef int* is_linear         # per sensor
+    cdef double* chol
+    cdef double* points
+    cdef double* values
+    cdef double* slopes
+    cdef double* scatter
+    cdef double* noise
+    cdef double* widened
+    cdef double* variance
+
+    def __init__(self, System system not None, nodes, mean_weights, cov_weights, linear_sensors, bint square_root):
+        cdef int n = system.n, most = max(n, system.widest)
+        super().__init__(system, square_root)
+        self.rule, self.cloud = Cubature(nodes, mean_weights, cov_weights, most), Cloud(system, len(nodes))
+        self.is_linear = self.arena.copy_ints(linear_sensors)
+        self.points, self.values = self.arena.doubles(n * self.rule.stride), self.arena.doubles(most * self.rule.stride)
+        self.chol, self.slopes = self.arena.doubles(n * n), self.arena.doubles(n * n)
+        self.noise, self.widened = self.arena.doubles(n * n), self.arena.doubles(n * n)
+        self.scatter, self.variance = self.arena.doubles(most * most), self.arena.doubles(system.widest)
+
+    cdef int predict(self, double t, double dt) noexcept nogil:
+        # Every rule is exact for a linear function, so its points would only add rounding and work.
+        if self.system.linear_motion and self.system.additive:
+            return ExtendedKalman.predict(self, t, dt)
+        if self.system.period != 0:
+            return self.iterate(t, 1 if dt < 1.5 * self.system.period else rint(dt / self.system.period))
+        return self.integrate(t, dt)
+
+    cdef int update(self, Observation* obs) noexcept nogil:
+        cdef int k
+        if self.is_linear[obs.sensor]:
+            return ExtendedKalman.update(self, obs)
+        self.place_points()
+        measure_excess(self.system, obs, self.state, self.points, self.rule.stride, self.measured, self.values)
+        if not self.rule.linearise(self.chol, obs.count, self.values, obs.innovation, self.rows, self.scatter):
+            # A point lies outside the formula's domain, but the mean may not.
+            return ExtendedKalman.update(self, obs) | REPAIRED
+        for k in range(obs.count):
+            obs.innovation[k] = -obs.innovation[k]
+        self.decorrelate_scatter(obs)
+        self.fuse(obs, self.variance)
+        return OK
+
+    cdef inline void place_points(self) noexcept nogil:
+        self.write_chol(self.chol)
+        self.rule.place(self.state, self.chol, self.points)
+
+    cdef void decorrelate_scatter(self, Observation* obs) noexcept nogil:
+        """What the slopes leave unexplained joins the reading's noise, which is then made independent again."""
+        cdef int n = self.n, m = obs.count, i, j, k
+        cdef double factor
+        for k in range(m):
+            self.variance[k] = obs.variance[k] + max(self.scatter[k * m + k], 0)
+            for i in range(k + 1, m):
+                factor = self.scatter[i * m + k] / self.variance[k]
+                obs.innovation[i] -= factor * obs.innovation[k]
+                for j in range(n):
+                    self.rows[i * n + j] -= factor * self.rows[k * n + j]
+                for j in range(k + 1, i + 1):
+                    self.scatter[i * m + j] -= factor * self.scatter[j * m + k]
+
+    cdef int iterate(self, double t, double count) noexcept nogil:
+        cdef int status = DEGENERATE if count > self.system.max_substeps else OK, k
+        for k in range(<int>min(count, self.system.max_substeps)):
+            status |= self.apply_map(t + k * self.system.period)
+        return status
+
+    cdef int apply_map(self, double t) noexcept nogil:
+        cdef Py_ssize_t n = self.n, stride = self.rule.stride, i
+        cdef double* image = self.flow.knots
+        cdef const double* slope = image + n
+        cdef int status = OK
+        self.flow.linearise(self.state, t, image)
+        self.place_points()
+        self.system.motion.run_block(self.points, stride, self.system.env, self.values, stride, stride)
+        for i in range(n):
+            if self.system.is_angle[i]:
+                unwrap(self.system, self.state, self.points, stride, image[i], slope + i * n, self.values + i * stride)
+        if self.system.additive or not self.average_noise(t):
+            memcpy(self.noise, slope + n * n, n * n * sizeof(double))
+            status = OK if self.system.additive else REPAIRED
+        if self.follow_points(self.values):
+            return status
+        memcpy(self.state, image, n * sizeof(double))
+        self.carry(slope, self.noise)
+        return REPAIRED
+
+    cdef int integrate(self, double t, double dt) noexcept nogil:
+        """The mean's path sets the substeps, shortened where the drift is stiffer two standard deviations out."""
+        cdef int n = self.n, budget = self.system.max_substeps, status = OK
+        cdef double left = dt, now, h
+        while left > 1e-12 * dt and not status & FAILED:
+            now = t + (dt - left)
+            if self.square_root:
+                expand(n, self.own_chol(), self.state + n)
+            memcpy(self.cloud.guide, self.state, (n + n * n) * sizeof(double))
+            h = 2 * self.cloud.longest_step(now, left / 2)  # the points go in two halves
+            if self.system.time_varying and h == dt and budget > 1:
+                h *= GOLDEN
+            h = self.flow.substep(self.cloud.guide, self.state + n, now, h, &budget)
+            if h == 0:
+                return status | self.finish_stiffly(now, left)
+            status |= self.substep(now, h)
+            left -= h
+        return status
+
+    cdef int finish_stiffly(self, double t, double dt) noexcept nogil:
+        """Out of substeps: the linearisation at the mean goes the rest of the way."""
+        self.flow.step_count = 0
+        cdef int status = self.flow.integrate_stiffly(self.state, self.state + self.n, t, dt)
+        if status & FAILED:
+            return status
+        self.carry(self.flow.transition, self.flow.noise)
+        return DEGENERATE
+
+    cdef int substep(self, double t, double h) noexcept nogil:
+        """Two halves, with Simpson's shares of the noise before, between and after them, so that it feels the drift."""
+        cdef int n = self.n, status = self.find_noise(0, t, h / 6), half
+        set_identity(n, self.slopes)
+        self.carry(self.slopes, self.noise)
+        for half in range(2):
+            if self.system.additive:
+                self.find_noise(half + 1, 0, h / 6 if half else 4 * h / 6)
+            else:
+                memset(self.noise, 0, n * n * sizeof(double))
+            self.place_points()
+            self.cloud.drift(self.points, t + half * h / 2, h / 2)
+            if not self.follow_points(self.points):
+                status |= self.follow_mean(t + half * h / 2, h / 2)
+            if not self.system.additive:
+                status |= self.find_noise(half + 1, t + (half + 1) * h / 2, h / 6 if half else 4 * h / 6)
+                set_identity(n, self.slopes)
+                self.carry(self.slopes, self.noise)
+        return status
+
+    cdef bint follow_points(self, double* moved) noexcept nogil:
+        """Takes the moments from the moved points and adds `noise`. False, with no change, if a point is lost."""
+        cdef int n = self.n, i
+        if not self.rule.linearise(self.chol, n, moved, self.widened, self.slopes, self.scatter):
+            return False
+        for i in range(n):
+            self.state[i] = self.widened[i]
+        for i in range(n * n):
+            self.scatter[i] += self.noise[i]
+        self.carry(self.slopes, self.scatter)
+        return True
+
+    cdef int follow_mean(self, double t, double h) noexcept nogil:
+        """The extended filter's step, for when a point has left the drift's domain."""
+        self.flow.linearise(self.state, t, self.flow.knots)
+        self.flow.runge_kutta(self.state, t, h, self.flow.knots, self.slopes)
+        self.carry(self.slopes, self.noise)
+        return REPAIRED if isfinite(self.state[0]) else FAILED
+
+    cdef int find_noise(self, int knot, double t, double span) noexcept nogil:
+        """Sets `noise` to that of a span of time at a knot of the flow's latest substep."""
+        cdef int n = self.n, status = OK, i
+        if self.system.additive or not self.average_growing_noise(t, span):
+            memcpy(self.noise, self.flow.knots + knot * (n + 2 * n * n) + n + n * n, n * n * sizeof(double))
+            status = OK if self.system.additive else REPAIRED
+        for i in range(n * n):
+            self.noise[i] *= span
+        return status
+
+    cdef bint average_growing_noise(self, double t, double span) noexcept nogil:
+        """The midpoint rule: noise that depends on the state grows with the spread that it causes."""
+        cdef int n = self.n, i
+        self.place_points()
+        if not self.average_noise(t):
+            return False
+        expand(n, self.chol, self.widened)
+        for i in range(n * n):
+            self.widened[i] += span / 2 * self.noise[i]
+        cholesky(n, self.widened, self.chol)
+        self.rule.place(self.state, self.chol, self.points)
+        return self.average_noise(t)
+
+    cdef bint average_noise(self, double t) noexcept nogil:
+        """Sets `noise` to the mean of g g' over the points. False if one is outside the domain of g."""
+        cdef Py_ssize_t n = self.n, stride = self.rule.stride, sources = self.system.noise_sources, i, j, k
+        cdef const double* gains = self.cloud.gains
+        cdef double total
+        self.cloud.read_gains(self.points, t)
+        for i in range(n):
+            for j in range(i + 1):
+                total = 0
+                for k in range(sources):
+                    total += centred_dot(
+                        self.rule.mean_weights, gains + (i * sources + k) * stride, 0,
+                        gains + (j * sources + k) * stride, 0, stride,
+                    )
+                if not isfinite(total):
+                    return False
+                self.noise[i * n + j] = self.noise[j * n + i] = total
+        self.rule.drop_negative_part(n, NULL, self.noise)
+        return True

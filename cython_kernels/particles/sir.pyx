@@ -1,0 +1,213 @@
+"""The sampling-importance-resampling particle filter."""
+
+cimport cython
+from libc.math cimport INFINITY, M_PI, isfinite, log
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+from ..core.kernel cimport DEGENERATE, FAILED, OK, Kernel, Observation, decorrelate
+from ..core.system cimport System
+from ..dynamics.point_motion cimport Cloud
+from ..numerics.linalg cimport condition_in_turn
+from ..numerics.memory cimport address, padded, to_array
+from ..numerics.vector cimport (
+    GENERATOR_WORDS,
+    affine,
+    centred_dot,
+    dot,
+    exponentiate,
+    fill,
+    penalise,
+    seed_generator,
+    wrap_near,
+)
+from .resampling cimport Resampler
+
+import numpy as np
+
+cdef double FEWEST_EFFECTIVE = 2
+
+
+cdef struct Ledger:
+    uint64_t generator[GENERATOR_WORDS]
+    double total_weight
+    double effective_size
+
+
+@cython.final
+cdef class ParticleFilter(Kernel):
+    """After the moments, the state holds the ledger, log weights, weights and a row of particles per state."""
+
+    cdef Py_ssize_t count, stride, ledger_at, arrays_at
+    cdef double resample_below
+    cdef Cloud cloud
+    cdef Resampler resampler
+    cdef double* misses
+    cdef double* miss_cov
+
+    def __init__(self, System system not None, int count, str resampling, double resample_below, uint64_t seed):
+        cdef Py_ssize_t moments = system.n + system.n * system.n
+        self.count, self.stride, self.ledger_at = count, padded(count), moments
+        self.arrays_at = padded(moments + sizeof(Ledger) // sizeof(double))
+        super().__init__(system, self.arrays_at - moments + (2 + system.n) * self.stride)
+        self.resample_below = INFINITY if resample_below == 1 else resample_below * count
+        self.cloud, self.resampler = Cloud(system, count), Resampler(resampling, count)
+        self.misses = self.arena.doubles(system.widest * self.stride)
+        self.miss_cov = self.arena.doubles(system.widest * system.widest)
+        seed_generator(self.ledger().generator, seed)
+
+    cdef inline Ledger* ledger(self) noexcept nogil:
+        return <Ledger*>(self.state + self.ledger_at)
+
+    cdef inline double* log_weights(self) noexcept nogil:
+        return self.state + self.arrays_at
+
+    cdef inline double* weights(self) noexcept nogil:
+        return self.state + self.arrays_at + self.stride
+
+    cdef inline double* particles(self, int state) noexcept nogil:
+        return self.state + self.arrays_at + (2 + state) * self.stride
+
+    def start_from(self, draws):
+        """Sets the state to equally weighted draws, in the shape (count, states)."""
+        rows = np.ascontiguousarray(np.resize(np.reshape(draws, (self.count, self.n)), (self.stride, self.n)).T, float)
+        memcpy(self.particles(0), address(rows), rows.nbytes)
+        self.level_weights()
+        self.finish()
+
+    def weighted_points(self):
+        """The particles in the shape (count, states), and weights that sum to one."""
+        rows = to_array(self.particles(0), self.n * self.stride).reshape(self.n, self.stride)
+        return rows[:, :self.count].T, to_array(self.weights(), self.count) / self.ledger().total_weight
+
+    cdef void restart(self) noexcept nogil:
+        cdef int i
+        for i in range(self.n):
+            fill(self.particles(i), self.state[i], self.stride)
+        self.cloud.scatter(self.particles(0), self.ledger().generator, self.state + self.n)
+        self.level_weights()
+
+    cdef int predict(self, double t, double dt) noexcept nogil:
+        # Resampling waits until here, so that estimates and densities use the weighted particles.
+        if self.ledger().effective_size < self.resample_below:
+            self.resample()
+        return self.cloud.advance(self.particles(0), self.ledger().generator, self.state, t, dt)
+
+    cdef int update(self, Observation* obs) noexcept nogil:
+        """Algorithm 4 of Arulampalam et al. (2002), with log weights."""
+        self.measure_misses(obs)
+        if not self.summarise_misses(obs):
+            self.drop_lost(self.misses, obs.count)
+            if not self.summarise_misses(obs):
+                return FAILED
+        return self.weigh(obs)
+
+    cdef int finish(self) noexcept nogil:
+        if not self.summarise():
+            self.drop_lost(self.particles(0), self.n)
+            self.summarise()
+        return self.check_moments()
+
+    cdef void measure_misses(self, const Observation* obs) noexcept nogil:
+        cdef Py_ssize_t stride = self.stride, k
+        self.system.measure_block(obs.sensor, self.particles(0), stride, self.misses, stride)
+        for k in range(obs.count):
+            affine(self.misses + k * stride, obs.z[k], -1, self.misses + obs.index[k] * stride, stride)
+            if obs.wraps[k]:
+                wrap_near(self.misses + k * stride, 0, stride)
+        decorrelate(obs, self.misses, stride)
+
+    cdef bint summarise_misses(self, Observation* obs) noexcept nogil:
+        cdef int k
+        if not self.take_moments(self.misses, obs.count, obs.innovation, self.miss_cov):
+            return False
+        for k in range(obs.count):
+            self.miss_cov[k * obs.count + k] += obs.variance[k]
+        condition_in_turn(obs.count, obs.innovation, self.miss_cov, obs.spread)
+        return True
+
+    cdef int weigh(self, Observation* obs) noexcept nogil:
+        cdef Ledger* ledger = self.ledger()
+        cdef double peak = 0, before = ledger.total_weight, log_scale = 0
+        cdef int k
+        for k in range(obs.count):
+            peak = penalise(self.log_weights(), self.misses + k * self.stride, 0.5 / obs.variance[k], self.stride)
+            log_scale += log(2 * M_PI * obs.variance[k])
+        if not isfinite(peak):
+            return FAILED
+        self.refresh_weights(peak)
+        obs.log_likelihood = peak + log(ledger.total_weight / before) - log_scale / 2
+        return DEGENERATE if ledger.effective_size < min(FEWEST_EFFECTIVE, self.count / 2.0) else OK
+
+    cdef void refresh_weights(self, double peak) noexcept nogil:
+        cdef Ledger* ledger = self.ledger()
+        ledger.total_weight = exponentiate(self.log_weights(), peak, self.weights(), self.stride)
+        ledger.effective_size = ledger.total_weight ** 2 / dot(self.weights(), self.weights(), self.stride)
+
+    cdef bint summarise(self) noexcept nogil:
+        if self.system.has_angles:
+            self.gather_angles()
+        return self.take_moments(self.particles(0), self.n, self.state, self.state + self.n)
+
+    cdef void gather_angles(self) noexcept nogil:
+        """Brings angles within pi of the heaviest particle and then of their mean, where plain moments make sense."""
+        cdef double* weights = self.weights()
+        cdef Py_ssize_t heaviest = 0, i
+        for i in range(self.count):
+            if weights[i] > weights[heaviest]:
+                heaviest = i
+        for i in range(self.n):
+            if self.system.is_angle[i] and isfinite(self.particles(i)[heaviest]):
+                wrap_near(self.particles(i), self.particles(i)[heaviest], self.stride)
+                self.state[i] = dot(weights, self.particles(i), self.stride) / self.ledger().total_weight
+                if isfinite(self.state[i]):
+                    wrap_near(self.particles(i), self.state[i], self.stride)
+
+    cdef bint take_moments(self, const double* rows, int size, double* mean, double* cov) noexcept nogil:
+        cdef Py_ssize_t stride = self.stride, i, j
+        cdef double scale = 1 / self.ledger().total_weight
+        for i in range(size):
+            mean[i] = scale * dot(self.weights(), rows + i * stride, stride)
+            for j in range(i + 1):
+                cov[i * size + j] = cov[j * size + i] = scale * centred_dot(
+                    self.weights(), rows + i * stride, mean[i], rows + j * stride, mean[j], stride
+                )
+            if not isfinite(cov[i * size + i]):
+                return False
+        return True
+
+    cdef void drop_lost(self, double* rows, int size) noexcept nogil:
+        """A particle outside a formula's domain loses its weight, and the others carry on."""
+        cdef double* log_weights = self.log_weights()
+        cdef double peak = -INFINITY
+        cdef Py_ssize_t i, k
+        for k in range(self.stride):
+            for i in range(size):
+                if not -1e150 < rows[i * self.stride + k] < 1e150:
+                    rows[i * self.stride + k] = 0
+                    log_weights[k] = -INFINITY
+            peak = max(peak, log_weights[k])
+        self.refresh_weights(peak)
+
+    cdef void resample(self) noexcept nogil:
+        cdef const int* parents = self.resampler.parents
+        cdef double* old = self.log_weights()
+        cdef double* row
+        cdef Py_ssize_t i, k
+        self.resampler.draw(self.weights(), self.ledger().total_weight, self.ledger().generator)
+        for i in range(self.n):
+            row = self.particles(i)
+            memcpy(old, row, self.count * sizeof(double))
+            for k in range(self.count):
+                row[k] = old[parents[k]]
+            for k in range(self.count, self.stride):
+                row[k] = row[0]
+        self.level_weights()
+
+    cdef void level_weights(self) noexcept nogil:
+        cdef Py_ssize_t k
+        fill(self.log_weights(), 0, self.stride)
+        fill(self.weights(), 1, self.stride)
+        for k in range(self.count, self.stride):
+            self.log_weights()[k], self.weights()[k] = -INFINITY, 0
+        self.ledger().total_weight = self.ledger().effective_size = self.count

@@ -1,0 +1,40 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from ..core.reading cimport Reading, Stamp
+from .stepper cimport Stepper
+
+
+cdef struct Ring:
+    int64_t oldest
+    int64_t count
+
+
+cdef struct Note:
+    # A stored reading, followed in memory by its z, std and u. Part of the checkpoint format.
+    Stamp stamp
+    int64_t sensor
+    double interval
+    int64_t has_std
+    int64_t has_u
+
+
+@cython.final
+cdef class History:
+    # The latest readings of the selected stream, each with the track as it was before it.
+    cdef Stepper stepper
+    cdef Py_ssize_t depth, note_size, size
+    cdef Ring* ring
+    cdef char* entries
+
+    # Stores a reading that is in order, and applies it.
+    cdef int append(self, const Reading* reading) noexcept nogil
+
+    # Puts a late reading in its place and applies those after it again. DROPPED if that place is forgotten.
+    cdef int insert(self, const Reading* reading) noexcept nogil
+
+    cdef Note* note(self, Py_ssize_t position) noexcept nogil
+    cdef char* snapshot(self, Py_ssize_t position) noexcept nogil
+    cdef void write(self, Note* note, const Reading* reading) noexcept nogil
+    cdef int replay(self, Py_ssize_t position) noexcept nogil
+    cdef void forget_oldest(self) noexcept nogil

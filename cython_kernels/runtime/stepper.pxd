@@ -1,0 +1,131 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from ..core.kernel cimport Kernel
+from ..core.reading cimport Reading, Stamp, between
+from ..core.system cimport System
+from ..numerics.memory cimport Arena
+from .sensors cimport Sensor, Sensors, Total
+
+
+cdef enum:
+    PUBLIC_BITS = 255
+
+
+cdef struct Track:
+    # Everything that a reading changes. In memory it is followed by a Watch per sensor, the held inputs, a Total
+    # per component and the kernel's state. This layout is part of the checkpoint format.
+    Stamp now
+    Stamp origin            # where t is 0 in the formulas
+    double elapsed          # t in the formulas
+    double usual_gap        # a slowly decaying maximum of the recent steps
+    int64_t started
+    int64_t failures        # undone steps in a row
+    double log_likelihood   # less half the logarithm of `spreads`, which saves a logarithm a step
+    double spreads
+
+
+cdef struct Watch:
+    double heard            # the time of the sensor's latest reading; NaN before the first
+    double fused            # the time of its latest reading that was used
+    int64_t rejections      # in a row; -1 lets the next reading through the gate
+
+
+cdef struct Lapse:
+    double dt               # how far a stamp is ahead of a track
+    double elapsed          # its t in the formulas
+
+
+cdef struct Rows:
+    # The arrays of a run. Those that it does not have are NULL.
+    const double* t
+    const int64_t* t_ns
+    const double* z
+    const double* u
+    double* mean
+    double* cov
+    int* status
+    double* innovations
+
+
+@cython.final
+cdef class Stepper:
+    # Applies readings that are in time order to the selected track.
+    cdef readonly Kernel kernel
+    cdef readonly Sensors sensors
+    cdef System system
+    cdef Py_ssize_t track_size          # in bytes; a multiple of 64
+    cdef char* fresh                    # the track before any reading
+    cdef Track* track
+    cdef bint tallying                  # off while readings are applied for a second time
+
+    cdef double nis                     # of the latest reading; NaN if it had none
+    cdef double period, frequency
+    cdef double max_gap, usual_gaps     # a long step exceeds both
+    cdef bint has_timeouts
+    cdef bint bare                      # one sensor of one component; no inputs, angles or timeouts
+    cdef int recovery, recover_after
+    cdef Py_ssize_t inputs_at, totals_at, state_at
+    cdef double* saved
+    cdef Arena arena
+
+    # `apply`, for a track that has started and a lapse that is known. Returns status bits.
+    cdef int step(self, const Reading* reading, Lapse lapse) noexcept nogil
+
+    # `step` in a tight loop, for a bare filter of one state in continuous time that has started. Returns the first
+    # row that it left: one that is empty, or whose step is not positive, long or over `most_gaps` usual ones.
+    cdef Py_ssize_t step_rows(self, Rows rows, Py_ssize_t start, Py_ssize_t stop, double most_gaps) noexcept nogil
+
+    # Moves the selected track, which should be a copy, to the stamp without a reading.
+    cdef int forecast(self, const Stamp* stamp) noexcept nogil
+
+    # Makes the prior hold at this stamp.
+    cdef void begin(self, const Stamp* stamp) noexcept nogil
+
+    cdef double total_log_likelihood(self) noexcept nogil
+
+    cdef inline void select(self, Track* track) noexcept nogil:
+        self.track = track
+        self.kernel.state = <double*>(<char*>track + self.state_at)
+
+    cdef inline Watch* watches(self) noexcept nogil:
+        return <Watch*>(self.track + 1)
+
+    cdef inline Lapse lapse(self, const Track* track, const Stamp* stamp) noexcept nogil:
+        if not track.started:
+            return Lapse(0, 0)
+        cdef double elapsed = between(&track.origin, stamp)
+        if self.period == 0:
+            return Lapse(between(&track.now, stamp), elapsed)
+        # Adding and removing 1.5 * 2^52 rounds to a whole number.
+        elapsed = ((elapsed * self.frequency + 6755399441055744.0) - 6755399441055744.0) * self.period
+        return Lapse(elapsed - track.elapsed, elapsed)
+
+    cdef inline double gap(self, const Track* track, const Stamp* stamp) noexcept nogil:
+        return self.lapse(track, stamp).dt
+
+    cdef inline int apply(self, const Reading* reading) noexcept nogil:
+        if not self.track.started:
+            self.begin(&reading.stamp)
+        return self.step(reading, self.lapse(self.track, &reading.stamp))
+
+    cdef inline bint is_long(self, double gap) noexcept nogil:
+        return gap > self.max_gap and gap > self.usual_gaps * self.track.usual_gap
+
+    cdef inline int take_step(self, const Reading* reading, Lapse lapse, bint bare) noexcept nogil
+    cdef inline int fuse(
+        self, const Reading* reading, Sensor* sensor, Watch* watch, int count,
+        double then, double dt, int status, bint bare,
+    ) noexcept nogil
+    cdef inline int predict(self, const Reading* reading, double then, double dt, bint bare) noexcept nogil
+    cdef inline void hold_inputs(self, const Reading* reading, double* held) noexcept nogil
+    cdef inline int update(self, Sensor* sensor, int count) noexcept nogil
+    cdef inline void record_fused(self, Sensor* sensor, Watch* watch, int count) noexcept nogil
+    cdef void fold_spreads(self) noexcept nogil
+    cdef int back_out(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil
+    cdef int count_rejection(self, Sensor* sensor) noexcept nogil
+    cdef int count_failure(self) noexcept nogil
+    cdef int return_to_prior(self) noexcept nogil
+    cdef int inflate(self) noexcept nogil
+    cdef int staleness(self, double default_timeout) noexcept nogil
+    cdef void wrap_angles(self) noexcept nogil

@@ -1,0 +1,274 @@
+"""Decodes an observation without allocating. docs/wire.md is the format."""
+
+cimport cython
+from libc.math cimport NAN, fabs, isinf
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t
+from libc.string cimport memcmp, memcpy
+
+from ..core.reading cimport LARGEST_STAMP, NO_SENSOR, NO_SEQ, Stamp, stamp_from_ns
+from ..numerics.memory cimport Arena, to_array
+from ..runtime.sensors cimport INCREMENT, Sensor, Sensors
+from .unpack cimport ARRAY, FLOAT32, INTEGER, MAP, NIL, TEXT, Cursor, Item, is_number, skip_contents, swap_bytes, take
+
+REASONS = {
+    "malformed": "not one MessagePack map",
+    "oversize": "longer than ingest.max_message",
+    "extra_frames": "more frames than a topic and a body",
+    "bad_stamp": "t must be a finite number, or t_ns an integer",
+    "huge_stamp": "t is too large for seconds; send nanoseconds as the integer t_ns",
+    "coarse_stamp": "t is a float32 too large to resolve a second; send a float64 or t_ns",
+    "bad_sensor": "sensor is unknown, or is missing although the config has several",
+    "bad_z": "z has the wrong size, an unknown component, or a value that is neither finite nor missing",
+    "bad_u": "u has the wrong size, an unknown input, or a value that is neither finite nor missing",
+    "bad_std": "std must be positive, and one number or shaped like z",
+    "bad_dt": "dt must be positive; an increment needs it unless its sensor has a period",
+    "bad_seq": "seq must be an integer from 0",
+    "bad_sent_ns": "sent_ns must be Unix time in nanoseconds",
+    "bad_id": "id must be an integer or UTF-8 text of at most 64 bytes",
+    "empty": "there is neither z nor u",
+    "streams_full": "a new id, but all of streams.count are in use",
+}
+
+cdef enum:
+    T, T_NS, Z, SENSOR, U, DT, STD, SEQ, SENT_NS, ID, UNKNOWN_KEY, FIELD_COUNT
+
+cdef double COARSE_FLOAT32 = 2.0 ** 24
+cdef double LARGEST_WHOLE_FLOAT = 2.0 ** 53
+
+
+@cython.final
+cdef class Decoder:
+    def __init__(self, config, Sensors sensors not None):
+        self.sensors, self.input_count, self.arena = sensors, len(config.model.inputs), Arena()
+        self.sensor_names = self.store_names([sensor.name for sensor in config.sensors])
+        self.component_names = self.store_names([name for sensor in config.sensors for name in sensor.components])
+        self.input_names = self.store_names(config.model.inputs)
+        self.z, self.std = self.arena.doubles(sensors.width), self.arena.doubles(sensors.width)
+        self.u = self.arena.doubles(self.input_count)
+
+    cdef Name* store_names(self, names) except NULL:
+        cdef Name* table = <Name*>self.arena.take(len(names) * sizeof(Name))
+        cdef Py_ssize_t i
+        for i, name in enumerate(names):
+            encoded = name.encode()
+            table[i].size = len(encoded)
+            table[i].text = <char*>memcpy(self.arena.take(table[i].size), <char*>encoded, table[i].size)
+        return table
+
+    def explain(self, bytes message not None):
+        """The reason for refusing the message, or else what was read from it."""
+        cdef int reason = self.decode(message, len(message))
+        if reason != ACCEPTED:
+            return list(REASONS)[reason - 1]
+        cdef int size = self.sensors.table[self.reading.sensor].size if self.reading.sensor != NO_SENSOR else 0
+        return {
+            "t": self.reading.stamp.seconds,
+            "t_ns": self.reading.stamp.ns if self.reading.stamp.exact else None,
+            "sensor": self.reading.sensor,
+            "z": to_array(self.z, size),
+            "std": to_array(self.std, size) if self.reading.std != NULL else None,
+            "u": to_array(self.u, self.input_count) if self.reading.u != NULL else None,
+            "dt": self.reading.interval,
+            "seq": self.reading.seq,
+            "sent_ns": self.sent_ns,
+            "id": (<char*>self.id.packed)[:self.id.size],
+        }
+
+    cdef int decode(self, const uint8_t* data, Py_ssize_t size) noexcept nogil:
+        cdef Field[FIELD_COUNT] fields
+        if not find_fields(data, size, fields):
+            return MALFORMED
+        cdef int reason = read_stamp(fields, &self.reading.stamp)
+        if reason != ACCEPTED:
+            return reason
+        self.reading.seq, self.sent_ns, self.reading.u = NO_SEQ, 0, NULL
+        if fields[SEQ].item.kind != NIL:
+            if not read_whole(&fields[SEQ].item, &self.reading.seq) or not 0 <= self.reading.seq < INT64_MAX:
+                return BAD_SEQ
+        cdef const Item* sent = &fields[SENT_NS].item
+        if sent.kind != NIL:
+            if not (is_number(sent) and 0 <= sent.number < 9e18):
+                return BAD_SENT_NS
+            self.sent_ns = sent.integer if sent.kind == INTEGER else <int64_t>sent.number
+        if not read_id(&fields[ID].item, &self.id):
+            return BAD_ID
+        if fields[U].item.kind != NIL:
+            if not read_values(&fields[U], self.input_names, self.input_count, self.u):
+                return BAD_U
+            self.reading.u = self.u
+        return self.read_measurement(fields)
+
+    cdef int read_measurement(self, const Field* fields) noexcept nogil:
+        cdef const Item* dt = &fields[DT].item
+        cdef int index = 0 if self.sensors.count == 1 else -1, c
+        self.reading.sensor, self.reading.z, self.reading.std, self.reading.interval = NO_SENSOR, self.z, NULL, 0
+        if fields[SENSOR].item.kind != NIL:
+            index = find_name(&fields[SENSOR].item, self.sensor_names, self.sensors.count)
+            if index < 0:
+                return BAD_SENSOR
+        if dt.kind != NIL:
+            if not (is_number(dt) and 1e-150 < dt.number < 1e150):
+                return BAD_DT
+            self.reading.interval = dt.number
+        if fields[Z].item.kind == NIL:
+            return ACCEPTED if fields[Z].contents.at != NULL or self.reading.u != NULL else EMPTY
+        if index < 0:
+            return BAD_SENSOR
+        cdef const Sensor* sensor = &self.sensors.table[index]
+        if not read_values(&fields[Z], self.component_names + sensor.first, sensor.size, self.z):
+            return BAD_Z
+        if sensor.kind == INCREMENT and sensor.period == 0 and dt.kind == NIL:
+            return BAD_DT
+        self.reading.sensor = index
+        if fields[STD].item.kind == NIL:
+            return ACCEPTED
+        if is_number(&fields[STD].item):
+            for c in range(sensor.size):
+                self.std[c] = fields[STD].item.number
+        elif not read_values(&fields[STD], self.component_names + sensor.first, sensor.size, self.std):
+            return BAD_STD
+        for c in range(sensor.size):
+            if self.std[c] < 1e-150 or self.std[c] > 1e150:
+                return BAD_STD
+        self.reading.std = self.std
+        return ACCEPTED
+
+
+cdef inline bint find_fields(const uint8_t* data, Py_ssize_t size, Field* fields) noexcept nogil:
+    """Checks the whole message's structure and notes where each known key's value is. An absent one reads as nil."""
+    cdef Cursor cursor = Cursor(data, data + size)
+    cdef Item header, key
+    cdef Field* field
+    cdef int i
+    for i in range(FIELD_COUNT):
+        fields[i].item.kind, fields[i].contents.at = NIL, NULL
+    if take(&cursor, &header) != MAP:
+        return False
+    for _ in range(header.integer):
+        if take(&cursor, &key) != TEXT and not skip_contents(&cursor, &key):
+            return False
+        field = &fields[field_of(key.text, key.integer) if key.kind == TEXT else UNKNOWN_KEY]
+        take(&cursor, &field.item)
+        field.contents = cursor
+        if not is_number(&field.item) and not skip_contents(&cursor, &field.item):
+            return False
+    return cursor.at == cursor.end
+
+
+cdef inline int field_of(const uint8_t* key, int64_t size) noexcept nogil:
+    if size == 1:
+        return T if key[0] == c"t" else Z if key[0] == c"z" else U if key[0] == c"u" else UNKNOWN_KEY
+    if size == 2:
+        return DT if memcmp(key, b"dt", 2) == 0 else ID if memcmp(key, b"id", 2) == 0 else UNKNOWN_KEY
+    if size == 3:
+        return SEQ if memcmp(key, b"seq", 3) == 0 else STD if memcmp(key, b"std", 3) == 0 else UNKNOWN_KEY
+    if size == 4 and memcmp(key, b"t_ns", 4) == 0:
+        return T_NS
+    if size == 6 and memcmp(key, b"sensor", 6) == 0:
+        return SENSOR
+    return SENT_NS if size == 7 and memcmp(key, b"sent_ns", 7) == 0 else UNKNOWN_KEY
+
+
+cdef inline int read_stamp(const Field* fields, Stamp* stamp) noexcept nogil:
+    cdef const Item* t = &fields[T].item
+    cdef int64_t ns
+    if fields[T_NS].item.kind != NIL:
+        if not read_whole(&fields[T_NS].item, &ns):
+            return BAD_STAMP
+        stamp[0] = stamp_from_ns(ns)
+        return ACCEPTED
+    if not is_number(t) or t.number != t.number or isinf(t.number):
+        return BAD_STAMP
+    if fabs(t.number) >= LARGEST_STAMP:
+        return HUGE_STAMP
+    if t.kind == FLOAT32 and fabs(t.number) > COARSE_FLOAT32:
+        return COARSE_STAMP
+    stamp[0] = Stamp(t.number, 0, False)
+    return ACCEPTED
+
+
+cdef bint read_whole(const Item* item, int64_t* value) noexcept nogil:
+    """An integer, or a float that is exactly one: some encoders have no other kind of number."""
+    if item.kind == INTEGER:
+        value[0] = item.integer
+        return True
+    if not (is_number(item) and fabs(item.number) <= (COARSE_FLOAT32 if item.kind == FLOAT32 else LARGEST_WHOLE_FLOAT)):
+        return False
+    value[0] = <int64_t>item.number
+    return value[0] == item.number
+
+
+cdef int find_name(const Item* item, const Name* names, int count) noexcept nogil:
+    cdef int i
+    for i in range(count if item.kind == TEXT else 0):
+        if names[i].size == item.integer and memcmp(names[i].text, item.text, item.integer) == 0:
+            return i
+    return -1
+
+
+cdef inline bint read_value(const Item* item, double* value) noexcept nogil:
+    if item.kind != NIL and not is_number(item):
+        return False
+    value[0] = NAN if item.kind == NIL else item.number
+    return not isinf(value[0])
+
+
+cdef bint read_values(const Field* field, const Name* names, int count, double* values) noexcept nogil:
+    """A number, an array in order or a map by name."""
+    cdef Cursor cursor = field.contents
+    cdef Item item
+    cdef int i
+    if field.item.kind == ARRAY:
+        if field.item.integer != count:
+            return False
+        for i in range(count):
+            take(&cursor, &item)
+            if not read_value(&item, values + i):
+                return False
+        return True
+    if field.item.kind != MAP:
+        return count == 1 and read_value(&field.item, values)
+    for i in range(count):
+        values[i] = NAN
+    for _ in range(field.item.integer):
+        take(&cursor, &item)
+        i = find_name(&item, names, count)
+        take(&cursor, &item)
+        if i < 0 or not read_value(&item, values + i):
+            return False
+    return True
+
+
+cdef inline bint read_id(const Item* item, StreamId* id) noexcept nogil:
+    cdef int64_t whole
+    cdef uint64_t bits
+    if item.kind == NIL:
+        id.size = 0
+    elif item.kind == TEXT and item.integer <= LONGEST_ID and is_utf8(item.text, item.integer):
+        id.size, id.packed[0], id.packed[1] = 2 + item.integer, 0xd9, item.integer
+        memcpy(id.packed + 2, item.text, item.integer)
+    elif read_whole(item, &whole):
+        id.size, id.packed[0], bits = 9, 0xd3, swap_bytes(whole)
+        memcpy(id.packed + 1, &bits, 8)
+    else:
+        return False
+    return True
+
+
+cdef bint is_utf8(const uint8_t* text, int64_t size) noexcept nogil:
+    """An id is echoed, and subscribers' decoders raise on bad text. The ranges are those of RFC 3629."""
+    cdef int owed = 0, low = 0x80, high = 0xbf, byte
+    cdef int64_t i
+    for i in range(size):
+        byte = text[i]
+        if owed:
+            if not low <= byte <= high:
+                return False
+            owed, low, high = owed - 1, 0x80, 0xbf
+        elif byte >= 0x80:
+            if not 0xc2 <= byte <= 0xf4:
+                return False
+            owed = 1 if byte < 0xe0 else 2 if byte < 0xf0 else 3
+            low = 0xa0 if byte == 0xe0 else 0x90 if byte == 0xf0 else 0x80
+            high = 0x9f if byte == 0xed else 0x8f if byte == 0xf4 else 0xbf
+    return owed == 0

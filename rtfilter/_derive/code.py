@@ -1,0 +1,44 @@
+"""Straight-line code: the end of every derivation and the input of both back ends."""
+
+from typing import Any, TypeAlias
+
+import msgspec
+
+# The C form of each operation; its position is the interpreter's opcode.
+OPERATIONS = {
+    "add": "{0} + {1}",
+    "subtract": "{0} - {1}",
+    "multiply": "{0} * {1}",
+    "divide": "{0} / {1}",
+    "negate": "-{0}",
+    "power": "pow({0}, {1})",
+    **{name: name + "({0})" for name in ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")},
+    **{name: name + "({0})" for name in ("exp", "log", "sqrt", "fabs")},
+    "atan2": "atan2({0}, {1})",
+    **{name: f"rt_{name}({{0}}, {{1}})" for name in ("min", "max", "sinc")},
+    **{name: f"rt_{name}({{0}})" for name in ("sign", "reciprocal_or_zero")},
+}
+SOURCES = ("argument", "env", "constant")
+Number: TypeAlias = Any
+"""A float, a SymPy expression or a traced value: the mathematics is written once for all three."""
+
+
+class Code(msgspec.Struct):
+    """Step i defines value i. A source step reads slot `a` of its source; any other combines values `a` and `b`."""
+
+    arguments: int
+    constants: list[float]
+    steps: list[tuple[str, int, int]]
+    outputs: list[int]
+    blocks: bool
+    """Whether it also runs over arrays of points."""
+
+    @property
+    def operations(self) -> int:
+        return sum(name not in SOURCES for name, _, _ in self.steps)
+
+
+class Derivation(msgspec.Struct):
+    codes: dict[str, Code]
+    facts: dict[str, Any] = {}
+    """What the builder needs to know of the model without SymPy, in MessagePack's types."""

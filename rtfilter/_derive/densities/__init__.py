@@ -1,0 +1,1 @@
+"""The programs of the filters that carry a whole density."""

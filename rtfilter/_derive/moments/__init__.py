@@ -1,0 +1,1 @@
+"""The programs of the moment and bilinear filters."""

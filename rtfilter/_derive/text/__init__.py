@@ -1,0 +1,1 @@
+"""Equations as text or LaTeX, for `rtfilter check`."""

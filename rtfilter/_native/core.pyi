@@ -1,0 +1,54 @@
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._compiler.code import Code
+from .._config import Model, Sensor
+from .._types import Array
+
+class Kernel:
+    system: System
+    n: int
+    state_size: int
+    higher_count: int
+    def start(self, mean: ArrayLike, cov: ArrayLike) -> None: ...
+    def read_state(self) -> Array: ...
+    def higher_powers(self) -> list[tuple[int, ...]]: ...
+
+class Program:
+    arguments: int
+    outputs: int
+    operations: int
+    blocks: bool
+    @staticmethod
+    def compiled(code: Code, point: int, block: int) -> Program: ...
+    @staticmethod
+    def interpreted(
+        code: Code,
+        instructions: Sequence[int],
+        env_slots: Sequence[int],
+        output_registers: Sequence[int],
+        register_count: int,
+    ) -> Program: ...
+
+class System:
+    n: int
+    input_count: int
+    sensor_count: int
+    widest: int
+    noise_sources: int
+    period: float
+    max_step: float
+    max_substeps: int
+    has_angles: bool
+    still: bool
+    additive: bool
+    linear_motion: bool
+    time_varying: bool
+    input_scaled: bool
+    programs: dict[str, Program]
+    def __init__(
+        self, model: Model, sensors: Sequence[Sensor], programs: dict[str, Program], facts: dict[str, Any]
+    ) -> None: ...
+    def evaluate(self, program: Program, points: ArrayLike, t: float = 0, inputs: ArrayLike | None = None) -> Array: ...

@@ -1,0 +1,46 @@
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from .._types import Array
+from .core import Kernel, Program, System
+
+class DensityKernel(Kernel):
+    @property
+    def side(self) -> int: ...
+    @property
+    def span(self) -> int: ...
+    def start_from(self, origin: Array, axes: Array, logs: Array, doubt: bool) -> None: ...
+    def read_window(self) -> tuple[Array, Array, Array]: ...
+    def masses_at(self, cells: Array) -> Array: ...
+
+class DirectFilter(DensityKernel):
+    def __init__(
+        self,
+        system: System,
+        tilt: TiltedSpreader,
+        programs: dict[str, Program],
+        order: int,
+        nodes: ArrayLike,
+        fitting: ArrayLike,
+        longest: float,
+    ) -> None: ...
+
+class TiltedSpreader(Spreader):
+    def __init__(
+        self, system: System, side: int, tail: float, most_fill: float, least_fill: float, drift: Program
+    ) -> None: ...
+
+class GridFilter(DensityKernel):
+    def __init__(self, system: System, spreader: Spreader, fields: Sequence[Program]) -> None: ...
+
+class HermiteSpreader(Spreader):
+    def __init__(
+        self, n: int, tail: float, most_fill: float, least_fill: float, modes: Array, rates: Array, derivative: Array
+    ) -> None: ...
+
+class Spreader:
+    def __init__(self, n: int, side: int, tail: float, fill: float, least_fill: float) -> None: ...
+
+class YauYauFilter(DensityKernel):
+    def __init__(self, system: System, basis: HermiteSpreader) -> None: ...

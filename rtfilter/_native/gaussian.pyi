@@ -1,0 +1,35 @@
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._config.prior import Gaussian
+from .._types import Array
+from .core import Kernel, System
+from .runtime import Stepper
+
+class ExtendedKalman(Kernel):
+    square_root: bool
+    def __init__(self, system: System, square_root: bool = False) -> None: ...
+
+class GaussianSum(Kernel):
+    def __init__(self, system: System, capacity: int, order: int, linear_sensors: Sequence[bool]) -> None: ...
+    def start_from(self, parts: Sequence[Gaussian]) -> None: ...
+    def parts(self) -> tuple[Array, Array, Array]: ...
+
+class SigmaPointFilter(ExtendedKalman):
+    def __init__(
+        self,
+        system: System,
+        nodes: Array,
+        mean_weights: Array,
+        cov_weights: Array,
+        linear_sensors: Sequence[bool],
+        square_root: bool,
+    ) -> None: ...
+
+class Recorder(Kernel):
+    def __init__(self, stepper: Stepper, capacity: int) -> None: ...
+    def smooth(
+        self, run_row: Callable[[int], object], means: Array, covs: Array, statuses: NDArray[np.intc]
+    ) -> None: ...

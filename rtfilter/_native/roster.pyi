@@ -1,4 +1,0 @@
-class Roster:
-    used: int
-    capacity: int
-    evictions: int

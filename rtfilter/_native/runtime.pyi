@@ -1,0 +1,73 @@
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._config import Config, Sensor
+from .._status import Status
+from .._types import Array
+from .core import Kernel
+
+_Values: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[str, float | None] | None
+
+class NativeFilter:
+    _streams: Streams
+    def __init__(self, streams: Streams, sensor_names: Sequence[str]) -> None: ...
+    def step(
+        self,
+        t: float | None,
+        z: _Values = None,
+        sensor: str | None = None,
+        *,
+        u: _Values = None,
+        dt: float | None = None,
+        std: _Values = None,
+        seq: int | None = None,
+        t_ns: int | None = None,
+    ) -> Status: ...
+    def reset(self) -> None: ...
+    def _run_rows(
+        self,
+        times: Array | None,
+        stamps_ns: NDArray[np.int64] | None,
+        readings: Array,
+        inputs: Array | None,
+        means: Array,
+        covs: Array,
+        statuses: NDArray[np.intc],
+        innovations: Array | None,
+    ) -> None: ...
+    def _forecast(self, t: float) -> tuple[Array, Array, Status]: ...
+    @property
+    def t(self) -> float | None: ...
+    @property
+    def mean(self) -> Array: ...
+    @property
+    def cov(self) -> Array: ...
+    @property
+    def nis(self) -> float: ...
+    @property
+    def valid(self) -> bool: ...
+    @property
+    def log_likelihood(self) -> float: ...
+
+class Sensors:
+    def __init__(self, sensors: Sequence[Sensor], gates: Sequence[Sequence[float]]) -> None: ...
+    def tallies(self) -> list[dict[str, float]]: ...
+
+class Stepper:
+    kernel: Kernel
+    sensors: Sensors
+    def __init__(self, kernel: Kernel, sensors: Sensors, config: Config) -> None: ...
+
+class Streams:
+    stepper: Stepper
+    count: int
+    record_size: int
+    core_size: int
+    events: dict[str, int]
+    def __init__(self, stepper: Stepper, config: Config, count: int, most_bytes: int) -> None: ...
+    def dump(self, index: int) -> bytes: ...
+    def restore(self, index: int, record: bytes) -> None: ...
+    def lost(self) -> int: ...

@@ -1,0 +1,1 @@
+"""Files and terminals, as the commands write to them."""

@@ -1,0 +1,1 @@
+"""ZeroMQ endpoints, keys and clients."""

@@ -1,0 +1,1 @@
+"""A config tried without real data: simulated paths, and what a step costs."""
