@@ -19,6 +19,8 @@ class Status(enum.IntFlag):
     """The filter's approximation has broken down."""
     DROPPED = 128
     """The reading was late or a duplicate, and changed nothing. The daemon publishes no estimate for it."""
+    INCONSISTENT = 256
+    """A sensor's alarm: its readings keep missing their predictions by more than its noise explains."""
 
 
 def describe(status: int) -> str:

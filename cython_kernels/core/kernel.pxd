@@ -1,10 +1,10 @@
-from libc.math cimport M_PI, floor
+from libc.math cimport M_PI, floor, log, log1p
 
 from ..numerics.memory cimport Arena
 from .system cimport System
 
 
-# Status bits. Those up to DEGENERATE are the wire's.
+# Status bits. Those up to INCONSISTENT are the wire's.
 cdef enum:
     OK = 0
     MISSED = 1
@@ -15,8 +15,9 @@ cdef enum:
     RESET = 32
     DEGENERATE = 64
     DROPPED = 128       # the reading was refused and changed nothing
-    FAILED = 256        # from a kernel: undo this step
-    UNTRUSTED = 512     # from the stepper: `valid` is false
+    INCONSISTENT = 256  # a sensor's alarm
+    UNTRUSTED = 512     # from the stepper: `valid` is false. Checkpoints store this value
+    FAILED = 1024       # from a kernel: undo this step
 
 
 cdef struct Observation:
@@ -30,6 +31,13 @@ cdef struct Observation:
     double* variance        # of the noise, after `decorrelate`; positive
     double* unmix           # count x count, unit lower triangular; NULL if the noise is uncorrelated
     double interval         # dt of an increment; 0 for a sample
+
+    # Noise that is not one fixed Gaussian. Only a kernel that sets `weighs_points` needs to look at these.
+    bint std_per_point      # whether any of `by_formula` is set
+    int* by_formula         # whether its variance is to be multiplied by the square of the sensor's std formula
+    double dof              # of each component's Student's t; 0 for a Gaussian
+    int side                # the sign of the misses that have the heavy tail; 0 for both
+    double log_peak         # of that density, at unit scale
 
     # The kernel's answer: each decorrelated component's innovation and its variance, given the components before.
     double* innovation
@@ -49,6 +57,13 @@ cdef class Kernel:
     cdef double* state                  # the mean, the covariance by rows, then the kernel's own; 64-byte aligned
     cdef Arena arena
     cdef double* check_work
+    cdef readonly bint weighs_points    # it honours heavy tails and std formulas itself, point by point
+
+    # A wrapper adds a feature to the kernel inside it. These say where in `state` it keeps its own; 0 if nowhere.
+    cdef readonly Kernel inner
+    cdef readonly Py_ssize_t anchors_at     # a quaternion per rotation
+    cdef readonly Py_ssize_t modes_at       # a probability per mode
+    cdef readonly int mode_count
 
     # From time t to t + dt, in at most `system.max_substeps` substeps; DEGENERATE if that was too few.
     # In discrete time dt is a whole number of periods.
@@ -61,6 +76,10 @@ cdef class Kernel:
 
     # Rebuilds the kernel's own state as the Gaussian with the mean and the covariance now in `state`.
     cdef void restart(self) noexcept nogil
+
+    # The kernel's samples, if it has any, else NULL: state i of point k is at [i * stride + k]. A caller that moves
+    # them calls `finish` afterwards.
+    cdef double* samples(self, Py_ssize_t* stride, Py_ssize_t* count) noexcept nogil
 
     # FAILED unless the mean is finite and the covariance semidefinite.
     cdef int check_moments(self) noexcept nogil
@@ -76,6 +95,14 @@ cdef inline double wrap_angle(double angle) noexcept nogil:
 
 cdef inline double residual(const Observation* obs, int k, double predicted) noexcept nogil:
     return wrap_angle(obs.z[k] - predicted) if obs.wraps[k] else obs.z[k] - predicted
+
+
+cdef inline double log_likelihood_of(const Observation* obs, double miss, double variance) noexcept nogil:
+    """Of one component that lies `miss` above its prediction. A light side is Gaussian, and meets the heavy one."""
+    cdef double squared = miss * miss / variance
+    if obs.dof == 0 or miss * obs.side < 0:
+        return obs.log_peak - 0.5 * (log(variance) + squared)
+    return obs.log_peak - 0.5 * (log(variance) + (obs.dof + 1) * log1p(squared / obs.dof))
 
 
 cdef inline void decorrelate(const Observation* obs, double* rows, Py_ssize_t width) noexcept nogil:

@@ -42,6 +42,9 @@ cdef class Kernel:
     cdef void restart(self) noexcept nogil:
         pass
 
+    cdef double* samples(self, Py_ssize_t* stride, Py_ssize_t* count) noexcept nogil:
+        return NULL
+
     cdef int check_moments(self) noexcept nogil:
         cdef int i
         for i in range(self.n):

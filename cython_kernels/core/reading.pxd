@@ -25,6 +25,8 @@ cdef struct Reading:
     const double* z     # NaN is missing
     const double* u     # NULL, or NaN, keeps what is held
     const double* std   # NULL, or NaN, keeps the sensor's noise
+    const double* given  # NULL if none; in the order of the sensor's `given`
+    const double* cov   # NULL, or this reading's covariance by rows, with a row per measure
 
 
 cdef inline Stamp stamp_from_ns(int64_t ns) noexcept nogil:

@@ -52,7 +52,7 @@ cdef class NativeFilter:
 
     def step(self, t, z=None, sensor=None, *, u=None, dt=None, std=None, seq=None, t_ns=None):
         """Moves the filter to time t, fuses the reading z and returns the Status."""
-        cdef Reading reading = Reading(Stamp(0, 0, False), WHOLE_ROW, NO_SEQ, 0, self.z, NULL, NULL)
+        cdef Reading reading = Reading(Stamp(0, 0, False), WHOLE_ROW, NO_SEQ, 0, self.z, NULL, NULL, NULL, NULL)
         cdef int size = self.stepper.sensors.width
         self.check_idle()
         index = self.default_index
@@ -134,7 +134,7 @@ cdef class NativeFilter:
         cdef Py_ssize_t n = self.stepper.kernel.n, width = self.stepper.sensors.width, row = start, i
         cdef bint single = self.stepper.sensors.count == 1 and self._streams.direct and table.innovations == NULL
         cdef const double* state = self.stepper.kernel.state
-        cdef Reading reading = Reading(Stamp(0, 0, False), 0, NO_SEQ, 0, NULL, NULL, NULL)
+        cdef Reading reading = Reading(Stamp(0, 0, False), 0, NO_SEQ, 0, NULL, NULL, NULL, NULL, NULL)
         cdef int status = 0
         cdef bint tight = single and self.stepper.bare and n == 1 and self.stepper.period == 0 and table.t != NULL
         while row < stop:

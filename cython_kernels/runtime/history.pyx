@@ -73,7 +73,7 @@ cdef class History:
         cdef Note* note = self.note(position)
         cdef const double* values = <double*>(note + 1)
         cdef int widest = self.stepper.system.widest
-        cdef Reading reading = Reading(note.stamp, note.sensor, NO_SEQ, note.interval, values, NULL, NULL)
+        cdef Reading reading = Reading(note.stamp, note.sensor, NO_SEQ, note.interval, values, NULL, NULL, NULL, NULL)
         if note.has_std:
             reading.std = values + widest
         if note.has_u:

@@ -31,6 +31,7 @@ cdef class Sensors:
             sensor.obs = Observation(
                 sensor=index, size=size, count=0, index=arena.ints(size), wraps=arena.ints(size),
                 z=arena.doubles(size), variance=arena.doubles(size), unmix=NULL, interval=0,
+                std_per_point=False, by_formula=arena.ints(size), dof=0, side=0, log_peak=-0.9189385332046727,
                 innovation=arena.doubles(size), spread=arena.doubles(size), log_likelihood=0,
             )
             self.width += size

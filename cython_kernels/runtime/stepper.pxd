@@ -9,7 +9,7 @@ from .sensors cimport Sensor, Sensors, Total
 
 
 cdef enum:
-    PUBLIC_BITS = 255
+    PUBLIC_BITS = 511
 
 
 cdef struct Track:

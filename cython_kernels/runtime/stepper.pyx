@@ -96,7 +96,7 @@ cdef class Stepper:
         cdef Sensor* sensor = self.sensors.table
         cdef const double* state = self.kernel.state
         cdef double unit = 1, longest = min(self.max_gap, LONG_GAP), dt, then
-        cdef Reading reading = Reading(Stamp(0, 0, False), 0, NO_SEQ, 0, &unit, NULL, NULL)
+        cdef Reading reading = Reading(Stamp(0, 0, False), 0, NO_SEQ, 0, &unit, NULL, NULL, NULL, NULL)
         cdef Py_ssize_t row
         if track.now.exact or track.usual_gap > LONG_GAP:
             return start
@@ -280,7 +280,7 @@ cdef class Stepper:
         return self.kernel.finish() & FAILED
 
     cdef int forecast(self, const Stamp* stamp) noexcept nogil:
-        cdef Reading nothing = Reading(stamp[0], NO_SENSOR, NO_SEQ, 0, NULL, NULL, NULL)
+        cdef Reading nothing = Reading(stamp[0], NO_SENSOR, NO_SEQ, 0, NULL, NULL, NULL, NULL, NULL)
         cdef double silence_limit = max(1, 100 * self.track.usual_gap)
         if self.gap(self.track, stamp) < 0:
             nothing.stamp = self.track.now

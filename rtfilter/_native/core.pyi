@@ -8,6 +8,11 @@ from .._config import Model, Sensor
 from .._types import Array
 
 class Kernel:
+    weighs_points: bool
+    inner: Kernel | None
+    anchors_at: int
+    modes_at: int
+    mode_count: int
     system: System
     n: int
     state_size: int
