@@ -12,10 +12,11 @@ from .._types import Table
 from . import formula, limits, settings, source, values
 from .log import Log, read_log_table
 from .model import Model, read_model
-from .prior import Prior, read_prior
+from .modes import Mode
+from .prior import Prior, Start, read_prior
 from .sensors import Sensor, column_names, read_sensors
 
-__all__ = ["Config", "ConfigSource", "Model", "Prior", "Sensor", "blaming", "read_config"]
+__all__ = ["Config", "ConfigSource", "Mode", "Model", "Prior", "Sensor", "Start", "blaming", "read_config"]
 
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -54,6 +55,11 @@ class Config:
     realtime: settings.Realtime
     security: settings.Security
     metrics: settings.Metrics
+    modes: tuple[Mode, ...] = ()
+
+    @property
+    def given_columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for sensor in self.sensors for name in sensor.given))
 
     @property
     def columns(self) -> tuple[str, ...]:

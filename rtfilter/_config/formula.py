@@ -9,18 +9,16 @@ import functools
 import math
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._errors import ConfigError, suggestion
 from . import limits
+from .trees import ONE, TIME, ZERO, Lookup, Tree, digest, leaves, transform, walk
 
-Tree: TypeAlias = tuple[Any, ...]
-
-ZERO: Tree = ("number", 0.0)
-TIME: Tree = ("env", 0)
+__all__ = ["FUNCTIONS", "ONE", "TIME", "ZERO", "Lookup", "Tree", "digest", "evaluate", "leaves", "transform", "walk"]
 
 _UNARY: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs")},
@@ -69,14 +67,6 @@ def evaluate(tree: Tree, states: Sequence[Any] = (), env: Sequence[Any] = ()) ->
     values = [np.asarray(evaluate(operand, states, env), dtype=float) for operand in operands]
     with np.errstate(all="ignore"):
         return _NUMERIC[operation](*values) if len(values) == 1 else functools.reduce(_NUMERIC[operation], values)
-
-
-def leaves(tree: Tree) -> Iterator[Tree]:
-    if tree[0] in _LEAVES:
-        yield tree
-    else:
-        for operand in tree[1:]:
-            yield from leaves(operand)
 
 
 def _nested_power(tree: Tree) -> float:

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import msgspec
+import numpy as np
 
 from .._errors import ConfigError
+from .._types import Array
 from . import formula, limits, values
 from .formula import Tree
 
@@ -46,6 +48,23 @@ class Model:
     """The end of the environment: the parameters, then the plain numbers of g."""
     max_step: float | None
     max_substeps: int
+    mean_names: tuple[str, ...]
+    rotations: tuple[int, ...]
+    groups: dict[str, tuple[str, ...]]
+    typed_motion: tuple[Tree, ...]
+    typed_noise: tuple[tuple[Tree, ...], ...]
+    scales: tuple[float, ...]
+    angle_lows: tuple[float, ...]
+    dt_slot: int
+    anchor_slot: int
+    given_slot: int
+    discrete: bool
+    bounds: Array
+    held_backward: tuple[bool, ...]
+    outputs: dict[str, Tree]
+
+    def to_public(self, points: Array, anchors: Array | None = None) -> Array:
+        return np.array(points, dtype=float)
 
 
 def read_model(raw: object, has_deadline: bool) -> Model:
@@ -67,6 +86,7 @@ def read_model(raw: object, has_deadline: bool) -> Model:
         return ("env", len(table.inputs) + len(constants))
 
     noise = tuple(tuple(as_data(entry) for entry in row) for row in _read_noise(table, names))
+    motion, count = _read_motion(table, names), len(table.states)
     return Model(
         states=tuple(table.states),
         inputs=tuple(table.inputs),
@@ -74,7 +94,21 @@ def read_model(raw: object, has_deadline: bool) -> Model:
         parameters=parameters,
         names=names,
         period=table.period,
-        motion=_read_motion(table, names),
+        motion=motion,
+        mean_names=tuple(table.states),
+        rotations=(),
+        groups={},
+        typed_motion=motion,
+        typed_noise=noise,
+        scales=(1.0,) * count,
+        angle_lows=(-np.pi,) * count,
+        dt_slot=-1,
+        anchor_slot=-1,
+        given_slot=-1,
+        discrete=table.period is not None,
+        bounds=np.tile([-np.inf, np.inf], (count, 1)),
+        held_backward=(False,) * len(table.inputs),
+        outputs={},
         noise=noise,
         constants=tuple(constants),
         max_step=table.max_step,

@@ -38,6 +38,16 @@ class Gaussian:
 
 
 @dataclass(frozen=True)
+class Start:
+    """A mean that is worked out from the first reading."""
+
+    columns: tuple[int, ...]
+    """Indices into `Config.columns`."""
+    mean: tuple[formula.Tree, ...]
+    """One per `Model.mean_names`, in the user's units. ("state", k) is the reading of `columns[k]`."""
+
+
+@dataclass(frozen=True)
 class Prior:
     t: float | None
     mean: Array
@@ -46,6 +56,7 @@ class Prior:
     """Their weights sum to one; `mean` and `cov` are those of the whole."""
     density: Density | None = None
     """If set, this is the prior, and `components` is the one Gaussian of the same moments."""
+    start: Start | None = None
 
     @property
     def is_gaussian(self) -> bool:

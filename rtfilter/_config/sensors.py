@@ -24,6 +24,7 @@ class _SensorTable(msgspec.Struct):
     angles: list[str] = []
     gate: Annotated[float, msgspec.Meta(gt=0, lt=1)] | None = None
     timeout: values.Positive | None = None
+    alarm: values.Positive | None = None
     offset: Annotated[float, msgspec.Meta(ge=-4e9, le=4e9)] = 0.0
 
 
@@ -39,6 +40,16 @@ class Sensor:
     gate: float | None
     timeout: float | None
     offset: float
+    typed_measures: tuple[formula.Tree, ...]
+    scales: tuple[float, ...]
+    angle_lows: tuple[float, ...]
+    groups: dict[str, tuple[str, ...]]
+    rotations: tuple[int, ...] = ()
+    given: tuple[str, ...] = ()
+    std_formulas: tuple[formula.Tree, ...] | None = None
+    dof: float | None = None
+    side: Literal["both", "above", "below"] = "both"
+    alarm: float | None = None
 
 
 def read_sensors(raw: object, model: Model) -> tuple[Sensor, ...]:
@@ -64,10 +75,16 @@ def _read_sensor(name: str, raw: object, model: Model) -> Sensor:
         raise ConfigError(f"{place}: the noise is zero in some direction. Give an exact sensor a small std, as 1e-9")
     if table.angles and table.kind != "sample":
         raise ConfigError(f"{place}.angles: only a sensor of kind 'sample' can measure an angle")
+    measures = tuple(formula.parse(f, model.names, f"{place}.measures.{c}") for c, f in table.measures.items())
     return Sensor(
         name=name,
         components=components,
-        measures=tuple(formula.parse(f, model.names, f"{place}.measures.{c}") for c, f in table.measures.items()),
+        measures=measures,
+        typed_measures=measures,
+        scales=(1.0,) * len(measures),
+        angle_lows=(-np.pi,) * len(measures),
+        groups={},
+        alarm=table.alarm,
         cov=cov,
         kind=table.kind,
         period=table.period,
