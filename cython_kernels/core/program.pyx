@@ -14,12 +14,23 @@ cdef extern from "formula_math.h" nogil:
     double rt_sinc(double x, double order)
     double rt_sign(double a)
     double rt_reciprocal_or_zero(double a)
+    double rt_less(double a, double b)
+    double rt_less_equal(double a, double b)
+    double rt_when(double condition, double a)
+    double rt_unless(double condition, double a)
+    double rt_mod(double a, double b)
+    double rt_stumpff(double s, double order)
+    double rt_atan_root(double s, double order)
+    double rt_segment(double x, const double* edges)
+    double rt_entry(double index, const double* table)
 
 
 # In the order of OPERATIONS in rtfilter/_derive/code.py.
 cdef enum:
     ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, POWER, SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH
     EXP, LOG, SQRT, FABS, ATAN2, MIN, MAX, SINC, SIGN, RECIPROCAL_OR_ZERO
+    FLOOR, CEIL, LOG10, LOG2, LOG1P, EXPM1, ASINH, ACOSH, ATANH, ERF
+    LESS, LESS_EQUAL, WHEN, UNLESS, MOD, STUMPFF, ATAN_ROOT, SEGMENT, ENTRY
 
 cdef enum:
     LANES = 64
@@ -45,7 +56,9 @@ cdef class Program:
         program.instructions = <Instruction*>program.arena.copy_ints(instructions)
         program.env_count, program.env_slots = len(env_slots), program.arena.copy_ints(env_slots)
         program.output_registers = program.arena.copy_ints(output_registers)
-        program.registers = program.arena.doubles(register_count)
+        # The tables follow the registers, so that an instruction can name one as it names an operand.
+        entries = [entry for table in code.tables for entry in table]
+        program.registers = program.arena.copy_doubles([0.0] * register_count + entries)
         for i, constant in enumerate(code.constants, program.arguments + program.env_count):
             program.registers[i] = constant
         if program.blocks:
@@ -68,6 +81,10 @@ cdef class Program:
                 registers[step.result] = registers[step.a] * registers[step.b]
             elif step.opcode == ADD:
                 registers[step.result] = registers[step.a] + registers[step.b]
+            elif step.opcode == SUBTRACT:
+                registers[step.result] = registers[step.a] - registers[step.b]
+            elif step.opcode >= SEGMENT:
+                registers[step.result] = look_up(step.opcode, registers[step.a], registers + step.b)
             else:
                 registers[step.result] = apply(step.opcode, registers[step.a], registers[step.b])
         for i in range(self.outputs):
@@ -91,15 +108,17 @@ cdef class Program:
             for i in range(self.arguments):
                 memcpy(lanes + i * LANES, x + i * x_stride + first, width * sizeof(double))
             for i in range(self.operations):
-                apply_to_lanes(&self.instructions[i], lanes, width)
+                apply_to_lanes(&self.instructions[i], lanes, width, self.registers)
             for i in range(self.outputs):
                 memcpy(out + i * out_stride + first, lanes + self.output_registers[i] * LANES, width * sizeof(double))
 
 
-cdef void apply_to_lanes(const Instruction* step, double* lanes, Py_ssize_t width) noexcept nogil:
+cdef void apply_to_lanes(
+    const Instruction* step, double* lanes, Py_ssize_t width, const double* registers
+) noexcept nogil:
     cdef double* result = lanes + step.result * LANES
     cdef const double* a = lanes + step.a * LANES
-    cdef const double* b = lanes + step.b * LANES
+    cdef const double* b = registers + step.b if step.opcode >= SEGMENT else lanes + step.b * LANES
     cdef Py_ssize_t k
     if step.opcode == ADD:
         for k in range(width):
@@ -113,15 +132,20 @@ cdef void apply_to_lanes(const Instruction* step, double* lanes, Py_ssize_t widt
     elif step.opcode == DIVIDE:
         for k in range(width):
             result[k] = a[k] / b[k]
+    elif step.opcode >= SEGMENT:
+        for k in range(width):
+            result[k] = look_up(step.opcode, a[k], b)
     else:
         for k in range(width):
             result[k] = apply(step.opcode, a[k], b[k])
 
 
+cdef inline double look_up(int opcode, double a, const double* table) noexcept nogil:
+    return rt_segment(a, table) if opcode == SEGMENT else rt_entry(a, table)
+
+
 cdef double apply(int opcode, double a, double b) noexcept nogil:
-    if opcode == SUBTRACT:
-        return a - b
-    elif opcode == DIVIDE:
+    if opcode == DIVIDE:
         return a / b
     elif opcode == NEGATE:
         return -a
@@ -165,4 +189,38 @@ cdef double apply(int opcode, double a, double b) noexcept nogil:
         return rt_sign(a)
     elif opcode == RECIPROCAL_OR_ZERO:
         return rt_reciprocal_or_zero(a)
+    elif opcode == FLOOR:
+        return math.floor(a)
+    elif opcode == CEIL:
+        return math.ceil(a)
+    elif opcode == LOG10:
+        return math.log10(a)
+    elif opcode == LOG2:
+        return math.log2(a)
+    elif opcode == LOG1P:
+        return math.log1p(a)
+    elif opcode == EXPM1:
+        return math.expm1(a)
+    elif opcode == ASINH:
+        return math.asinh(a)
+    elif opcode == ACOSH:
+        return math.acosh(a)
+    elif opcode == ATANH:
+        return math.atanh(a)
+    elif opcode == ERF:
+        return math.erf(a)
+    elif opcode == LESS:
+        return rt_less(a, b)
+    elif opcode == LESS_EQUAL:
+        return rt_less_equal(a, b)
+    elif opcode == WHEN:
+        return rt_when(a, b)
+    elif opcode == UNLESS:
+        return rt_unless(a, b)
+    elif opcode == MOD:
+        return rt_mod(a, b)
+    elif opcode == STUMPFF:
+        return rt_stumpff(a, b)
+    elif opcode == ATAN_ROOT:
+        return rt_atan_root(a, b)
     return math.NAN

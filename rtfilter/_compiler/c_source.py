@@ -1,5 +1,7 @@
 """Writes straight-line code as C: `point_N` for one point and `block_N` for arrays of them."""
 
+import hashlib
+from array import array
 from pathlib import Path
 
 from .._derive.code import OPERATIONS, SOURCES, Code
@@ -13,7 +15,20 @@ _STRIDED = "const double *restrict x, long x_stride, const double *restrict env,
 
 def translation_unit(codes: list[Code]) -> str:
     header = Path(__file__).with_name("formula_math.h").read_text()
-    return header + "".join(_functions(index, code) for index, code in enumerate(codes))
+    tables = {_table_name(table): table for code in codes for table in code.tables}
+    arrays = [
+        f"static const double {name}[] = {{{', '.join(map(_literal, rows))}}};\n" for name, rows in tables.items()
+    ]
+    return "".join([header, *arrays, *(_functions(index, code) for index, code in enumerate(codes))])
+
+
+def _table_name(table: list[float]) -> str:
+    """Named by content, so that the programs of one model share it."""
+    return "table_" + hashlib.sha256(array("d", table)).hexdigest()[:16]
+
+
+def _literal(number: float) -> str:
+    return number.hex().replace("nan", "NAN").replace("inf", "INFINITY")
 
 
 def _functions(index: int, code: Code) -> str:
@@ -71,8 +86,10 @@ def _outputs(code: Code) -> tuple[str, list[tuple[int, int]]]:
 
 def _definition(code: Code, value: int) -> str:
     name, a, b = code.steps[value]
+    if name == "table":
+        return f"const double *const v{value} = {_table_name(code.tables[a])};\n"
     if name == "constant":
-        expression = code.constants[a].hex().replace("nan", "NAN").replace("inf", "INFINITY")
+        expression = _literal(code.constants[a])
     elif name in SOURCES:
         expression = f"x[{a} * x_stride]" if name == "argument" else f"env[{a}]"
     else:

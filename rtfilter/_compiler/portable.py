@@ -1,5 +1,7 @@
 """The portable back end: assigns registers for the interpreter."""
 
+from itertools import accumulate
+
 from .._derive.code import OPERATIONS, SOURCES, Code
 from .._native.core import Program
 
@@ -17,12 +19,16 @@ def _assemble(code: Code) -> Program:
     last_use |= dict.fromkeys(code.outputs, len(code.steps))
     first_constant = code.arguments + len(env_slots)
     first_temporary = total = first_constant + len(code.constants)
+    env_registers = {slot: register for register, slot in enumerate(env_slots, code.arguments)}
+    table_starts = [0, *accumulate(map(len, code.tables))]
     registers: list[int] = []
     free: list[int] = []
     instructions: list[int] = []
     for i, (name, a, b) in enumerate(code.steps):
         if name == "env":
-            registers.append(code.arguments + env_slots.index(a))
+            registers.append(env_registers[a])
+        elif name == "table":
+            registers.append(~table_starts[a])
         elif name in SOURCES:
             registers.append(a if name == "argument" else first_constant + a)
         else:
@@ -32,4 +38,6 @@ def _assemble(code: Code) -> Program:
             registers.append(free.pop())
             instructions += [_OPCODES[name], registers[i], registers[a], registers[b]]
             free += [registers[v] for v in {a, b} if last_use[v] == i and registers[v] >= first_temporary]
+    # The tables begin where the registers end, which is known only now.
+    instructions = [total + ~field if field < 0 else field for field in instructions]
     return Program.interpreted(code, instructions, env_slots, [registers[value] for value in code.outputs], total)

@@ -17,10 +17,19 @@ OPERATIONS = {
     "atan2": "atan2({0}, {1})",
     **{name: f"rt_{name}({{0}}, {{1}})" for name in ("min", "max", "sinc")},
     **{name: f"rt_{name}({{0}})" for name in ("sign", "reciprocal_or_zero")},
+    **{name: name + "({0})" for name in ("floor", "ceil", "log10", "log2", "log1p", "expm1")},
+    **{name: name + "({0})" for name in ("asinh", "acosh", "atanh", "erf")},
+    **{name: f"rt_{name}({{0}}, {{1}})" for name in ("less", "less_equal", "when", "unless", "mod")},
+    **{name: f"rt_{name}({{0}}, {{1}})" for name in ("stumpff", "atan_root", "segment", "entry")},
 }
-SOURCES = ("argument", "env", "constant")
+SOURCES = ("argument", "env", "constant", "table")
+"""A table is an array, not a number. It is only ever the second operand of `segment` or `entry`."""
 Number: TypeAlias = Any
 """A float, a SymPy expression or a traced value: the mathematics is written once for all three."""
+
+
+class TooLongError(Exception):
+    """The derivation has outgrown its limit."""
 
 
 class Code(msgspec.Struct):
@@ -32,6 +41,7 @@ class Code(msgspec.Struct):
     outputs: list[int]
     blocks: bool
     """Whether it also runs over arrays of points."""
+    tables: list[list[float]] = []
 
     @property
     def operations(self) -> int:

@@ -4,14 +4,11 @@ from collections.abc import Iterable
 
 import sympy
 
-from .code import Code, Number
+from .code import SOURCES, Code, Number
+from .code import TooLongError as TooLongError
 from .functions import Expr
 from .lowering import Lowering
 from .symbolic import Symbolic
-
-
-class TooLongError(Exception):
-    """The derivation has outgrown its limit."""
 
 
 class Trace:
@@ -40,13 +37,13 @@ class Trace:
         """Leaves out the steps that no output needs."""
         values = [self._index(output) for output in outputs]
         code = self.lowering.finish([])
-        sources, needed = ("argument", "env", "constant"), set(values)
+        needed = set(values)
         for index in reversed(range(len(code.steps))):
-            if index in needed and code.steps[index][0] not in sources:
+            if index in needed and code.steps[index][0] not in SOURCES:
                 needed.update(code.steps[index][1:])
         place = {old: new for new, old in enumerate(sorted(needed))}
         kept = [code.steps[old] for old in place]
-        code.steps = [(name, a, b) if name in sources else (name, place[a], place[b]) for name, a, b in kept]
+        code.steps = [(name, a, b) if name in SOURCES else (name, place[a], place[b]) for name, a, b in kept]
         code.outputs = [place[value] for value in values]
         return code
 
