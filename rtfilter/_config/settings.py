@@ -41,6 +41,8 @@ class Publish(Struct, frozen=True):
     queue: Queue = 10_000
     newest_only: bool = False
     moments: bool = False
+    batch: Annotated[int, Meta(ge=1, le=10**5)] | None = None
+    keys: Annotated[list[str], Meta(min_length=1)] | None = None
 
 
 class Control(Struct, frozen=True):
@@ -52,9 +54,16 @@ class Checkpoint(Struct, frozen=True):
     every: Annotated[float, Meta(ge=1e-3, le=1e8)] = 10.0
 
 
+class Record(Struct, frozen=True):
+    path: str | None = None
+    max_bytes: Annotated[int, Meta(ge=4096, le=2**50)] = 2**26
+    keep: Annotated[int, Meta(ge=1, le=1000)] = 10
+
+
 class Streams(Struct, frozen=True):
     count: Annotated[int, Meta(ge=1, le=10**7)] = 1
     when_full: Literal["refuse", "evict"] = "refuse"
+    expire: Annotated[float, Meta(ge=1e-3, le=1e9)] | None = None
 
 
 class Realtime(Struct, frozen=True):
@@ -66,7 +75,10 @@ class Realtime(Struct, frozen=True):
 class Security(Struct, frozen=True):
     key: str | None = None
     allowed: list[str] = []
+    senders: list[str] = []
+    readers: list[str] = []
     allow_plaintext: bool = False
+    ipc_mode: str | int | None = None
 
 
 class Metrics(Struct, frozen=True):
