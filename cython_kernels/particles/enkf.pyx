@@ -71,6 +71,11 @@ cdef class EnsembleKalman(Kernel):
         for i in range(self.n):
             affine(self.members(i), self.state[i] - self.average(self.members(i)), 1, self.members(i), self.stride)
 
+    cdef double* samples(self, Py_ssize_t* stride, Py_ssize_t* count) noexcept nogil:
+        """The padding counts: it has no weight, but must move with the rest."""
+        stride[0] = count[0] = self.stride
+        return self.members(0)
+
     cdef int predict(self, double t, double dt) noexcept nogil:
         self.follow_wrapped_mean()
         cdef int status = self.cloud.advance(self.members(0), self.generator(), self.state, t, dt)

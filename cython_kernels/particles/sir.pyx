@@ -87,6 +87,11 @@ cdef class ParticleFilter(Kernel):
         self.cloud.scatter(self.particles(0), self.ledger().generator, self.state + self.n)
         self.level_weights()
 
+    cdef double* samples(self, Py_ssize_t* stride, Py_ssize_t* count) noexcept nogil:
+        """The padding counts: it has no weight, but must move with the rest."""
+        stride[0] = count[0] = self.stride
+        return self.particles(0)
+
     cdef int predict(self, double t, double dt) noexcept nogil:
         # Resampling waits until here, so that estimates and densities use the weighted particles.
         if self.ledger().effective_size < self.resample_below:
