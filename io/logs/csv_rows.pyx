@@ -109,13 +109,15 @@ cdef class Scanner:
         self.targets = self.arena.copy_ints(targets)
 
     def scan(self, bytes text not None, Py_ssize_t offset, Py_ssize_t most, bint is_final, judge):
-        """Up to `most` rows as values and exact stamps, and the offset reached.
+        """Up to `most` rows as values, exact stamps and line numbers, and the offset reached.
 
         judge(row) returns the values and the exact stamp of a row that is not plain, or None to skip it.
         """
         if not text.endswith(b"\n") or not 0 <= offset <= len(text):
             raise ValueError("expected whole lines")
         values, stamps = np.full((most, self.width), np.nan), np.zeros(most, np.int64)
+        lines = np.empty(most, np.int64)
+        cdef int64_t* line = <int64_t*>address(lines)
         cdef double* row = <double*>address(values)
         cdef int64_t* ns = <int64_t*>address(stamps)
         cdef const char* end = <const char*>text + len(text)
@@ -125,12 +127,12 @@ cdef class Scanner:
         cdef bint plain, has_quotes = b'"' in text
         cdef Cell cell
         while at < end and count < most:
-            start, column, cell.is_last = at, 0, False
+            start, column, cell.is_last, line[count] = at, 0, False, self.line
             plain = self.started and not may_be_comment(at[0])
             while not cell.is_last:
                 at = next_cell(at, end, self.delimiter, &cell)
                 if cell.open_quote and not is_final:
-                    return values[:count], stamps[:count], start - <const char*>text
+                    return values[:count], stamps[:count], lines[:count], start - <const char*>text
                 if column >= self.columns:
                     plain = plain and cell.start == cell.stop
                 elif plain and self.targets[column] == TIME:
@@ -144,7 +146,7 @@ cdef class Scanner:
                 values[count], stamps[count] = judged
                 count, row = count + 1, row + self.width
             self.line += count_lines(start, at) if has_quotes else 1
-        return values[:count], stamps[:count], at - <const char*>text
+        return values[:count], stamps[:count], lines[:count], at - <const char*>text
 
     cdef inline bint read_value(self, const Cell* cell, double* value) except -1:
         cdef Decimal number

@@ -19,16 +19,18 @@ class Log(msgspec.Struct, frozen=True):
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
     missing: list[str | float] = []
+    id: str | int | None = None
+    as_recorded: bool = False
 
 
-def log_names(model: Model, components: Sequence[str]) -> list[str]:
+def log_names(model: Model, components: Sequence[str], given: Sequence[str] = ()) -> list[str]:
     """The columns that a log may have, in the order in which a row's values are kept."""
-    return ["t", *components, *model.inputs, *(f"true_{state}" for state in model.states)]
+    return ["t", *components, *model.inputs, *given, *(f"true_{name}" for name in model.mean_names)]
 
 
-def read_log_table(raw: object, model: Model, components: Sequence[str]) -> Log:
+def read_log_table(raw: object, model: Model, components: Sequence[str], given: Sequence[str] = ()) -> Log:
     table = values.convert(raw, Log, "log")
-    columns = values.check_keys(dict(_flatten(table.columns)), log_names(model, components), "log.columns")
+    columns = values.check_keys(dict(_flatten(table.columns)), log_names(model, components, given), "log.columns")
     if columns.get("t") == "":
         raise ConfigError("log.columns.t: a log needs a column of times")
     delimiter = table.delimiter and DELIMITER_WORDS.get(table.delimiter, table.delimiter)

@@ -1,11 +1,13 @@
 """Consecutive rows of a log, in the config's order of columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._api.filter import Filter, Result
 from .._types import Array
 
 
@@ -20,14 +22,33 @@ class Chunk:
     u: Array | None
     """A column per input; NaN keeps the held value. None if the model has no inputs."""
     truth: Array
-    """A column per state; NaN where the log has none."""
+    """A column per entry of the mean; NaN where the log has none."""
+    given: Array | None = None
+    """A column per given value. None if no sensor has any."""
 
     @property
     def ts(self) -> Array | None:
         """For `Filter.run(chunk.ts, chunk.z, chunk.u, ts_ns=chunk.t_ns)`, which takes only one kind of stamp."""
         return self.t if self.t_ns is None else None
 
+    def take(self, rows: slice | NDArray[Any]) -> Self:
+        return replace(self, **{name: part[rows] for name, part in self._arrays().items()})
+
+    def run(self, estimator: Filter) -> Result:
+        return estimator.run(self.ts, self.z, self.u, ts_ns=self.t_ns, innovations=True, **self._given())
+
+    def smooth(self, estimator: Filter) -> Result:
+        return estimator.smooth(self.ts, self.z, self.u, ts_ns=self.t_ns, **self._given())
+
+    def _given(self) -> dict[str, Any]:
+        return {} if self.given is None else {"given": self.given}
+
+    def _arrays(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+
 
 def join(chunks: Sequence[Chunk]) -> Chunk:
-    parts = ([getattr(chunk, field.name) for chunk in chunks] for field in fields(Chunk))
-    return Chunk(*(None if part[0] is None else np.concatenate(part) for part in parts))  # type: ignore[arg-type]
+    parts: dict[str, Any] = {
+        name: np.concatenate([getattr(chunk, name) for chunk in chunks]) for name in chunks[0]._arrays()
+    }
+    return replace(chunks[0], **parts)

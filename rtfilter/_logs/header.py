@@ -73,9 +73,10 @@ def find_header(
 class _Finder:
     def __init__(self, config: Config) -> None:
         renamed = config.log.columns
-        names = log_names(config.model, config.columns)
+        names = log_names(config.model, config.columns, config.given_columns)
         self.wanted = {name: renamed.get(name, name) for name in names if renamed.get(name) != ""}
-        optional = set(names[-len(config.model.states) :]) - {*renamed, *config.columns, *config.model.inputs}
+        first_truth = len(names) - len(config.model.mean_names)
+        optional = set(names[first_truth:]) - {*renamed, *names[:first_truth]}
         self.required = [name for name in self.wanted if name not in optional]
         self.delimiters = config.log.delimiter or _DELIMITERS
         self.line = 0

@@ -17,6 +17,8 @@ from . import numerals
 from .chunk import Chunk
 from .clock import Clock
 from .header import COMMENT, Header, unit_of
+from .layout import angle_periods
+from .plausibility import Plausibility, period_cure
 
 _CHUNK_ROWS = 8192
 _CHUNK_VALUES = 2**20
@@ -27,7 +29,7 @@ _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|min|max|co
 class Rows:
     def __init__(self, config: Config, header: Header, warn: Callable[[str], None]) -> None:
         self._config, self._header, self._warn = config, header, warn
-        self._names = log_names(config.model, config.columns)
+        self._names = log_names(config.model, config.columns, config.given_columns)
         # A column that serves two names is read once and copied.
         targets = [-1] * len(header.titles)
         for name, column in reversed(header.places.items()):
@@ -42,6 +44,7 @@ class Rows:
         # A filter keeps a covariance for each row of a chunk.
         self._most = max(1, min(_CHUNK_ROWS, _CHUNK_VALUES // (len(config.model.states) ** 2 + len(self._names))))
         self._noted: set[str] = set()
+        self._plausibility = Plausibility(config, warn)
         self._text, self._first_line, self._unfinished_line = b"", 0, 0
         self.count = 0
         self._check_units([unit_of(title) for title in header.titles])
@@ -52,10 +55,12 @@ class Rows:
         if is_unfinished:
             self._unfinished_line = self._first_line + text.count(b"\n") - 1
         while offset < len(text):
-            values, stamps, offset = self._scanner.scan(text, offset, self._most, is_final, self._judge)
+            values, stamps, lines, offset = self._scanner.scan(text, offset, self._most, is_final, self._judge)
             self.count += len(values)
             if len(values):
-                yield self._chunk(values, stamps)
+                chunk = self._chunk(values, stamps)
+                self._plausibility.check(chunk, lines)
+                yield chunk
             if len(values) < self._most:
                 break
         return text[offset:]
@@ -75,9 +80,10 @@ class Rows:
         values[:, 0], t_ns = self._clock.convert(values[:, 0], stamps)
         if self._sentinels:
             values[:, 1:][np.isin(values[:, 1:], self._sentinels)] = np.nan
-        ends = np.cumsum([1, len(self._config.columns), len(self._config.model.inputs)])
-        t, z, u, truth = (values.take(part, axis=1) for part in np.split(self._sources, ends))
-        return Chunk(t[:, 0], t_ns, z, u if u.shape[1] else None, truth)
+        config = self._config
+        ends = np.cumsum([1, len(config.columns), len(config.model.inputs), len(config.given_columns)])
+        t, z, u, given, truth = (values.take(part, axis=1) for part in np.split(self._sources, ends))
+        return Chunk(t[:, 0], t_ns, z, u if u.shape[1] else None, truth, given if given.shape[1] else None)
 
     def _note(self, kind: str, message: str) -> None:
         if kind not in self._noted:
@@ -124,14 +130,15 @@ class Rows:
         return True
 
     def _check_units(self, units: list[str]) -> None:
-        config = self._config
-        angles = {f"true_{x}" for x, wraps in zip(config.model.states, config.model.is_angle, strict=True) if wraps}
-        wrapped = [wraps for sensor in config.sensors for wraps in sensor.is_angle]
-        angles |= {name for name, wraps in zip(config.columns, wrapped, strict=True) if wraps}
-        for name, column in self._header.places.items():
-            if name in angles and column < len(units) and re.match(r"[(\[]?(deg|\u00b0)", units[column].lower()):
-                title = self._header.titles[column]
-                raise InputError(f"column {title!r} is in degrees, but the config's angles are radians. Convert it")
+        for name, period in angle_periods(self._config).items():
+            column = self._header.places.get(name, len(units))
+            if column < len(units):
+                unit, title = units[column].lower(), self._header.titles[column]
+                if math.isclose(period, math.tau) and re.match(r"[(\[]?(deg|\u00b0)", unit):
+                    cure = f"To keep degrees, {period_cure(self._config, name)}"
+                    raise InputError(f"column {title!r} is in degrees, but the config's angles are radians. {cure}")
+                if math.isclose(period, 360) and re.match(r"[(\[]?rad", unit):
+                    raise InputError(f"column {title!r} is in radians, but the config gives it the period 360")
 
     def _read_row(self, cells: list[str]) -> tuple[list[float], int]:
         titles = self._header.titles

@@ -7,18 +7,19 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import numpy as np
-
 from .._api.filter import Filter, Result
 from .._config import Config
 from .._errors import InputError
 from .._logs import Chunk, read_log
 from .._logs.chunk import join
+from .._logs.start import Start
+from .._logs.truth import rows_before_start
 from .._logs.writer import table_output
 from .._native.logs import format_rows
 from .._output.files import STANDARD_STREAM, atomic_output, refuse_to_overwrite
-from .estimates import Estimates
-from .scores import Scores, Start
+from .estimates import Estimates, titles
+from .scores import Scores
+from .second_opinion import SecondOpinion
 from .summary import summarise
 
 
@@ -32,6 +33,7 @@ def replay(
 ) -> str:
     """Writes the estimates and the picture, where asked for, and returns the summary."""
     scores = Scores(config, Start(start))
+    opinion = SecondOpinion(config, scores.start)
     for target in (output, picture):
         refuse_to_overwrite(target, log, config.path)
     if output and picture and output.absolute() == picture.absolute():
@@ -42,12 +44,14 @@ def replay(
         drawing = Picture(config, picture)
     estimator = Filter(config)
     with contextlib.ExitStack() as stack:
-        write = stack.enter_context(_writer(output, _titles(config))) if output else None
+        write = stack.enter_context(_writer(output, titles(config))) if output else None
         image = stack.enter_context(atomic_output(picture, "wb")) if picture else None
         chunks = read_log(config, log, stack.enter_context(_progress(log, output)))
         for chunk, result in _smoothed(estimator, chunks) if smooth else _filtered(estimator, chunks):
-            estimates = Estimates.of(chunk, result, config.model)
+            waiting = rows_before_start(config, chunk.z) if scores.waiting_rows == scores.rows else 0
+            estimates = Estimates.of(chunk, result, config, waiting)
             scores.add(estimates)
+            opinion.add(chunk)
             if write:
                 write(estimates)
             if image:
@@ -55,27 +59,18 @@ def replay(
         scores.check_not_empty()
         if image:
             drawing.save(image, scores, f"{log.name}: {estimator._assembly.setup.kind}{', smoothed' * smooth}")
-    return summarise(estimator, scores, smooth)
-
-
-def _titles(config: Config) -> list[str]:
-    states = config.model.states
-    titles = ["t", *states, *(f"{state}_std" for state in states), "status"]
-    for state in states:
-        if titles.count(state) > 1:
-            raise InputError(f"model.states: the output would have two columns named {state!r}. Rename that state")
-    return titles
+    return summarise(estimator, scores, opinion, smooth)
 
 
 @contextlib.contextmanager
-def _writer(path: Path, titles: list[str]) -> Iterator[Callable[[Estimates], None]]:
+def _writer(path: Path, header: list[str]) -> Iterator[Callable[[Estimates], None]]:
     """Formatting takes as long as a small filter does, so a thread writes one chunk while the next is filtered."""
-    with table_output(path, titles) as write, ThreadPoolExecutor(1) as thread:
+    with table_output(path, header) as write, ThreadPoolExecutor(1) as thread:
         pending = thread.submit(lambda: None)
 
         def write_now(estimates: Estimates) -> None:
             stamps = estimates.chunk.t if estimates.chunk.t_ns is None else estimates.chunk.t_ns
-            write(format_rows(stamps, np.hstack([estimates.mean, estimates.std]), estimates.status))
+            write(format_rows(stamps, estimates.table(), estimates.status))
 
         def write_soon(estimates: Estimates) -> None:
             nonlocal pending
@@ -88,15 +83,14 @@ def _writer(path: Path, titles: list[str]) -> Iterator[Callable[[Estimates], Non
 
 def _filtered(estimator: Filter, chunks: Iterator[Chunk]) -> Iterator[tuple[Chunk, Result]]:
     for chunk in chunks:
-        yield chunk, estimator.run(chunk.ts, chunk.z, chunk.u, ts_ns=chunk.t_ns, innovations=True)
+        yield chunk, chunk.run(estimator)
 
 
 def _smoothed(estimator: Filter, chunks: Iterator[Chunk]) -> Iterator[tuple[Chunk, Result]]:
     """The smoother's estimates, with the innovations and counts of the filter beneath it."""
     whole = join(list(chunks))
-    smoothed = Filter(estimator._config).smooth(whole.ts, whole.z, whole.u, ts_ns=whole.t_ns)
-    for _, filtered in _filtered(estimator, iter([whole])):
-        yield whole, dataclasses.replace(smoothed, innovations=filtered.innovations)
+    smoothed = whole.smooth(Filter(estimator._config))
+    yield whole, dataclasses.replace(smoothed, innovations=whole.run(estimator).innovations)
 
 
 @contextlib.contextmanager

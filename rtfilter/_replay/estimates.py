@@ -1,14 +1,15 @@
 """A chunk of a log beside what the filter made of it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._api.filter import Result
-from .._config import Config, Model
+from .._config import Config
+from .._errors import InputError
 from .._logs import Chunk
+from .._logs.truth import errors_against
 from .._status import Status
 from .._types import Array
 
@@ -19,23 +20,47 @@ class Estimates:
     mean: Array
     std: Array
     error: Array
-    """Against truth, the short way round for an angle; NaN without truth and in dropped rows."""
+    """Against truth, a column per std; NaN without truth, in dropped rows and before the start."""
+    outputs: Array
+    output_stds: Array
+    modes: Array
     innovations: Array
     status: NDArray[np.intc]
+    waiting: int
+    """How many of the first rows come before the reading that the filter starts from."""
 
     @classmethod
-    def of(cls, chunk: Chunk, result: Result, model: Model) -> "Estimates":
+    def of(cls, chunk: Chunk, result: Result, config: Config, waiting: int) -> "Estimates":
         assert result.innovations is not None
-        error = result.mean - chunk.truth
-        for state in np.flatnonzero(model.is_angle):
-            error[:, state] = (error[:, state] + np.pi) % (2 * np.pi) - np.pi
-        error[result.status & Status.DROPPED.value != 0] = np.nan
+        error = errors_against(config.model, result.mean, chunk.truth)
+        error[result.status & Status.DROPPED.value != 0] = error[:waiting] = np.nan
         std = np.sqrt(np.diagonal(result.cov, axis1=1, axis2=2).copy().clip(0))
-        return cls(chunk, result.mean, std, error, result.innovations, result.status)
+        outputs, output_stds, modes = (
+            np.empty((len(std), 0)) if part is None else part
+            for part in (getattr(result, name, None) for name in ("outputs", "output_stds", "modes"))
+        )
+        return cls(
+            chunk, result.mean, std, error, outputs, output_stds, modes, result.innovations, result.status, waiting
+        )
+
+    def table(self) -> Array:
+        """The columns of `titles` between the time and the status."""
+        return np.hstack([self.mean, self.std, self.outputs, self.output_stds, self.modes])
 
 
-def sensor_columns(config: Config) -> Iterator[slice]:
-    """Where each sensor's components lie among all."""
-    first = 0
-    for sensor in config.sensors:
-        yield slice(first, first := first + len(sensor.components))
+def titles(config: Config) -> list[str]:
+    model = config.model
+    names = [
+        "t",
+        *model.mean_names,
+        *(f"{state}_std" for state in model.states),
+        *model.outputs,
+        *(f"{output}_std" for output in model.outputs),
+        *(f"{mode.name}_probability" for mode in config.modes),
+        "status",
+    ]
+    for kind, own in (("state", model.mean_names), ("output", model.outputs)):
+        for name in own:
+            if names.count(name) > 1:
+                raise InputError(f"model.{kind}s: the output would have two columns named {name!r}. Rename that {kind}")
+    return names

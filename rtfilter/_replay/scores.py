@@ -1,6 +1,7 @@
 """Running sums of errors and innovations, in constant memory."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,32 +9,15 @@ from numpy.typing import NDArray
 from .._api.chi_squared import gate_limits
 from .._config import Config, Sensor
 from .._errors import InputError
-from .._logs.stamps import read_date
+from .._logs.layout import sensor_columns
+from .._logs.start import Start
+from .._logs.truth import ErrorSums
+from .._status import Status
 from .._types import Array
-from .estimates import Estimates, sensor_columns
+from .estimates import Estimates
 
 LAGS = 20
 _OUTLIER_PROBABILITY = 0.999
-
-
-class Start:
-    """Where the figures start: a time, a date, or +SECONDS after the first row."""
-
-    def __init__(self, text: str | None) -> None:
-        self.text = text
-        self._is_relative = bool(text and text.startswith("+"))
-        try:
-            date = read_date(text or "")
-            self.time = -math.inf if text is None else date[0] / 10**9 if date else float(text)
-        except ValueError:
-            self.time = math.nan
-        if math.isnan(self.time):
-            raise InputError(f"--from {text:.60}: expected a time in seconds, an ISO 8601 date, or +SECONDS")
-
-    def includes(self, t: Array) -> NDArray[np.bool_]:
-        if self._is_relative:
-            self.time, self._is_relative = self.time + t[0], False
-        return t >= self.time
 
 
 def normalised_squares(innovations: Array) -> tuple[Array, NDArray[np.intp]]:
@@ -46,9 +30,10 @@ def normalised_squares(innovations: Array) -> tuple[Array, NDArray[np.intp]]:
 class SensorScores:
     """Of the readings within the gate. Those beyond it are only counted."""
 
-    def __init__(self, sensor: Sensor) -> None:
+    def __init__(self, sensor: Sensor, columns: Sequence[str]) -> None:
         size = len(sensor.components)
-        self.sensor = sensor
+        self.sensor, self.columns = sensor, columns
+        self.values = self.within_std = 0
         self.gates = np.array(gate_limits(sensor.gate, size))
         self._outlier_limits = np.array(gate_limits(_OUTLIER_PROBABILITY, size))
         self.readings = self.components = self.rejected = self.outliers = self.outlier_components = 0
@@ -65,6 +50,8 @@ class SensorScores:
         self.readings += int(np.count_nonzero(sizes[passed]))
         self.components += int(sizes[passed].sum())
         self.nis += float(nis[passed].sum())
+        if self.sensor.dof is not None:
+            self.within_std += int(np.count_nonzero(np.abs(innovations[passed]) < 1))
         self.outliers += int(np.count_nonzero(outlying))
         self.outlier_components += int(sizes[outlying].sum())
         self.outlier_nis += float(nis[outlying].sum())
@@ -89,48 +76,40 @@ class SensorScores:
 
 class Scores:
     def __init__(self, config: Config, start: Start) -> None:
-        n = len(config.model.states)
         self.start = start
-        self.sensors = [SensorScores(sensor) for sensor in config.sensors]
         self._columns = list(sensor_columns(config))
-        self.rows = self.scored_rows = 0
-        self.first_t = self.last_t = math.nan
-        self.last_mean = self.last_std = np.zeros(n)
-        self.statuses = np.zeros(256, np.int64)
-        self.truths = np.zeros(n, np.int64)
-        self._squared_errors, self._variances = np.zeros(n), np.zeros(n)
+        self.sensors = [
+            SensorScores(sensor, config.columns[own]) for sensor, own in zip(config.sensors, self._columns, strict=True)
+        ]
+        self.errors = ErrorSums(config.model)
+        self.rows = self.judged_rows = self.waiting_rows = 0
+        self.first_t = self.last_t = self.first_alarm_t = math.nan
+        self.statuses = np.zeros(2 * max(Status), np.int64)
+        self.mode_sums = np.zeros(len(config.modes))
+        self.last: Estimates
 
     def add(self, estimates: Estimates) -> None:
         t = estimates.chunk.t
-        scored = self.start.includes(t)
-        self.first_t, self.last_t = self.first_t if self.rows else t[0], t[-1]
-        self.rows, self.scored_rows = self.rows + len(t), self.scored_rows + int(np.count_nonzero(scored))
-        self.last_mean, self.last_std = estimates.mean[-1], estimates.std[-1]
-        self.statuses += np.bincount(estimates.status, minlength=256)
-        innovations = estimates.innovations if scored.all() else estimates.innovations[scored]
+        judged = self.start.includes(t)
+        self.first_t, self.last_t, self.last = self.first_t if self.rows else t[0], t[-1], estimates
+        self.rows, self.judged_rows = self.rows + len(t), self.judged_rows + int(np.count_nonzero(judged))
+        self.waiting_rows += estimates.waiting
+        self.statuses += np.bincount(estimates.status, minlength=len(self.statuses))
+        if math.isnan(self.first_alarm_t) and self.count_of(Status.INCONSISTENT):
+            self.first_alarm_t = t[np.argmax(estimates.status & Status.INCONSISTENT.value)]
+        rows = slice(None) if judged.all() else judged
+        self.mode_sums += estimates.modes[rows].sum(axis=0)
         with np.errstate(over="ignore", invalid="ignore"):
             if not np.isnan(estimates.error).all():
-                self._add_errors(estimates, scored)
+                self.errors.add(estimates.error[rows], np.square(estimates.std[rows]))
             for sensor, columns in zip(self.sensors, self._columns, strict=True):
-                sensor.add(innovations[:, columns])
+                sensor.values += int(np.count_nonzero(~np.isnan(estimates.chunk.z[:, columns])))
+                sensor.add(estimates.innovations[rows, columns])
 
-    def _add_errors(self, estimates: Estimates, scored: NDArray[np.bool_]) -> None:
-        for state, (error, std) in enumerate(zip(estimates.error.T, estimates.std.T, strict=True)):
-            known = scored & ~np.isnan(error)
-            self.truths[state] += np.count_nonzero(known)
-            self._squared_errors[state] += np.square(error[known]).sum()
-            self._variances[state] += np.square(std[known]).sum()
+    def count_of(self, flag: Status) -> int:
+        return int(self.statuses[np.arange(len(self.statuses)) & flag.value != 0].sum())
 
     def check_not_empty(self) -> None:
-        if not self.scored_rows:
+        if not self.judged_rows:
             span = f"{self.first_t:.15g} to {self.last_t:.15g}"
             raise InputError(f"--from {self.start.text}: no row is that late. The log runs from t = {span}")
-
-    @property
-    def rmse(self) -> Array:
-        return np.sqrt(self._squared_errors / np.maximum(self.truths, 1))
-
-    @property
-    def expected_rmse(self) -> Array:
-        """What the filter's own variances foretell for the same rows."""
-        return np.sqrt(self._variances / np.maximum(self.truths, 1))

@@ -22,6 +22,7 @@ class Simulation:
     truth: Array
     z: Array
     u: Array
+    given: Array
 
 
 def natural_step(config: Config) -> float:
@@ -52,7 +53,9 @@ class Simulator:
         truth, clean = follow_path(self.system, start, elapsed, u, sizes, int(generator.integers(2**63)))
         parts = np.split(clean, np.cumsum(sizes)[:-1], axis=1)
         z = [self._read(sensor, part, dt, generator) for sensor, part in zip(config.sensors, parts, strict=True)]
-        return Simulation(elapsed + (config.prior.t or 0), _wrap(truth, config.model.is_angle), np.hstack(z), u)
+        return Simulation(
+            elapsed + (config.prior.t or 0), _wrap(truth, config.model.is_angle), np.hstack(z), u, np.empty((steps, 0))
+        )
 
     def _read(self, sensor: Sensor, clean: Array, dt: float, generator: "np.random.Generator") -> Array:
         every = max(1, round((sensor.period or dt) / dt))
