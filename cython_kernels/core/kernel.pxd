@@ -18,6 +18,7 @@ cdef enum:
     INCONSISTENT = 256  # a sensor's alarm
     UNTRUSTED = 512     # from the stepper: `valid` is false. Checkpoints store this value
     FAILED = 1024       # from a kernel: undo this step
+    IMPRECISE = 2048    # from a kernel: this step lost digits; do it again with `system.careful` set
 
 
 cdef struct Observation:
@@ -53,6 +54,7 @@ cdef class Kernel:
     cdef readonly System system
     cdef readonly int n
     cdef readonly Py_ssize_t state_size
+    cdef readonly Py_ssize_t added_size  # of its own values at the end of `state`, which format 1 lacks: 0 there
     cdef readonly int higher_count      # moments that follow the covariance and may be published
     cdef double* state                  # the mean, the covariance by rows, then the kernel's own; 64-byte aligned
     cdef Arena arena

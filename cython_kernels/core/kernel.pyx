@@ -26,6 +26,13 @@ cdef class Kernel:
     def read_state(self):
         return to_array(self.state, self.state_size)
 
+    def innermost(self):
+        """The kernel inside all wrappers, on the selected state. Wrappers begin their state with its own."""
+        if self.inner is None or self.mode_count and not self.inner.mode_count:
+            return self
+        self.inner.state = self.state
+        return self.inner.innermost()
+
     def higher_powers(self):
         """For each moment after the covariance, the power of each state."""
         return []

@@ -23,6 +23,8 @@ cdef class System:
     cdef readonly bint time_varying     # f or g depends on t
     cdef readonly bint input_scaled     # the Jacobian of f, or g, depends on an input
 
+    cdef bint careful                   # this step is being done again, since a kernel found it IMPRECISE
+
     # The time, the inputs, the constants. Before `update` the stepper sets the first two; during `predict` it
     # sets the inputs, and the kernel sets env[0] for each evaluation.
     cdef double* env

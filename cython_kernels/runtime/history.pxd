@@ -11,11 +11,12 @@ cdef struct Ring:
 
 
 cdef struct Note:
-    # A stored reading, followed in memory by its z, std and u. Part of the checkpoint format.
+    # A stored reading, followed in memory by its z, std and u. Its given values, and its covariance below the
+    # diagonal, are in an annex after all entries. Part of the checkpoint format.
     Stamp stamp
     int64_t sensor
     double interval
-    int64_t has_std
+    int64_t noise           # 1 with a std; 2 with a covariance, whose diagonal stands in place of std
     int64_t has_u
 
 
@@ -23,7 +24,8 @@ cdef struct Note:
 cdef class History:
     # The latest readings of the selected stream, each with the track as it was before it.
     cdef Stepper stepper
-    cdef Py_ssize_t depth, note_size, size
+    cdef Py_ssize_t depth, note_size, annex_size, size
+    cdef double* cov
     cdef Ring* ring
     cdef char* entries
 
@@ -35,6 +37,7 @@ cdef class History:
 
     cdef Note* note(self, Py_ssize_t position) noexcept nogil
     cdef char* snapshot(self, Py_ssize_t position) noexcept nogil
-    cdef void write(self, Note* note, const Reading* reading) noexcept nogil
+    cdef double* annex(self, Py_ssize_t position) noexcept nogil
+    cdef void write(self, Py_ssize_t position, const Reading* reading) noexcept nogil
     cdef int replay(self, Py_ssize_t position) noexcept nogil
     cdef void forget_oldest(self) noexcept nogil

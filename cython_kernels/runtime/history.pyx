@@ -3,10 +3,14 @@
 cimport cython
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, DROPPED, RESET, STALE, UNTRUSTED
+from ..core.kernel cimport DEGENERATE, DROPPED, INCONSISTENT, REPAIRED, RESET, STALE, UNTRUSTED
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, between
 from ..numerics.memory cimport padded
+from .sensors cimport Sensor
 from .stepper cimport Stepper, Track
+
+cdef enum:
+    SENSORS_NOISE, OWN_STD, OWN_COV
 
 
 @cython.final
@@ -14,8 +18,15 @@ cdef class History:
     def __init__(self, Stepper stepper not None, Py_ssize_t depth):
         self.stepper, self.depth = stepper, depth
         self.note_size = 8 * padded(sizeof(Note) // 8 + 2 * stepper.system.widest + stepper.system.input_count)
+        cdef const Sensor* sensor
+        cdef Py_ssize_t size, i
+        for i in range(stepper.sensors.count):
+            sensor, size = &stepper.sensors.table[i], stepper.sensors.table[i].obs.size
+            self.annex_size = max(self.annex_size, 8 * (sensor.given_count + size * (size - 1) // 2))
+        self.cov = stepper.arena.doubles(stepper.system.widest * stepper.system.widest if depth else 0)
         # One spare entry gives an insertion room before the oldest is forgotten.
         self.size = (depth + 1) * (self.note_size + stepper.track_size) if depth else 0
+        self.size += 8 * padded((depth + 1) * self.annex_size // 8) if depth else 0
 
     cdef Note* note(self, Py_ssize_t position) noexcept nogil:
         cdef Py_ssize_t slot = (self.ring.oldest + position) % (self.depth + 1)
@@ -24,8 +35,12 @@ cdef class History:
     cdef char* snapshot(self, Py_ssize_t position) noexcept nogil:
         return <char*>self.note(position) + self.note_size
 
+    cdef double* annex(self, Py_ssize_t position) noexcept nogil:
+        cdef Py_ssize_t slots = self.depth + 1, slot = (self.ring.oldest + position) % slots
+        return <double*>(self.entries + slots * (self.note_size + self.stepper.track_size) + slot * self.annex_size)
+
     cdef int append(self, const Reading* reading) noexcept nogil:
-        self.write(self.note(self.ring.count), reading)
+        self.write(self.ring.count, reading)
         cdef int status = self.replay(self.ring.count)
         self.ring.count += 1
         self.forget_oldest()
@@ -40,8 +55,9 @@ cdef class History:
             return DROPPED
         for position in range(self.ring.count, place, -1):
             memcpy(self.note(position), self.note(position - 1), self.note_size)
+            memcpy(self.annex(position), self.annex(position - 1), self.annex_size)
         self.ring.count += 1
-        self.write(self.note(place), reading)
+        self.write(place, reading)
         memcpy(self.stepper.track, self.snapshot(place), self.stepper.track_size)
         status = self.replay(place)
         cdef double nis = self.stepper.nis
@@ -51,31 +67,51 @@ cdef class History:
         self.stepper.tallying, self.stepper.nis = True, nis
         self.forget_oldest()
         # The estimate is for the present, so its health is that of the last step.
-        return status & ~STALE | later & (STALE | RESET | DEGENERATE | UNTRUSTED)
+        if status & (STALE | INCONSISTENT) and not status & (REPAIRED | RESET | DEGENERATE):
+            status &= ~UNTRUSTED
+        return status & ~(STALE | INCONSISTENT) | later & (STALE | INCONSISTENT | RESET | DEGENERATE | UNTRUSTED)
 
     cdef void forget_oldest(self) noexcept nogil:
         if self.ring.count > self.depth:
             self.ring.oldest, self.ring.count = (self.ring.oldest + 1) % (self.depth + 1), self.depth
 
-    cdef void write(self, Note* note, const Reading* reading) noexcept nogil:
+    cdef void write(self, Py_ssize_t position, const Reading* reading) noexcept nogil:
+        cdef Note* note = self.note(position)
         cdef double* values = <double*>(note + 1)
-        cdef int widest = self.stepper.system.widest
-        cdef int size = self.stepper.sensors.table[reading.sensor].size if reading.sensor != NO_SENSOR else 0
-        note[0] = Note(reading.stamp, reading.sensor, reading.interval, reading.std != NULL, reading.u != NULL)
-        if size:
-            memcpy(values, reading.z, size * sizeof(double))
-        if note.has_std:
-            memcpy(values + widest, reading.std, size * sizeof(double))
+        cdef double* annex = self.annex(position)
+        cdef int widest = self.stepper.system.widest, size, i
+        note[0] = Note(reading.stamp, reading.sensor, reading.interval, SENSORS_NOISE, reading.u != NULL)
         if note.has_u:
             memcpy(values + 2 * widest, reading.u, self.stepper.system.input_count * sizeof(double))
+        if reading.sensor == NO_SENSOR:
+            return
+        cdef const Sensor* sensor = &self.stepper.sensors.table[reading.sensor]
+        memcpy(values, reading.z, sensor.size * sizeof(double))
+        if reading.given != NULL:
+            memcpy(annex, reading.given, sensor.given_count * sizeof(double))
+        if reading.cov != NULL:
+            note.noise, size, annex = OWN_COV, sensor.obs.size, annex + sensor.given_count
+            for i in range(size):
+                values[widest + i] = reading.cov[i * size + i]
+                memcpy(annex + i * (i - 1) // 2, reading.cov + i * size, i * sizeof(double))
+        elif reading.std != NULL:
+            note.noise = OWN_STD
+            memcpy(values + widest, reading.std, sensor.size * sizeof(double))
 
     cdef int replay(self, Py_ssize_t position) noexcept nogil:
         cdef Note* note = self.note(position)
         cdef const double* values = <double*>(note + 1)
-        cdef int widest = self.stepper.system.widest
-        cdef Reading reading = Reading(note.stamp, note.sensor, NO_SEQ, note.interval, values, NULL, NULL, NULL, NULL)
-        if note.has_std:
+        cdef const double* annex = self.annex(position)
+        cdef int widest = self.stepper.system.widest, size, i
+        cdef Reading reading = Reading(note.stamp, note.sensor, NO_SEQ, note.interval, values, NULL, NULL, annex, NULL)
+        cdef const Sensor* sensor = &self.stepper.sensors.table[note.sensor]
+        if note.noise == OWN_STD:
             reading.std = values + widest
+        elif note.noise == OWN_COV:
+            reading.cov, size = self.cov, sensor.obs.size
+            for i in range(size):
+                self.cov[i * size + i] = values[widest + i]
+                memcpy(self.cov + i * size, annex + sensor.given_count + i * (i - 1) // 2, i * sizeof(double))
         if note.has_u:
             reading.u = values + 2 * widest
         memcpy(self.snapshot(position), self.stepper.track, self.stepper.track_size)

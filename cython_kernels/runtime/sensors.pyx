@@ -1,54 +1,130 @@
 """Turns a reading of any kind of sensor into a sample with independent noises."""
 
 cimport cython
-from libc.math cimport INFINITY, isfinite, isnan
+from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
 
 from ..core.kernel cimport Observation
 from ..core.reading cimport Reading
+from ..core.system cimport System
 from ..numerics.memory cimport Arena
+
+import math
 
 import numpy as np
 
 KINDS = ("sample", "increment", "cumulative")
+SIDES = {"both": 0, "above": 1, "below": -1}
+
+cdef double ASYMMETRY = 1e-6        # of a correlation, as single precision leaves it
+cdef double LEAST_PIVOT = 1e-12     # of a correlation matrix
 
 
 @cython.final
 cdef class Sensors:
-    def __init__(self, sensors, gates):
+    def __init__(self, System system not None, config, gates):
         cdef Sensor* sensor
-        cdef Arena arena = Arena()
-        cdef int size
-        self.arena, self.count = arena, len(sensors)
-        self.table = <Sensor*>arena.take(self.count * sizeof(Sensor))
-        for index, given in enumerate(sensors):
-            sensor, size = &self.table[<int>index], len(given.components)
-            sensor.size, sensor.first, sensor.kind = size, self.width, KINDS.index(given.kind)
-            sensor.correlated = np.count_nonzero(given.cov) > size
-            sensor.period, sensor.timeout, sensor.offset = given.period or 0, given.timeout or INFINITY, given.offset
-            sensor.cov, sensor.is_angle = arena.copy_doubles(given.cov), arena.copy_ints(given.is_angle)
-            sensor.gates = arena.copy_doubles(gates[index])
-            sensor.intervals, sensor.work = arena.doubles(size), arena.doubles(2 * size * size)
-            sensor.obs = Observation(
-                sensor=index, size=size, count=0, index=arena.ints(size), wraps=arena.ints(size),
-                z=arena.doubles(size), variance=arena.doubles(size), unmix=NULL, interval=0,
-                std_per_point=False, by_formula=arena.ints(size), dof=0, side=0, log_peak=-0.9189385332046727,
-                innovation=arena.doubles(size), spread=arena.doubles(size), log_likelihood=0,
-            )
-            self.width += size
+        self.arena, self.count, self.given_width = Arena(), len(config.sensors), len(config.given_columns)
+        self.table = <Sensor*>self.arena.take(self.count * sizeof(Sensor))
+        for index, spec in enumerate(config.sensors):
+            sensor = &self.table[<int>index]
+            sensor.size, sensor.first, sensor.kind = len(spec.components), self.width, KINDS.index(spec.kind)
+            sensor.period, sensor.timeout, sensor.offset = spec.period or 0, spec.timeout or INFINITY, spec.offset
+            sensor.alarm, sensor.gates = spec.alarm or INFINITY, self.arena.copy_doubles(gates[index])
+            sensor.given_count, sensor.slots = len(spec.given), system.env + system.given_slot
+            sensor.given_columns = self.arena.copy_ints([config.given_columns.index(name) for name in spec.given])
+            describe_measures(sensor, spec, self.arena)
+            describe_observation(sensor, index, spec, self.arena)
+            self.width += sensor.size
+            self.can_refuse = self.can_refuse or sensor.given_count or sensor.rotation_count
 
     def tallies(self):
         return [self.table[i].tally for i in range(self.count)]
 
 
+cdef describe_measures(Sensor* sensor, spec, Arena arena):
+    columns = [c for c in range(sensor.size) if c not in spec.rotations]
+    turning = {w + axis for w in spec.rotations for axis in (1, 2, 3)}
+    sensor.rotation_count, sensor.rotation_at = len(spec.rotations), arena.copy_ints(spec.rotations)
+    sensor.column, sensor.is_rotation = arena.copy_ints(columns), arena.copy_ints([c in turning for c in columns])
+    sensor.is_angle, sensor.units = arena.copy_ints(spec.is_angle), arena.copy_doubles(spec.scales)
+    sensor.cov, sensor.correlated = arena.copy_doubles(spec.cov), np.count_nonzero(spec.cov) > len(columns)
+    sensor.by_formula = spec.std_formulas is not None
+    sensor.plain = set(spec.scales) == {1} and not (
+        sensor.correlated or sensor.kind == CUMULATIVE or sensor.by_formula or spec.given or spec.rotations
+    )
+
+
+cdef describe_observation(Sensor* sensor, int index, spec, Arena arena):
+    cdef int size = len(spec.measures)
+    area = light = math.sqrt(2 * math.pi)
+    if spec.dof:
+        area = math.sqrt(spec.dof * math.pi) * math.exp(math.lgamma(spec.dof / 2) - math.lgamma((spec.dof + 1) / 2))
+        area = area if spec.side == "both" else (area + light) / 2
+    sensor.intervals, sensor.work = arena.doubles(size), arena.doubles(2 * size * size)
+    sensor.obs = Observation(
+        sensor=index, size=size, count=0, index=arena.ints(size), wraps=arena.ints(size),
+        z=arena.doubles(size), variance=arena.doubles(size), unmix=NULL, interval=0,
+        std_per_point=False, by_formula=arena.ints(size), dof=spec.dof or 0, side=SIDES[spec.side],
+        log_peak=-math.log(area), innovation=arena.doubles(size), spread=arena.doubles(size), log_likelihood=0,
+    )
+
+
+cdef int fault_of(Sensor* sensor, const Reading* reading) noexcept nogil:
+    cdef int present = 0, c
+    cdef const double* q
+    for c in range(sensor.size):
+        present += not isnan(reading.z[c])
+    for c in range(sensor.given_count if present else 0):
+        if reading.given == NULL or not isfinite(reading.given[c]):
+            return LACKS_GIVEN
+    for c in range(sensor.rotation_count):
+        q = reading.z + sensor.rotation_at[c]
+        if not 0.5 < length_of(q) < 2 and not (isnan(q[0]) and isnan(q[1]) and isnan(q[2]) and isnan(q[3])):
+            return BAD_ROTATION
+    if reading.cov != NULL and (reading.std != NULL or not is_covariance(sensor, reading)):
+        return BAD_COVARIANCE
+    return NO_FAULT
+
+
+cdef inline double length_of(const double* q) noexcept nogil:
+    return sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
+
+
+cdef bint is_covariance(Sensor* sensor, const Reading* reading) noexcept nogil:
+    """Symmetric and positive definite over the measures present, whatever their units."""
+    cdef int m = sensor.obs.size, i, j, k
+    cdef const double* cov = reading.cov
+    cdef double* left = sensor.work
+    cdef double scale
+    for i in range(m):
+        for j in range(i + 1):
+            left[i * m + j] = i == j
+            if isnan(reading.z[sensor.column[i]]) or isnan(reading.z[sensor.column[j]]):
+                continue
+            scale = sqrt(cov[i * m + i]) * sqrt(cov[j * m + j])
+            if not (1e-300 <= scale <= 1e300 and fabs(cov[i * m + j] - cov[j * m + i]) <= ASYMMETRY * scale):
+                return False
+            left[i * m + j] = cov[i * m + j] / scale
+    for k in range(m):
+        if not left[k * m + k] > LEAST_PIVOT:
+            return False
+        for i in range(k + 1, m):
+            for j in range(k + 1, i + 1):
+                left[i * m + j] -= left[i * m + k] * left[j * m + k] / left[k * m + k]
+    return True
+
+
 cdef void observe_any(Sensor* sensor, const Reading* reading, Total* totals, double elapsed) noexcept nogil:
     cdef Observation* obs = &sensor.obs
-    cdef int count = 0, c
-    cdef double value, interval = 1, variance
-    cdef bint own_noise = False
+    cdef int size = obs.size, count = 0, m, c
+    cdef double value, interval = 1, variance, unit
+    cdef bint own_std = False
     if sensor.kind == INCREMENT:
         interval = reading.interval if reading.interval != 0 else sensor.period
-    for c in range(sensor.size):
-        value, variance = reading.z[c], sensor.cov[c * sensor.size + c]
+    obs.std_per_point = False
+    for m in range(size):
+        c, unit = sensor.column[m], sensor.units[m]
+        value, variance = reading.z[c], sensor.cov[m * size + m]
         if isnan(value):
             continue
         if sensor.kind == CUMULATIVE:
@@ -57,28 +133,56 @@ cdef void observe_any(Sensor* sensor, const Reading* reading, Total* totals, dou
                 totals[c] = Total(reading.z[c], elapsed)
             if not interval > 0:
                 continue
-        if reading.std != NULL and not isnan(reading.std[c]):
-            variance, own_noise = reading.std[c] * reading.std[c], True
-        obs.index[count], obs.wraps[count], sensor.intervals[count] = c, sensor.is_angle[c], interval
-        obs.z[count], obs.variance[count] = value / interval, variance / interval
+        obs.by_formula[count] = sensor.by_formula
+        if reading.cov != NULL:
+            variance, obs.by_formula[count] = reading.cov[m * size + m] / (unit * unit), False
+        elif reading.std != NULL and not isnan(reading.std[c]):
+            variance, obs.by_formula[count], own_std = reading.std[c] * reading.std[c] / (unit * unit), False, True
+        if sensor.is_angle[m] and unit == 1 and fabs(value) > BEYOND_RADIANS:
+            sensor.tally.beyond_radians += 1
+        obs.std_per_point |= obs.by_formula[count]
+        obs.index[count], obs.wraps[count], sensor.intervals[count] = m, sensor.is_angle[m], interval
+        obs.z[count], obs.variance[count] = 0 if sensor.is_rotation[m] else value / unit / interval, variance / interval
         count += 1
     obs.count, obs.interval, obs.unmix = count, 0 if sensor.kind == SAMPLE else sensor.intervals[0], NULL
-    if sensor.correlated and count > 1 and not own_noise:
-        factor_noise(sensor)
+    if count > 1 and (reading.cov != NULL or sensor.correlated and not own_std):
+        factor_noise(sensor, reading.cov)
+    for m in range(count):
+        sensor.intervals[m] *= sensor.units[obs.index[m]]
+    if count:
+        fill_slots(sensor, reading)
 
 
-cdef void factor_noise(Sensor* sensor) noexcept nogil:
+cdef void fill_slots(Sensor* sensor, const Reading* reading) noexcept nogil:
+    cdef double* slot = sensor.slots + sensor.given_count
+    cdef const double* q
+    cdef double length
+    cdef int r, i
+    for i in range(sensor.given_count):
+        sensor.slots[i] = reading.given[i]
+    for r in range(sensor.rotation_count):
+        q = reading.z + sensor.rotation_at[r]
+        length = length_of(q)
+        for i in range(4):
+            slot[4 * r + i] = (i == 0) if isnan(length) else q[i] / length
+
+
+cdef void factor_noise(Sensor* sensor, const double* own_cov) noexcept nogil:
     """Eliminates on [R | I], which leaves the variances of R = L D L' and the inverse of L."""
     cdef Observation* obs = &sensor.obs
-    cdef int m = obs.count, i, j, k
+    cdef int m = obs.count, i, j, k, a, b
     cdef double* noise = sensor.work + m * m
     cdef double factor
     obs.unmix = sensor.work
     for i in range(m):
         for j in range(m):
+            a, b = obs.index[i], obs.index[j]
+            if own_cov == NULL:
+                factor = sensor.cov[a * obs.size + b]
+            else:
+                factor = own_cov[max(a, b) * obs.size + min(a, b)] / (sensor.units[a] * sensor.units[b])
             # Increments that end together share the shorter of their intervals.
-            factor = max(sensor.intervals[i], sensor.intervals[j])
-            noise[i * m + j] = sensor.cov[obs.index[i] * sensor.size + obs.index[j]] / factor
+            noise[i * m + j] = factor / max(sensor.intervals[i], sensor.intervals[j])
             obs.unmix[i * m + j] = i == j
     for k in range(m):
         obs.variance[k] = noise[k * m + k]

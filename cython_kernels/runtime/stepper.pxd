@@ -1,11 +1,13 @@
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 
 from ..core.kernel cimport Kernel
 from ..core.reading cimport Reading, Stamp, between
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
+from .first_reading cimport FirstReading
 from .sensors cimport Sensor, Sensors, Total
+from .user_view cimport UserView
 
 
 cdef enum:
@@ -14,7 +16,7 @@ cdef enum:
 
 cdef struct Track:
     # Everything that a reading changes. In memory it is followed by a Watch per sensor, the held inputs, a Total
-    # per component and the kernel's state. This layout is part of the checkpoint format.
+    # per component, any note of a FirstReading and the kernel's state. This layout is part of the checkpoint format.
     Stamp now
     Stamp origin            # where t is 0 in the formulas
     double elapsed          # t in the formulas
@@ -28,7 +30,8 @@ cdef struct Track:
 cdef struct Watch:
     double heard            # the time of the sensor's latest reading; NaN before the first
     double fused            # the time of its latest reading that was used
-    int64_t rejections      # in a row; -1 lets the next reading through the gate
+    int32_t rejections      # in a row; -1 lets the next reading through the gate
+    float excess            # the running mean of the NIS per component, less 1; a NaN, from format 1, is 0
 
 
 cdef struct Lapse:
@@ -40,12 +43,14 @@ cdef struct Rows:
     # The arrays of a run. Those that it does not have are NULL.
     const double* t
     const int64_t* t_ns
-    const double* z
+    const double* z         # a row has all components and then all given values
     const double* u
     double* mean
     double* cov
     int* status
     double* innovations
+    double* outputs         # a row has the values and then their standard deviations
+    double* modes
 
 
 @cython.final
@@ -53,8 +58,13 @@ cdef class Stepper:
     # Applies readings that are in time order to the selected track.
     cdef readonly Kernel kernel
     cdef readonly Sensors sensors
+    cdef readonly UserView view
+    cdef readonly int mean_size, output_count
+    cdef readonly int64_t off_grid      # stamps that lay far from a whole number of periods
     cdef System system
+    cdef FirstReading first_reading     # None if the prior has a mean
     cdef Py_ssize_t track_size          # in bytes; a multiple of 64
+    cdef Py_ssize_t first_track_size    # what it was in format 1
     cdef char* fresh                    # the track before any reading
     cdef Track* track
     cdef bint tallying                  # off while readings are applied for a second time
@@ -62,10 +72,12 @@ cdef class Stepper:
     cdef double nis                     # of the latest reading; NaN if it had none
     cdef double period, frequency
     cdef double max_gap, usual_gaps     # a long step exceeds both
-    cdef bint has_timeouts
-    cdef bint bare                      # one sensor of one component; no inputs, angles or timeouts
+    cdef bint has_timeouts, has_alarms, holds_backward
+    cdef bint maps_once                 # the transition is applied once a step, whatever its length
+    cdef int* held_backward
+    cdef bint bare                      # one sensor of one component; none of the optional bookkeeping
     cdef int recovery, recover_after
-    cdef Py_ssize_t inputs_at, totals_at, state_at
+    cdef Py_ssize_t inputs_at, totals_at, note_at, state_at
     cdef double* saved
     cdef Arena arena
 
@@ -82,11 +94,35 @@ cdef class Stepper:
     # Makes the prior hold at this stamp.
     cdef void begin(self, const Stamp* stamp) noexcept nogil
 
+    # Sets states of the selected track. The request is a user's mean, standard deviations and covariance, each NaN
+    # where it is to be kept. FAILED, with nothing changed, if the kernel cannot hold that.
+    cdef int assign(self, const double* request) noexcept nogil
+
+    # The outputs of the selected track, then their standard deviations. They hold until the next call.
+    cdef const double* outputs(self) noexcept nogil
+
     cdef double total_log_likelihood(self) noexcept nogil
 
     cdef inline void select(self, Track* track) noexcept nogil:
         self.track = track
         self.kernel.state = <double*>(<char*>track + self.state_at)
+
+    cdef inline const double* estimate(self) noexcept nogil:
+        """The user's mean and then the covariance, until the next call or step."""
+        if self.view.plain:
+            return self.kernel.state
+        self.view.write_mean(self.kernel.state, self.view.shown)
+        self.view.write_cov(self.kernel.state, self.view.shown + self.mean_size)
+        return self.view.shown
+
+    cdef inline const double* modes(self) noexcept nogil:
+        return self.kernel.state + self.kernel.modes_at
+
+    cdef inline double* start_note(self) noexcept nogil:
+        return <double*>(<char*>self.track + self.note_at)
+
+    cdef inline bint awaits_start(self) noexcept nogil:
+        return self.first_reading is not None and self.start_note()[0] != 0
 
     cdef inline Watch* watches(self) noexcept nogil:
         return <Watch*>(self.track + 1)
@@ -121,7 +157,11 @@ cdef class Stepper:
     cdef inline void hold_inputs(self, const Reading* reading, double* held) noexcept nogil
     cdef inline int update(self, Sensor* sensor, int count) noexcept nogil
     cdef inline void record_fused(self, Sensor* sensor, Watch* watch, int count) noexcept nogil
+    cdef int try_to_start(self, const Reading* reading, Sensor* sensor) noexcept nogil
+    cdef void watch_consistency(self, const Sensor* sensor, Watch* watch, int status) noexcept nogil
+    cdef int alarms(self) noexcept nogil
     cdef void fold_spreads(self) noexcept nogil
+    cdef int redo_carefully(self, const Reading* reading, Sensor* sensor, double then, double dt) noexcept nogil
     cdef int back_out(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil
     cdef int count_rejection(self, Sensor* sensor) noexcept nogil
     cdef int count_failure(self) noexcept nogil

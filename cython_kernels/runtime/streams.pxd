@@ -22,7 +22,7 @@ cdef struct Book:
     double late_stamp
     int64_t pending         # status bits for the next estimate
     Ring ring
-    int64_t spare
+    int64_t track_size      # 0 in format 1
 
 
 cdef struct Events:
@@ -68,6 +68,9 @@ cdef class Streams:
 
     # Back to the prior, with these status bits for the next estimate.
     cdef void reset(self, int pending) noexcept nogil
+
+    # `Stepper.assign`, which readings from before it can no longer undo.
+    cdef int assign(self, const double* request) noexcept nogil
 
     # As for a new stream: also forgets the counters.
     cdef void clear(self) noexcept nogil

@@ -5,7 +5,7 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport DROPPED, REPAIRED, RESET, UNTRUSTED
+from ..core.kernel cimport DROPPED, FAILED, OK, REPAIRED, RESET, UNTRUSTED
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
 from ..numerics.memory cimport padded
 from .history cimport History, Ring
@@ -40,14 +40,30 @@ cdef class Streams:
         return PyBytes_FromStringAndSize(self.records + index * self.record_size, self.record_size)
 
     def restore(self, Py_ssize_t index, bytes record not None):
-        """A record with a history of another depth comes back without it."""
-        if not 0 <= index < self.count or len(record) < self.core_size:
+        """A record with a history of another depth comes back without it. Shorter tracks are filled with zeros."""
+        cdef const char* source = record
+        cdef Py_ssize_t size = self.stepper.track_size, stored = 0
+        if len(record) >= <Py_ssize_t>sizeof(Book):
+            stored = (<Book*>source).track_size or self.stepper.first_track_size
+        cdef Py_ssize_t core_size = self.core_size - 2 * (size - stored), note_size = self.history.note_size
+        cdef bint fits = stored in (size, self.stepper.first_track_size) and len(record) >= core_size
+        if not 0 <= index < self.count or not fits:
             raise ValueError("the saved state does not fit this filter")
+        cdef Py_ssize_t slots = self.history.depth + 1, annex = self.history.size - slots * (note_size + size)
+        cdef Py_ssize_t beyond = len(record) - core_size - slots * (note_size + stored)
         cdef Book* book = <Book*>(self.records + index * self.record_size)
-        cdef bint whole = len(record) == self.record_size
-        memcpy(book, <char*>record, self.record_size if whole else self.core_size)
-        if not whole:
+        cdef char* target = <char*>book
+        copy_part(&target, &source, sizeof(Book) + stored, sizeof(Book) + size)
+        copy_part(&target, &source, stored, size)
+        copy_part(&target, &source, core_size - sizeof(Book) - 2 * stored, self.core_size - sizeof(Book) - 2 * size)
+        # Format 1 has no annex to its history.
+        if self.history.depth and beyond == (annex if book.track_size else 0):
+            for _ in range(slots):
+                copy_part(&target, &source, note_size + stored, note_size + size)
+            copy_part(&target, &source, beyond, annex)
+        else:
             book.ring = Ring(0, 0)
+        book.track_size = size
 
     def lost(self):
         cdef Py_ssize_t index
@@ -69,6 +85,13 @@ cdef class Streams:
         memset(self.book, 0, sizeof(Book))
         memcpy(self.book + 1, self.stepper.fresh, self.stepper.track_size)
         self.book.pending = self.book.unsettled = pending
+        self.book.track_size = self.stepper.track_size
+
+    cdef int assign(self, const double* request) noexcept nogil:
+        if self.stepper.assign(request) & FAILED:
+            return FAILED
+        self.book.jump, self.book.ring = NO_JUMP, Ring(0, 0)
+        return OK
 
     cdef void clear(self) noexcept nogil:
         memset(self.book, 0, self.core_size)
@@ -146,3 +169,9 @@ cdef class Streams:
             self.book.late_run += 1
         self.book.late_stamp = reading.stamp.seconds
         return self.book.late_run >= self.reset_after
+
+
+cdef void copy_part(char** target, const char** source, Py_ssize_t size, Py_ssize_t room) noexcept nogil:
+    memcpy(target[0], source[0], size)
+    memset(target[0] + size, 0, room - size)
+    target[0], source[0] = target[0] + room, source[0] + size

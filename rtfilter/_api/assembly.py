@@ -5,7 +5,8 @@ from typing import Any
 
 from .._config import Config, blaming, limits
 from .._errors import ConfigError
-from .._filters import builder_of, read_options
+from .._filters import read_options
+from .._filters.features import build_kernel
 from .._filters.setup import Setup, too_much_memory
 from .._native.core import Kernel
 from .._native.runtime import Sensors, Stepper, Streams
@@ -43,8 +44,8 @@ def assemble(config: Config, stream_count: int = 1) -> Assembly:
     with blaming(config.path):
         choice, options = read_options(config)
         setup = Setup(config, choice.kind, choice.backend)
-        kernel = builder_of(choice.kind).build(setup, options)
-        sensors = Sensors(config.sensors, [gate_limits(s.gate, len(s.components)) for s in config.sensors])
+        kernel = build_kernel(setup, options)
+        sensors = Sensors(setup.system, config, [gate_limits(s.gate, len(s.measures)) for s in config.sensors])
         try:
             streams = Streams(Stepper(kernel, sensors, config), config, stream_count, limits.MEMORY_BYTES)
         except MemoryError as error:

@@ -13,6 +13,8 @@ class Kernel:
     anchors_at: int
     modes_at: int
     mode_count: int
+    added_size: int
+    def innermost(self) -> Kernel: ...
     system: System
     n: int
     state_size: int

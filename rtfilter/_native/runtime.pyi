@@ -4,12 +4,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._config import Config, Sensor
+from .._config import Config
 from .._status import Status
 from .._types import Array
-from .core import Kernel
+from .core import Kernel, System
 
-_Values: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[str, float | None] | None
+_Values: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[str, ArrayLike | None] | None
 
 class NativeFilter:
     _streams: Streams
@@ -25,6 +25,8 @@ class NativeFilter:
         std: _Values = None,
         seq: int | None = None,
         t_ns: int | None = None,
+        given: _Values = None,
+        cov: ArrayLike | None = None,
     ) -> Status: ...
     def reset(self) -> None: ...
     def _run_rows(
@@ -37,7 +39,12 @@ class NativeFilter:
         covs: Array,
         statuses: NDArray[np.intc],
         innovations: Array | None,
+        outputs: Array | None = None,
+        modes: Array | None = None,
     ) -> None: ...
+    def _assign(self, request: Array) -> bool: ...
+    def _outputs(self) -> Array: ...
+    def _modes(self) -> Array: ...
     def _forecast(self, t: float) -> tuple[Array, Array, Status]: ...
     @property
     def t(self) -> float | None: ...
@@ -53,12 +60,15 @@ class NativeFilter:
     def log_likelihood(self) -> float: ...
 
 class Sensors:
-    def __init__(self, sensors: Sequence[Sensor], gates: Sequence[Sequence[float]]) -> None: ...
+    def __init__(self, system: System, config: Config, gates: Sequence[Sequence[float]]) -> None: ...
     def tallies(self) -> list[dict[str, float]]: ...
 
 class Stepper:
     kernel: Kernel
     sensors: Sensors
+    mean_size: int
+    output_count: int
+    off_grid: int
     def __init__(self, kernel: Kernel, sensors: Sensors, config: Config) -> None: ...
 
 class Streams:

@@ -35,7 +35,6 @@ def test_a_checkpoint_of_format_1_goes_on_as_an_unbroken_filter(name):
     tables = tables_of(path)
     ((_, _, record),) = checkpoint_file.read(path, read_config(tables)).streams
     restored = rtfilter.load(tables)
-    assert len(record) == restored._streams.record_size
     restored._streams.restore(0, record)
     result, expected = restored.run(*AFTER), unbroken(tables)
     assert not result.status.any()

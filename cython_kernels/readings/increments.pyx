@@ -1,0 +1,305 @@
+"""Increments over an interval in which the state moves.
+
+A kernel takes an increment as a sample of h at the interval's end, as the papers do. Where that would be noticeably
+wrong, this wrapper corrects h, to first order, into its mean over the interval.
+"""
+
+cimport cython
+from libc.math cimport M_PI, fabs, isfinite, remainder
+from libc.string cimport memcpy, memset
+
+from ..core.kernel cimport FAILED, OK, Kernel, Observation, decorrelate
+from ..numerics.linalg cimport fuse_in_turn, inner
+from .path_integral cimport Integral, PathIntegrals
+from .wrapper cimport SensorWrapper
+
+# What is too small to correct: a squared bias over the variance after the update, and a variance over the sensor's.
+cdef double SLIGHT_BIAS = 0.01
+cdef double SLIGHT_NOISE = 0.03
+cdef double JITTER = 0.1                # the share by which an interval may differ from the time that has passed
+cdef double LOOK_BACK = 0.6180339887498949
+
+
+@cython.final
+cdef class MovingIncrements(SensorWrapper):
+    # The state ends with the integrals since each component's latest reading, and the span of a prediction that they
+    # do not cover yet. That work is put off, since the usual step ends with a reading that needs none.
+    cdef PathIntegrals path
+    cdef bint reads_system      # the inner kernel gets h from the System, so that it sees a correction
+    cdef bint centred_on_path   # the integrals are about `path.moments`, and `finish` must move them to the mean
+    cdef double* periods        # per sensor of increments; else 0
+    cdef double* origin         # the moments before that prediction
+    cdef double* origin_env
+    cdef double* present_env
+    cdef double* correction     # as System has it
+    cdef double* leftovers      # per component, the variance that the correction leaves
+    cdef double* measured
+    cdef double* earlier
+    cdef double* linearised
+    cdef double* work
+
+    def __init__(self, Kernel inner not None, bint lazy, bint reads_system, sensors):
+        cdef int n = inner.n, widest = inner.system.widest
+        self.path = PathIntegrals(inner.system, sensors)
+        super().__init__(inner, lazy, self.path.size + 1)
+        self.reads_system = reads_system
+        self.periods = self.arena.copy_doubles([s.kind == "increment" and s.period or 0 for s in sensors])
+        self.origin, self.linearised = self.arena.doubles(n + n * n), self.arena.doubles(n + 2 * n * n)
+        self.origin_env = self.arena.doubles(self.system.env_size)
+        self.present_env = self.arena.doubles(self.system.env_size)
+        self.correction, self.leftovers = self.arena.doubles(n + widest * (1 + n)), self.arena.doubles(widest)
+        self.measured, self.earlier = self.arena.doubles(widest * (1 + n)), self.arena.doubles(widest * (1 + n))
+        self.work = self.arena.doubles(4 * n + widest)
+
+    cdef inline double* integrals(self) noexcept nogil:
+        return self.state + self.inner.state_size
+
+    cdef inline double* uncovered(self) noexcept nogil:
+        return self.state + self.state_size - 1
+
+    cdef int predict(self, double t, double dt) noexcept nogil:
+        cdef int status = OK, sensor
+        if self.uncovered()[0] != 0:
+            status = self.finish()
+        for sensor in range(self.system.sensor_count):
+            # An increment has been lost; the next one starts here.
+            if 0 < (1 - JITTER / 100) * self.periods[sensor] < self.span_of(sensor, 0):
+                self.forget(sensor, NULL)
+        self.system.env[0], self.uncovered()[0] = t, dt
+        memcpy(self.origin, self.state, (self.n + self.n * self.n) * sizeof(double))
+        memcpy(self.origin_env, self.system.env, self.system.env_size * sizeof(double))
+        self.inner.state = self.state
+        return status | self.inner.predict(t, dt)
+
+    cdef int update(self, Observation* obs) noexcept nogil:
+        cdef int status
+        cdef double dt = self.uncovered()[0]
+        self.inner.state = self.state
+        if dt == 0:
+            memcpy(self.path.moments, self.state, self.n * sizeof(double))
+            self.centred_on_path = True
+        if obs.interval == 0:
+            return self.inner.update(obs)
+        if dt == 0 or dt > 1.5 * obs.interval:
+            status = self.settle()
+            if not self.state_moves(obs, self.state):
+                return status | self.take_as_sample(obs)
+        elif not self.state_moves(obs, self.origin):
+            return self.take_as_sample(obs)
+        else:
+            status = self.settle()
+        status |= self.cover(obs)
+        if status & FAILED:
+            return status
+        if self.is_on_record(obs):
+            self.correct_by_integrals(obs)
+        else:
+            self.correct_by_rates(obs)
+        self.forget(obs.sensor, obs)
+        return status | self.take_corrected(obs)
+
+    cdef int finish(self) noexcept nogil:
+        self.inner.state = self.state
+        cdef int status = self.inner.finish(), k
+        # A path that cannot be followed spoils the integrals, which the next increment will notice.
+        self.cover(NULL)
+        for k in range(self.path.width if self.centred_on_path else 0):
+            self.path.at(self.integrals(), k).mean = self.integral_at_mean(k)
+        self.centred_on_path = False
+        return status
+
+    cdef void restart(self) noexcept nogil:
+        memset(self.integrals(), 0, (self.path.size + 1) * sizeof(double))
+        SensorWrapper.restart(self)
+
+    cdef inline double span_of(self, int sensor, int component) noexcept nogil:
+        return self.path.at(self.integrals(), self.path.first[sensor] + component).span
+
+    cdef bint is_on_record(self, const Observation* obs) noexcept nogil:
+        cdef const Integral* integral
+        cdef int k
+        for k in range(obs.count):
+            integral = self.path.at(self.integrals(), self.path.first[obs.sensor] + obs.index[k])
+            if not (integral.span > 0 and isfinite(integral.mean + integral.variance)):
+                return False
+        return fabs(self.span_of(obs.sensor, obs.index[0]) - obs.interval) <= JITTER * obs.interval
+
+    cdef void forget(self, int sensor, const Observation* obs) noexcept nogil:
+        """The integrals of the components in this reading, or of all, start anew."""
+        cdef int k
+        for k in range(self.path.counts[sensor] if obs == NULL else obs.count):
+            memset(
+                self.path.at(self.integrals(), self.path.first[sensor] + (k if obs == NULL else obs.index[k])), 0,
+                sizeof(Integral) + self.n * sizeof(double),
+            )
+
+    cdef int take_as_sample(self, Observation* obs) noexcept nogil:
+        if obs.count < self.path.width:
+            self.cover(NULL)
+        self.uncovered()[0] = 0
+        self.forget(obs.sensor, obs)
+        return self.inner.update(obs)
+
+    cdef int cover(self, const Observation* obs) noexcept nogil:
+        """Extends the integrals over the latest prediction. Those of a reading that began within it start there."""
+        cdef double dt = self.uncovered()[0], t = self.origin_env[0], early = 0
+        cdef size_t env_bytes = self.system.env_size * sizeof(double)
+        cdef int status = OK
+        if dt == 0:
+            return OK
+        memcpy(self.present_env, self.system.env, env_bytes)
+        memcpy(self.system.env, self.origin_env, env_bytes)
+        if obs != NULL and obs.interval < (1 + 1e-9) * dt:
+            if obs.interval < (1 - 1e-9) * dt:
+                early = dt - obs.interval
+                status = self.path.extend(self.integrals(), self.origin, t, early)
+            self.forget(obs.sensor, obs)
+        status |= self.path.extend(self.integrals(), self.path.moments if early else self.origin, t + early, dt - early)
+        memcpy(self.system.env, self.present_env, env_bytes)
+        self.uncovered()[0], self.centred_on_path = 0, True
+        return status
+
+    cdef double integral_at_mean(self, int index) noexcept nogil:
+        """The integrals are about the end of their path. A rotation's chart may have moved since, and is left out."""
+        cdef const Integral* integral = self.path.at(self.integrals(), index)
+        cdef double* away = self.work
+        cdef int i
+        for i in range(self.n):
+            away[i] = self.state[i] - self.path.moments[i]
+            if self.system.is_angle[i]:
+                away[i] = remainder(away[i], 2 * M_PI)
+        for i in range(3 * self.system.rotation_count):
+            away[self.system.rotation_at[i // 3] + i % 3] = 0
+        return integral.mean + inner(self.n, <double*>(integral + 1), away)
+
+    cdef bint state_moves(self, const Observation* obs, const double* moments) noexcept nogil:
+        """Whether h changes noticeably over the interval: by its drift, by its slope's, or by the state's noise."""
+        cdef int n = self.n, k
+        cdef double spread, bias
+        if self.system.period != 0:
+            return obs.interval > 1.5 * self.system.period
+        self.look_back(obs, moments)
+        for k in range(obs.count):
+            spread = quadratic(n, self.measured + obs.size + obs.index[k] * n, moments + n)
+            bias = self.correction[n + obs.index[k]] ** 2
+            bias += quadratic(n, self.correction + n + obs.size + obs.index[k] * n, moments + n)
+            spread += 3 * self.leftovers[obs.index[k]]
+            if bias * (spread + obs.variance[k]) > SLIGHT_BIAS * spread * obs.variance[k]:
+                return True
+            if self.leftovers[obs.index[k]] > SLIGHT_NOISE * obs.variance[k]:
+                return True
+        return False
+
+    cdef void look_back(self, const Observation* obs, const double* moments) noexcept nogil:
+        """The correction to first order in the interval, from h at an earlier point on the drift's tangent."""
+        cdef int n = self.n, size = obs.size, c, i, j
+        cdef double now = self.system.env[0], back = LOOK_BACK * obs.interval, span = obs.interval
+        cdef const double* slope
+        cdef double* change
+        cdef double* turned = self.work + n
+        self.system.linearised.run(moments, self.system.env, self.linearised)
+        if self.system.period != 0:
+            as_rates(n, self.linearised, moments, self.system.period)
+        self.system.measure_linearised(obs.sensor, moments, self.measured)
+        for i in range(n):
+            self.correction[i], self.work[i] = moments[i], moments[i] - back * self.linearised[i]
+        self.system.env[0] = now - back
+        self.system.measure_linearised(obs.sensor, self.work, self.earlier)
+        self.system.env[0] = now
+        for c in range(size):
+            slope, change = self.measured + size + c * n, self.correction + n + size + c * n
+            self.correction[n + c] = (self.earlier[c] - self.measured[c]) * (0.5 / LOOK_BACK)
+            for i in range(n):
+                turned[i] = 0
+                for j in range(n):
+                    turned[i] += slope[j] * self.linearised[n + j * n + i]
+                change[i] = (self.earlier[size + c * n + i] - slope[i]) * (0.5 / LOOK_BACK) - span / 2 * turned[i]
+            self.leftovers[c] = span / 3 * quadratic(n, slope, self.linearised + n + n * n)
+            self.leftovers[c] += span ** 3 / 20 * quadratic(n, turned, self.linearised + n + n * n)
+
+    cdef void correct_by_integrals(self, const Observation* obs) noexcept nogil:
+        cdef int n = self.n, size = obs.size, k, c, i
+        cdef const Integral* integral
+        self.system.measure_linearised(obs.sensor, self.state, self.measured)
+        memcpy(self.correction, self.state, n * sizeof(double))
+        for k in range(obs.count):
+            c = obs.index[k]
+            integral = self.path.at(self.integrals(), self.path.first[obs.sensor] + c)
+            self.correction[n + c] = self.integral_at_mean(self.path.first[obs.sensor] + c) / integral.span
+            self.correction[n + c] -= self.measured[c]
+            for i in range(size + c * n, size + (c + 1) * n):
+                self.correction[n + i] = (<double*>(integral + 1))[i - size - c * n] / integral.span - self.measured[i]
+            self.leftovers[c] = integral.variance / (integral.span * integral.span)
+
+    cdef void correct_by_rates(self, const Observation* obs) noexcept nogil:
+        """The path over this interval is not on record. The first-order correction counts as uncertain by its size."""
+        cdef int n = self.n, c
+        self.look_back(obs, self.state)
+        for c in range(obs.size):
+            self.leftovers[c] += self.correction[n + c] ** 2
+            self.leftovers[c] += quadratic(n, self.correction + n + obs.size + c * n, self.state + n)
+
+    cdef int take_corrected(self, Observation* obs) noexcept nogil:
+        cdef int status, k
+        for k in range(obs.count):
+            if not isfinite(self.correction[self.n + obs.index[k]] + self.leftovers[obs.index[k]]):
+                return FAILED
+        for k in range(obs.count):
+            self.variance[k] = obs.variance[k]
+            obs.variance[k] += self.leftovers[obs.index[k]]
+        self.system.correction = self.correction
+        status = self.inner.update(obs) if self.reads_system else self.update_without_system(obs)
+        self.system.correction = NULL
+        memcpy(obs.variance, self.variance, obs.count * sizeof(double))
+        return status
+
+    cdef int update_without_system(self, Observation* obs) noexcept nogil:
+        """A kernel with its own programs for h can take a shifted reading, but a new slope needs Kalman's update."""
+        cdef int n = self.n, status, k
+        cdef double* z = self.work + 4 * n
+        cdef double tilt, spread
+        for k in range(obs.count):
+            tilt = quadratic(n, self.correction + n + obs.size + obs.index[k] * n, self.state + n)
+            spread = quadratic(n, self.measured + obs.size + obs.index[k] * n, self.state + n)
+            if tilt * (spread + obs.variance[k]) > SLIGHT_BIAS * spread * obs.variance[k]:
+                return self.update_as_gaussian(obs)
+        for k in range(obs.count):
+            z[k] = obs.z[k]
+            obs.z[k] -= self.correction[n + obs.index[k]]
+        self.system.correction = NULL
+        status = self.inner.update(obs)
+        memcpy(obs.z, z, obs.count * sizeof(double))
+        return status
+
+    cdef int update_as_gaussian(self, Observation* obs) noexcept nogil:
+        cdef int n = self.n, k
+        self.system.measure_linearised(obs.sensor, self.state, self.measured)
+        for k in range(obs.count):
+            obs.innovation[k] = obs.z[k] - self.measured[obs.index[k]]
+            memcpy(self.earlier + k * n, self.measured + obs.size + obs.index[k] * n, n * sizeof(double))
+        decorrelate(obs, obs.innovation, 1)
+        decorrelate(obs, self.earlier, n)
+        fuse_in_turn(
+            n, self.state, self.state + n, obs.count, self.earlier, obs.variance, obs.innovation, obs.spread, self.work
+        )
+        self.inner.restart()
+        return OK
+
+
+cdef void as_rates(int n, double* linearised, const double* x, double period) noexcept nogil:
+    """A map's image, Jacobian and noise as those of a drift."""
+    cdef int i
+    for i in range(n):
+        linearised[i] -= x[i]
+        linearised[n + i * n + i] -= 1
+    for i in range(n + 2 * n * n):
+        linearised[i] /= period
+
+
+cdef inline double quadratic(int n, const double* row, const double* matrix) noexcept nogil:
+    cdef double total = 0
+    cdef int i
+    for i in range(n):
+        if row[i] != 0:
+            total += row[i] * inner(n, matrix + i * n, row)
+    return total

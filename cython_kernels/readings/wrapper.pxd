@@ -1,0 +1,10 @@
+from ..core.kernel cimport Kernel
+
+
+cdef class SensorWrapper(Kernel):
+    # Passes every call to the kernel inside it, whose state is the start of its own.
+    cdef bint lazy          # the inner kernel's mean is up to date only after `finish`
+    cdef double* variance   # the observation's, kept while the inner kernel is shown others
+
+    # Brings the mean up to date between `predict` and `update`.
+    cdef int settle(self) noexcept nogil

@@ -1,0 +1,54 @@
+"""A prior whose mean comes from the first reading."""
+
+cimport cython
+from libc.math cimport NAN, isfinite
+from libc.string cimport memcpy
+
+from ..core.kernel cimport Kernel
+from ..core.reading cimport Reading
+from ..numerics.memory cimport Arena
+from .sensors cimport Sensor
+from .user_view cimport UserView
+
+
+@cython.final
+cdef class FirstReading:
+    def __init__(self, UserView view not None, prior):
+        self.view, self.formula, self.arena = view, view.system.programs["start"], Arena()
+        self.count, self.columns = len(prior.start.columns), self.arena.copy_ints(prior.start.columns)
+        self.cov, self.mean = self.arena.copy_doubles(prior.cov), self.arena.doubles(view.mean_size)
+
+    cdef void wait(self, double* note) noexcept nogil:
+        cdef int k
+        note[0] = 1
+        for k in range(self.count):
+            note[1 + k] = NAN
+
+    cdef bint offer(self, Kernel kernel, double* note, const Sensor* sensor, const Reading* reading) noexcept nogil:
+        """A sensor's components must come together. Those of several sensors cannot, so the latest of each count."""
+        cdef int k, c
+        for k in range(self.count):
+            c = self.columns[k] - sensor.first
+            if 0 <= c < sensor.size and not isfinite(reading.z[c]):
+                return False
+        for k in range(self.count):
+            c = self.columns[k] - sensor.first
+            if 0 <= c < sensor.size:
+                note[1 + k] = reading.z[c]
+        if not all_finite(note + 1, self.count):
+            return False
+        self.formula.run(note + 1, kernel.system.env, self.mean)
+        if not all_finite(self.mean, self.view.mean_size):
+            return False
+        self.view.read_mean(self.mean, kernel.state)
+        memcpy(kernel.state + kernel.n, self.cov, kernel.n * kernel.n * sizeof(double))
+        kernel.restart()
+        return True
+
+
+cdef bint all_finite(const double* values, Py_ssize_t count) noexcept nogil:
+    cdef double value
+    for value in values[:count]:
+        if not isfinite(value):
+            return False
+    return True

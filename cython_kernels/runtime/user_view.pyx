@@ -1,0 +1,83 @@
+"""An estimate in the user's terms: quaternions, angles of any period, and outputs."""
+
+cimport cython
+from libc.math cimport M_PI, floor, isnan, sqrt
+from libc.string cimport memcpy
+
+from ..core.kernel cimport Kernel
+from ..numerics.linalg cimport inner
+from ..numerics.memory cimport Arena
+
+
+@cython.final
+cdef class UserView:
+    def __init__(self, Kernel kernel not None, model):
+        cdef int n = kernel.n
+        self.system, self.anchors_at, self.arena = kernel.system, kernel.anchors_at, Arena()
+        self.n, self.mean_size, self.output_count = n, len(model.mean_names), len(model.outputs)
+        self.units, self.lows = self.arena.copy_doubles(model.scales), self.arena.copy_doubles(model.angle_lows)
+        self.starts_rotation = self.arena.copy_ints([i in model.rotations for i in range(n)])
+        self.scaled = set(model.scales) != {1}
+        shifted_range = any([angle and low != -M_PI for angle, low in zip(model.is_angle, model.angle_lows)])
+        self.plain = not (self.scaled or shifted_range or model.rotations)
+        self.output_program = self.system.programs.get("outputs")
+        self.shown, self.outputs = self.arena.doubles(self.mean_size + n * n), self.arena.doubles(2 * self.output_count)
+        self.linearised = self.arena.doubles(self.output_count * (1 + n))
+
+    cdef void write_mean(self, const double* state, double* mean) noexcept nogil:
+        cdef const double* anchor = state + self.anchors_at
+        cdef int i = 0
+        while i < self.n:
+            if self.starts_rotation[i]:
+                memcpy(mean, anchor, 4 * sizeof(double))
+                i, mean, anchor = i + 3, mean + 4, anchor + 4
+                continue
+            mean[0] = state[i]
+            if self.system.is_angle[i] and not self.plain:
+                mean[0] = into_range(state[i] * self.units[i], self.lows[i], 2 * M_PI * self.units[i])
+            i, mean = i + 1, mean + 1
+
+    cdef void write_cov(self, const double* state, double* cov) noexcept nogil:
+        cdef int n = self.n, i, j
+        memcpy(cov, state + n, n * n * sizeof(double))
+        for i in range(n if self.scaled else 0):
+            for j in range(n):
+                cov[i * n + j] *= self.units[i] * self.units[j]
+
+    cdef void write_outputs(self, const double* state, double* outputs) noexcept nogil:
+        cdef int n = self.n, count = self.output_count, k, i
+        cdef const double* slope
+        cdef double variance
+        if self.anchors_at:
+            memcpy(
+                self.system.env + self.system.anchor_slot, state + self.anchors_at,
+                4 * self.system.rotation_count * sizeof(double),
+            )
+        self.output_program.run(state, self.system.env, self.linearised)
+        for k in range(count):
+            slope, variance = self.linearised + count + k * n, 0
+            for i in range(n):
+                if slope[i] != 0:
+                    variance += slope[i] * inner(n, state + n + i * n, slope)
+            outputs[k], outputs[count + k] = self.linearised[k], 0 if variance < 0 else sqrt(variance)
+
+    cdef void read_mean(self, const double* mean, double* state) noexcept nogil:
+        cdef double* anchor = state + self.anchors_at
+        cdef double length
+        cdef int i = 0, k
+        while i < self.n:
+            if self.starts_rotation[i]:
+                length = sqrt(inner(4, mean, mean))
+                for k in range(0 if isnan(length) else 4):
+                    anchor[k] = mean[k] / length
+                i, mean, anchor = i + 3, mean + 4, anchor + 4
+                continue
+            if not isnan(mean[0]):
+                state[i] = mean[0] / self.units[i]
+            i, mean = i + 1, mean + 1
+
+
+cdef inline double into_range(double angle, double low, double period) noexcept nogil:
+    angle -= period * floor((angle - low) / period)
+    # The period has been through radians, so the range's end is known only to rounding.
+    return low if angle < low or angle >= low + period * (1 - 1e-15) else angle

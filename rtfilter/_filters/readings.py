@@ -1,0 +1,26 @@
+"""Wraps a kernel so that it can take the readings of the config's sensors."""
+
+from .._native.core import Kernel
+from .._native.readings import MovingIncrements, ShapedNoise
+from .setup import Setup
+
+_MEAN_ALWAYS_CURRENT = ("kalman", "ekf", "ukf", "ckf", "ghkf", "sparse_grid")
+
+
+def wrap(setup: Setup, kernel: Kernel) -> Kernel:
+    sensors, lazy = setup.config.sensors, setup.kind not in _MEAN_ALWAYS_CURRENT
+    if _increments_can_blur(setup):
+        has_own_programs = setup.kind in ("moment", "bilinear") and not kernel.weighs_points
+        kernel = MovingIncrements(
+            kernel, lazy or setup.config.filter.get("square_root", False), not has_own_programs, sensors
+        )
+    if not kernel.weighs_points and any(sensor.dof or sensor.std_formulas for sensor in sensors):
+        kernel = ShapedNoise(kernel, lazy)
+    return kernel
+
+
+def _increments_can_blur(setup: Setup) -> bool:
+    """The closed systems (14) and (16) are the paper's, with its way of reading increments. A map in dt has no path."""
+    model, kinds = setup.config.model, {sensor.kind for sensor in setup.config.sensors}
+    is_the_papers = setup.kind == "moment" and setup.facts["cubic_sensor"] and kinds == {"increment"}
+    return kinds != {"sample"} and not is_the_papers and not (model.discrete and model.period is None)

@@ -1,0 +1,10 @@
+from collections.abc import Sequence
+
+from .._config import Sensor
+from .core import Kernel
+
+class ShapedNoise(Kernel):
+    def __init__(self, inner: Kernel, lazy: bool) -> None: ...
+
+class MovingIncrements(Kernel):
+    def __init__(self, inner: Kernel, lazy: bool, reads_system: bool, sensors: Sequence[Sensor]) -> None: ...
