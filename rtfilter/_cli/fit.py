@@ -16,10 +16,12 @@ from .options import Assignments, ConfigPath, open_config
 if TYPE_CHECKING:
     from .._fit import Fit
 
+_NOTICEABLY = 1.1
+
 
 def command(
     config: ConfigPath,
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="The readings to fit. No truth is needed.")],
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="The readings to fit.")],
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="The new config.", show_default="NAME_fitted.toml"),
@@ -33,6 +35,13 @@ def command(
             show_default="every parameter and noise level",
         ),
     ] = None,
+    truth: Annotated[
+        bool, typer.Option("--truth", help="Minimise the error against the log's true_ columns, not the likelihood.")
+    ] = False,
+    start: Annotated[
+        str | None,
+        typer.Option("--from", metavar="TIME", help="Score only the rows from this time on. Every row is filtered."),
+    ] = None,
     assignments: Assignments = None,
 ) -> None:
     """Find the parameters and noise levels that explain a log best, and write them to a new config."""
@@ -41,43 +50,68 @@ def command(
     from .._fit import fit
     from .._fit.rewrite import rewritten
     from .._logs import read_whole_log
-    from .._output.terminal import progress
+    from .._output.terminal import open_ended_progress
 
-    start = open_config(config, assignments)
+    opened = open_config(config, assignments)
     refuse_to_overwrite(output, config, log)
     if output is None:
         output = Path(f"{config.stem}_fitted.toml")
         if output.exists():
             raise InputError(f"{output} exists. Name the new config with -o, which may replace a file")
     with atomic_output(output) as file:
-        readings = read_whole_log(start, log)
-        with progress("Trying values") as advance:
-            found = fit(start, readings, free or (), advance)
+        readings = read_whole_log(opened, log)
+        with open_ended_progress("Fitting", "trials") as (on_stage, on_trial):
+            found = fit(opened, readings, free or (), on_trial, to_truth=truth, start=start, on_stage=on_stage)
         file.write(rewritten(config, found.tables))
     to_file = output != STANDARD_STREAM
-    print(*_report(found), *[f"Wrote {output}."] * to_file, sep="\n", file=sys.stdout if to_file else sys.stderr)
+    print(*_report(found, truth), *[f"Wrote {output}."] * to_file, sep="\n", file=sys.stdout if to_file else sys.stderr)
 
 
-def _report(found: "Fit") -> Iterator[str]:
+def _report(found: "Fit", to_truth: bool) -> Iterator[str]:
     from .._output.terminal import aligned
 
     rows = [
         (each.name, f"{each.start:.6g}", f"{each.value:.15g}", _two_digits(each.standard_error))
         for each in found.estimates
     ]
-    yield aligned([("Unknown", "Start", "Fitted", "Standard error"), *rows])
+    # Errors against truth are correlated from row to row, so their curvature gives no standard error.
+    yield aligned([row[: 4 - to_truth] for row in [("Unknown", "Start", "Fitted", "Standard error"), *rows]])
     yield "\nLog-likelihood: {:.2f} before, {:.2f} after.".format(*found.log_likelihood)
     yield "Mean NIS per component, which should be near 1: {:.3g} before, {:.3g} after.".format(*found.nis)
-    if vague := [each.name for each in found.estimates if math.isinf(each.standard_error)]:
-        yield f"The log does not determine {', '.join(vague)}. Choose what to fit with --free."
-    if small := [each.name for each in found.estimates if abs(each.value) < each.standard_error < math.inf]:
-        yield f"The log cannot tell {', '.join(small)} from 0."
+    yield from _errors(found, to_truth)
+    yield from _doubts(found, to_truth)
     if found.outliers:
         yield f"{found.outliers} values failed their sensor's gate and were left out."
     if found.lost:
         yield f"Warning: the filter did not fuse {found.lost} values. `rtfilter replay` counts the reasons."
     if not found.converged:
         yield "Warning: the search was still improving when it stopped. Fit again, from the new config."
+
+
+def _errors(found: "Fit", to_truth: bool) -> Iterator[str]:
+    from .._logs.truth import in_words
+
+    worse = []
+    for quantity in found.errors[1].scored:
+        before, after = (sums.rmse(quantity.coordinates) for sums in found.errors)
+        yield f"RMSE of {quantity.name}: {in_words(quantity, before)} before, {in_words(quantity, after)} after."
+        worse += [quantity.name] * (after > _NOTICEABLY * before)
+    if worse and not to_truth:
+        yield f"Warning: the likeliest values make the error in {', '.join(worse)} larger. Fit with --truth instead."
+
+
+def _doubts(found: "Fit", to_truth: bool) -> Iterator[str]:
+    if kept := [each.name for each in found.estimates if each.standing == "kept"]:
+        yield f"The log does not determine {', '.join(kept)}: left at the start."
+    for each in found.estimates:
+        if each.standing == "limit":
+            side = "an upper" if each.value < each.start else "a lower"
+            yield f"The log does not determine {each.name}, but gives {side} limit: moved only as far as that."
+    fitted = [each for each in found.estimates if each.standing == "fitted"]
+    if vague := [each.name for each in fitted if math.isinf(each.standard_error)]:
+        yield f"The log does not determine {', '.join(vague)} apart from other unknowns. Choose some with --free."
+    if not to_truth and (small := [each.name for each in fitted if abs(each.value) < each.standard_error < math.inf]):
+        yield f"The log cannot tell {', '.join(small)} from 0."
 
 
 def _two_digits(error: float) -> str:

@@ -28,3 +28,6 @@ class Start:
         if self._is_relative:
             self.time, self._is_relative = self.time + t[0], False
         return t >= self.time
+
+    def too_late(self, first: float, last: float) -> InputError:
+        return InputError(f"--from {self.text}: no row is that late. The log runs from t = {first:.15g} to {last:.15g}")

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from .._api.chi_squared import gate_limits
 from .._config import Config, Sensor
-from .._errors import InputError
 from .._logs.layout import sensor_columns
 from .._logs.start import Start
 from .._logs.truth import ErrorSums
@@ -111,5 +110,4 @@ class Scores:
 
     def check_not_empty(self) -> None:
         if not self.judged_rows:
-            span = f"{self.first_t:.15g} to {self.last_t:.15g}"
-            raise InputError(f"--from {self.start.text}: no row is that late. The log runs from t = {span}")
+            raise self.start.too_late(self.first_t, self.last_t)
