@@ -1,5 +1,6 @@
 """Consecutive rows of a log, in the config's order of columns."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -7,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .._api.cautions import ReadingWarning
 from .._api.filter import Filter, Result
 from .._types import Array
 
@@ -35,16 +37,20 @@ class Chunk:
         return replace(self, **{name: part[rows] for name, part in self._arrays().items()})
 
     def run(self, estimator: Filter) -> Result:
-        return estimator.run(self.ts, self.z, self.u, ts_ns=self.t_ns, innovations=True, **self._given())
+        with _unwarned():
+            return estimator.run(self.ts, self.z, self.u, ts_ns=self.t_ns, innovations=True, given=self.given)
 
     def smooth(self, estimator: Filter) -> Result:
-        return estimator.smooth(self.ts, self.z, self.u, ts_ns=self.t_ns, **self._given())
-
-    def _given(self) -> dict[str, Any]:
-        return {} if self.given is None else {"given": self.given}
+        with _unwarned():
+            return estimator.smooth(self.ts, self.z, self.u, ts_ns=self.t_ns, given=self.given)
 
     def _arrays(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+
+
+def _unwarned() -> warnings.catch_warnings:
+    """The log's reader has given the same warnings, with their lines."""
+    return warnings.catch_warnings(action="ignore", category=ReadingWarning)
 
 
 def join(chunks: Sequence[Chunk]) -> Chunk:

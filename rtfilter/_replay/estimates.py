@@ -37,7 +37,7 @@ class Estimates:
         std = np.sqrt(np.diagonal(result.cov, axis1=1, axis2=2).copy().clip(0))
         outputs, output_stds, modes = (
             np.empty((len(std), 0)) if part is None else part
-            for part in (getattr(result, name, None) for name in ("outputs", "output_stds", "modes"))
+            for part in (result.outputs, result.output_stds, result.modes)
         )
         return cls(
             chunk, result.mean, std, error, outputs, output_stds, modes, result.innovations, result.status, waiting
