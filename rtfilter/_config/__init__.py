@@ -1,6 +1,7 @@
 """Reads and checks a config. Nothing here derives or compiles."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -9,12 +10,14 @@ from typing import Any, TypeAlias
 
 from .._errors import ConfigError, InputError
 from .._types import Table
-from . import formula, limits, settings, source, values
+from . import limits, lookups, settings, source, trees, values
+from .formula import Scope
 from .log import Log, read_log_table
 from .model import Model, read_model
-from .modes import Mode
+from .modes import Mode, read_variants
+from .names import roles_in
 from .prior import Prior, Start, read_prior
-from .sensors import Sensor, column_names, read_sensors
+from .sensors import Sensor, column_names, given_names, read_sensors
 
 __all__ = ["Config", "ConfigSource", "Mode", "Model", "Prior", "Sensor", "Start", "blaming", "read_config"]
 
@@ -31,6 +34,7 @@ _SETTINGS: dict[str, Any] = {
     "realtime": settings.Realtime,
     "security": settings.Security,
     "metrics": settings.Metrics,
+    "record": settings.Record,
 }
 
 
@@ -38,7 +42,7 @@ _SETTINGS: dict[str, Any] = {
 class Config:
     path: Path | None
     tables: Table
-    """The checked source, overrides included."""
+    """The checked source, overrides and the rows of look-up tables included."""
     model: Model
     prior: Prior
     sensors: tuple[Sensor, ...]
@@ -55,15 +59,23 @@ class Config:
     realtime: settings.Realtime
     security: settings.Security
     metrics: settings.Metrics
-    modes: tuple[Mode, ...] = ()
+    record: settings.Record
+    modes: tuple[Mode, ...]
+    simulate: Table
+    """Checked by the simulator."""
+    _scope: Scope = dataclasses.field(repr=False, compare=False)
 
     @property
     def given_columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for sensor in self.sensors for name in sensor.given))
+        return given_names(self.sensors)
 
     @property
     def columns(self) -> tuple[str, ...]:
         return column_names(self.sensors)
+
+    def scope(self) -> Scope:
+        """For reading further formulas, with the names that an output may use."""
+        return self._scope.fresh()
 
     def replace(self, overrides: Mapping[str, object]) -> "Config":
         """This config with some dotted keys set, or removed by None."""
@@ -95,25 +107,50 @@ def _check(given: Mapping[str, Any], overrides: Mapping[str, object], path: Path
     tables = source.plain(given)
     for key, value in overrides.items():
         source.override(tables, key, value)
-    values.check_keys(tables, ["model", "prior", "sensors", "filter", "log", *_SETTINGS], "")
+    values.check_keys(tables, ["model", "prior", "sensors", "modes", "filter", "log", "simulate", *_SETTINGS], "")
     for required in ("model", "prior", "sensors"):
         if required not in tables:
             raise ConfigError(f"the table [{required}] is missing. `rtfilter init` writes an example")
     if not isinstance(tables.get("filter", {}), dict):
         raise ConfigError('filter: expected a table, such as [filter] with kind = "ekf"')
+    if not isinstance(tables.get("simulate", {}), dict):
+        raise ConfigError(f"simulate: expected a table, got {tables['simulate']!r:.60}")
     chosen = {name: values.convert(tables.get(name, {}), schema, name) for name, schema in _SETTINGS.items()}
-    model = read_model(tables["model"], has_deadline=chosen["timing"].deadline is not None)
-    sensors = read_sensors(tables["sensors"], model)
-    trees = [*model.motion, *(g for row in model.noise for g in row), *(h for s in sensors for h in s.measures)]
-    size = sum(leaf != formula.ZERO for tree in trees for leaf in formula.leaves(tree))
-    values.check_count(size, limits.MODEL_NODES, "terms in all formulas", "model")
+    if isinstance(kind := tables.get("filter", {}).get("kind"), str):
+        tables["filter"]["kind"] = kind.strip().lower().replace("-", "_")
+    lookups.embed(tables["model"], path.parent if path else Path())
+    model, scopes = read_model(tables["model"], roles_in(tables), has_deadline=chosen["timing"].deadline is not None)
+    variants = read_variants(tables.get("modes"), tables["model"].get("parameters", {}), scopes.constants)
+    sensors = read_sensors(tables["sensors"], model, scopes, variants)
+    _check_size(model, sensors)
+    prior = read_prior(tables["prior"], model, sensors, scopes.constants)
+    model = _completed(model, prior, sensors)
     return Config(
         path,
         tables,
         model,
-        read_prior(tables["prior"], model),
+        prior,
         sensors,
         tables.get("filter", {}),
-        read_log_table(tables.get("log", {}), model, column_names(sensors)),
+        read_log_table(tables.get("log", {}), model, column_names(sensors), given_names(sensors)),
+        simulate=tables.get("simulate", {}),
+        _scope=scopes.running.fresh(),
+        modes=tuple(variant.mode(model) for variant in variants),
         **chosen,
     )
+
+
+def _check_size(model: Model, sensors: tuple[Sensor, ...]) -> None:
+    formulas = [*model.motion, *(g for row in model.noise for g in row), *model.outputs.values()]
+    formulas += [tree for sensor in sensors for tree in (*sensor.measures, *(sensor.std_formulas or ()))]
+    values.check_count(trees.count_terms(formulas), limits.MODEL_NODES, "terms in all formulas", "model")
+
+
+def _completed(model: Model, prior: Prior, sensors: tuple[Sensor, ...]) -> Model:
+    """With the prior's anchors, and room for what comes with a reading."""
+    constants, room = list(model.constants), max(sensor.slots for sensor in sensors)
+    if prior.anchors:
+        first = model.anchor_slot - model.first_constant
+        constants[first : first + len(prior.anchors)] = prior.anchors
+    given_slot = model.first_constant + len(constants) if room else -1
+    return dataclasses.replace(model, constants=(*constants, *[0.0] * room), given_slot=given_slot)

@@ -9,7 +9,10 @@ import numpy as np
 from .._errors import ConfigError
 from .._types import Array
 from . import formula
+from .angles import mean_direction
 from .formula import Tree
+from .formula.algebra import add, apply, number
+from .trees import LEAVES
 
 MOST_STATES = 3
 _POINTS = (16384, 384, 64)
@@ -18,6 +21,10 @@ _TAIL = 1e-10
 _MOST_ZOOMS = 30
 _RESOLVED = 0.7
 """The least overlap of a table with itself one cell further."""
+_MOST_VALUES = 30_000_000
+"""Of all the formula's terms in one table."""
+_MOST_VALUES_IN_ALL = 200_000_000
+_TOO_LONG = "prior.density: the formula is too long to be tabulated. Shorten it, or use prior.mixture"
 
 
 @dataclass(frozen=True)
@@ -53,12 +60,18 @@ class Density:
         return np.stack(draws, axis=1)
 
 
-def tabulate(tree: Tree, bounds: Array) -> Density:
+def tabulate(tree: Tree, bounds: Array, is_angle: Sequence[bool]) -> Density:
     """Scans all scales at once, and then closes in on the mass with even tables."""
     count = _POINTS[len(bounds) - 1]
+    cost = _cost(tree, count)
+    if cost > _MOST_VALUES:
+        raise ConfigError(_TOO_LONG)
+    tree, bounds = _cut_opposite_the_mass(tree, bounds, is_angle, count)
     centres = tuple(_scan(low, high, count) for low, high in bounds)
     box, peak = np.clip(bounds, -_FARTHEST, _FARTHEST), -np.inf
     for zoom in range(_MOST_ZOOMS + 1):
+        if zoom * cost > _MOST_VALUES_IN_ALL:
+            raise ConfigError(_TOO_LONG)
         logs = _logs(tree, bounds, np.meshgrid(*centres, indexing="ij", sparse=True))
         if logs.max() == -np.inf:
             raise ConfigError("prior.density: it is zero or undefined wherever it was tried. Set prior.bounds round it")
@@ -84,6 +97,44 @@ def overlap(masses: Array) -> float:
     """Of a table with itself one cell further along its roughest axis: near 1 if it resolves the density."""
     rows = [np.moveaxis(masses, axis, 0) for axis in range(masses.ndim)]
     return float(min(np.sum(row[1:] * row[:-1]) for row in rows) / np.sum(masses**2))
+
+
+def _cost(tree: Tree, count: int) -> int:
+    """How many values one table takes: a term has an axis for each state in it."""
+    axes: dict[int, frozenset[int]] = {}
+    total = 0
+    for part in formula.walk([tree]):
+        operands = [] if part[0] in LEAVES else [axes[id(operand)] for operand in part[1:]]
+        axes[id(part)] = frozenset(part[1:] if part[0] == "state" else ()).union(*operands)
+        total += count ** len(axes[id(part)]) * max(len(operands) - 1, bool(operands))
+    return total
+
+
+def _cut_opposite_the_mass(tree: Tree, bounds: Array, is_angle: Sequence[bool], count: int) -> tuple[Tree, Array]:
+    """Turns the range of each angle that covers the circle, so that mass on both sides of its cut comes together."""
+    circles = [i for i, (low, high) in enumerate(bounds) if is_angle[i] and abs(high - low - 2 * np.pi) < 0.01]
+    if not circles:
+        return tree, bounds
+    centres = [_scan(low, high, count) for low, high in bounds]
+    logs = _logs(tree, bounds, np.meshgrid(*centres, indexing="ij", sparse=True))
+    if logs.max() == -np.inf:
+        return tree, bounds
+    masses = np.exp(logs - logs.max())
+    for widths in np.meshgrid(*map(np.gradient, centres), indexing="ij", sparse=True):
+        masses *= widths / widths.max()
+    turned, typed = bounds.copy(), {}
+    for i in circles:
+        direction = mean_direction(centres[i], np.moveaxis(masses, i, 0).reshape(len(centres[i]), -1).sum(axis=1))
+        if direction is not None:
+            turned[i] = direction - np.pi, direction + np.pi
+            # The formula need not be periodic, so it still sees the range for which it was typed.
+            low = bounds[i, 0]
+            typed[i] = add(number(low), apply("mod", add(("state", i), number(-low)), number(2 * np.pi)))
+
+    def visit(part: Tree, operands: list[Tree]) -> Tree:
+        return (part[0], *operands) if operands else typed.get(part[1], part) if part[0] == "state" else part
+
+    return formula.transform([tree], visit)[0], turned
 
 
 def _cells(low: float, high: float, count: int) -> Array:
@@ -132,7 +183,7 @@ def _box_round(kept: Any, centres: tuple[Array, ...], bounds: Array) -> Array:
 def _logs(tree: Tree, bounds: Array, states: Sequence[Array] | Array) -> Array:
     """Where the formula is undefined, the density is zero."""
     with np.errstate(all="ignore"):
-        sign, logs = _signed_log(tree, states)
+        sign, logs = _SignedLogs(states).of(tree)
         inside = np.isfinite(logs)
         for x, (low, high) in zip(states, bounds, strict=True):
             inside = inside & (low <= x) & (x <= high)
@@ -142,26 +193,42 @@ def _logs(tree: Tree, bounds: Array, states: Sequence[Array] | Array) -> Array:
         return np.where(sign > 0, logs, -np.inf)
 
 
-def _signed_log(tree: Tree, states: Sequence[Array] | Array) -> tuple[Any, Any]:
+class _SignedLogs:
     """The sign and the logarithm of the size, without underflow: far from the mass, they still show the way to it."""
-    operation, *operands = tree
-    if operation == "exp":
-        return 1.0, formula.evaluate(operands[0], list(states))
-    if operation == "cosh":
-        argument = formula.evaluate(operands[0], list(states))
-        return 1.0, np.logaddexp(argument, -argument) - np.log(2)
-    if operation in ("reciprocal", "negative"):
-        sign, size = _signed_log(operands[0], states)
-        return (sign, -size) if operation == "reciprocal" else (-sign, size)
-    if operation in ("product", "sum"):
-        sign, size = _signed_log(operands[0], states)
-        for other_sign, other in (_signed_log(operand, states) for operand in operands[1:]):
-            if operation == "product":
-                sign, size = sign * other_sign, size + other
-            else:
-                top = np.maximum(np.maximum(size, other), -1e300)
-                total = sign * np.exp(size - top) + other_sign * np.exp(other - top)
-                sign, size = np.sign(total), top + np.log(np.abs(total))
-        return sign, size
-    value = formula.evaluate(tree, list(states))
-    return np.sign(value), np.log(np.abs(value))
+
+    def __init__(self, states: Sequence[Array] | Array) -> None:
+        self._states = list(states)
+        self._values: dict[int, Any] = {}
+        self._found: dict[int, tuple[Any, Any]] = {}
+
+    def of(self, tree: Tree) -> tuple[Any, Any]:
+        if id(tree) not in self._found:
+            self._found[id(tree)] = self._work_out(tree)
+        return self._found[id(tree)]
+
+    def _value(self, tree: Tree) -> Any:
+        return formula.evaluate_all([tree], self._states, known=self._values)[0]
+
+    def _work_out(self, tree: Tree) -> tuple[Any, Any]:
+        operation, *operands = tree
+        if operation == "exp":
+            return 1.0, self._value(operands[0])
+        if operation == "cosh":
+            argument = self._value(operands[0])
+            return 1.0, np.logaddexp(argument, -argument) - np.log(2)
+        if operation in ("reciprocal", "negative"):
+            sign, size = self.of(operands[0])
+            return (sign, -size) if operation == "reciprocal" else (-sign, size)
+        if operation in ("product", "sum"):
+            sign, size = self.of(operands[0])
+            for operand in operands[1:]:
+                other_sign, other = self.of(operand)
+                if operation == "product":
+                    sign, size = sign * other_sign, size + other
+                else:
+                    top = np.maximum(np.maximum(size, other), -1e300)
+                    total = sign * np.exp(size - top) + other_sign * np.exp(other - top)
+                    sign, size = np.sign(total), top + np.log(np.abs(total))
+            return sign, size
+        value = self._value(tree)
+        return np.sign(value), np.log(np.abs(value))

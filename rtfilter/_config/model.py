@@ -1,5 +1,7 @@
 """The `model` table: states, dynamics and their noise."""
 
+import itertools
+import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -8,8 +10,12 @@ import numpy as np
 
 from .._errors import ConfigError
 from .._types import Array
-from . import formula, limits, values
-from .formula import Tree
+from . import angles, dynamics, formula, limits, lookups, values
+from .formula import Scope, Tree, Value, Vocabulary, quaternions
+from .formula.algebra import number, scalar
+from .formula.scope import located, named
+from .layout import Layout, read_formulas, read_layout
+from .names import RUNNING, Scopes, definitions, read_parameters
 
 SUBSTEPS = 1000
 SUBSTEPS_IN_A_HURRY = 64
@@ -17,10 +23,15 @@ SUBSTEPS_IN_A_HURRY = 64
 
 
 class _ModelTable(msgspec.Struct):
-    states: list[str]
-    inputs: list[str] = []
-    angles: list[str] = []
+    states: Any
+    inputs: Any = []
+    angles: Any = []
+    bounds: Any = {}
+    hold: Any = {}
     parameters: dict[str, Any] = {}
+    define: dict[str, Any] = {}
+    outputs: dict[str, Any] = {}
+    tables: dict[str, Any] = {}
     drift: Any = None
     diffusion: Any = None
     period: values.Positive | None = None
@@ -32,136 +43,194 @@ class _ModelTable(msgspec.Struct):
 
 @dataclass(frozen=True)
 class Model:
+    """Trees, bounds and the prior are in a kernel's coordinates.
+
+    There an angle is in radians, and a rotation is a rotation vector e about an anchor: q = anchor exp(e).
+    """
+
+    layout: Layout
+    input_layout: Layout
     states: tuple[str, ...]
+    """The coordinates' names."""
+    mean_names: tuple[str, ...]
+    """Those of the public mean, in which a rotation has four entries."""
+    rotations: tuple[int, ...]
+    """The first coordinate of each."""
     inputs: tuple[str, ...]
+    held_backward: tuple[bool, ...]
+    groups: dict[str, tuple[str, ...]]
+    """The public components of each vector or rotation among the states, the inputs and the outputs."""
     is_angle: tuple[bool, ...]
+    scales: tuple[float, ...]
+    """The user's units per unit of a coordinate."""
+    angle_lows: tuple[float, ...]
+    """Where an angle's reported range starts, in the user's units."""
+    bounds: Array
     parameters: dict[str, float]
-    names: dict[str, Tree]
-    """What a formula may mention."""
+    discrete: bool
     period: float | None
-    """None in continuous time."""
+    """None in continuous time, and for a map in dt."""
     motion: tuple[Tree, ...]
     """The drift, or the transition in discrete time."""
     noise: tuple[tuple[Tree, ...], ...]
     """The matrix g, a row per state."""
-    constants: tuple[float, ...]
-    """The end of the environment: the parameters, then the plain numbers of g."""
-    max_step: float | None
-    max_substeps: int
-    mean_names: tuple[str, ...]
-    rotations: tuple[int, ...]
-    groups: dict[str, tuple[str, ...]]
     typed_motion: tuple[Tree, ...]
+    """Like `motion`, but a rotation has its body rate, or the four trees of its next quaternion."""
     typed_noise: tuple[tuple[Tree, ...], ...]
-    scales: tuple[float, ...]
-    angle_lows: tuple[float, ...]
+    """Like `noise`, but a rotation's rows are in the body frame."""
+    outputs: dict[str, Tree]
+    constants: tuple[float, ...]
+    """The end of the environment: the parameters, dt, the anchors, the plain numbers of g, and the given values."""
     dt_slot: int
+    """Like the next two, an index into the environment, or -1."""
     anchor_slot: int
     given_slot: int
-    discrete: bool
-    bounds: Array
-    held_backward: tuple[bool, ...]
-    outputs: dict[str, Tree]
+    max_step: float | None
+    max_substeps: int
+
+    @property
+    def first_constant(self) -> int:
+        return 1 + len(self.inputs)
 
     def to_public(self, points: Array, anchors: Array | None = None) -> Array:
-        return np.array(points, dtype=float)
+        """Rows of coordinates as rows of `mean_names`. The anchors, four numbers each, default to the prior's."""
+        columns = list(np.moveaxis(np.asarray(points, dtype=float) * self.scales, -1, 0))
+        for i in np.flatnonzero(self.is_angle):
+            columns[i] = angles.wrapped(columns[i], self.angle_lows[i], math.tau * self.scales[i])
+        if self.rotations:
+            given = self.constants[self.anchor_slot - self.first_constant :] if anchors is None else anchors
+            flat = np.asarray(given, dtype=float)
+            if flat.shape[-1] < 4 * len(self.rotations):
+                flat = flat.reshape(*flat.shape[:-2], -1)
+            chart = dynamics.make_chart(self.layout, (1.0,) * len(self.states), 0)
+            trees = [part for value in chart.states.values() for part in value.parts]
+            columns = formula.evaluate_all(trees, columns, list(np.moveaxis(flat, -1, 0)))
+        return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
-def read_model(raw: object, has_deadline: bool) -> Model:
+def read_model(raw: object, roles: dict[str, str], has_deadline: bool) -> tuple[Model, Scopes]:
+    """The prior's anchors and the room for given values are added once those tables are read."""
     table = values.convert(raw, _ModelTable, "model")
-    _check_names(table)
-    _check_time_kind(table)
-    parameters: dict[str, float] = {}
-    for name, value in table.parameters.items():
-        parameters[name] = values.number(value, parameters, f"model.parameters.{name}")
-    names: dict[str, Tree] = {formula.canonical(name): ("state", i) for i, name in enumerate(table.states)}
-    names |= {formula.canonical(name): ("env", i) for i, name in enumerate(["t", *table.inputs, *parameters])}
-    constants = list(parameters.values())
+    discrete = _is_discrete(table)
+    layout, inputs, vocabulary = _declare(table, roles)
+    parameters, constant_scope = _read_parameters(table, vocabulary)
+    circle = angles.read_angles(table.angles, layout, constant_scope, "model.angles")
+    constants: list[float] = []
+
+    def store(*numbers: float) -> int:
+        constants.extend(numbers)
+        return 1 + len(inputs.names) + len(constants) - len(numbers)
 
     def as_data(entry: Tree) -> Tree:
         # A noise level that is data can be tuned without compiling again.
-        if entry[0] != "number" or entry == formula.ZERO:
-            return entry
-        constants.append(entry[1])
-        return ("env", len(table.inputs) + len(constants))
+        return ("env", store(entry[1])) if entry[0] == "number" and entry != formula.ZERO else entry
 
-    noise = tuple(tuple(as_data(entry) for entry in row) for row in _read_noise(table, names))
-    motion, count = _read_motion(table, names), len(table.states)
-    return Model(
-        states=tuple(table.states),
-        inputs=tuple(table.inputs),
-        is_angle=values.subset(table.angles, table.states, "model.angles"),
-        parameters=parameters,
-        names=names,
+    names = {"t": scalar(formula.TIME)} | inputs.bind(("env", i) for i in itertools.count(1))
+    for name, value in parameters.items():
+        names |= named(name, value._replace(parts=tuple(("env", store(part[1])) for part in value.parts)))
+    dt_slot = store(1.0) if discrete and table.period is None else -1
+    anchor_slot = store(*[part[1] for part in quaternions.IDENTITY] * len(layout.rotations)) if layout.rotations else -1
+    chart = dynamics.make_chart(layout, circle.scales, anchor_slot)
+    running = stepping = Scope(vocabulary, names | chart.names(), definitions(table.define, "model.define"), RUNNING)
+    if discrete and "dt" not in vocabulary.declared:
+        dt = ("env", dt_slot) if table.period is None else number(table.period)
+        stepping = running.extended({"dt": scalar(dt)}, f"dt, {RUNNING}")
+    stepping.check_definitions()
+
+    read_motion = dynamics.read_transition if discrete else dynamics.read_drift
+    motion_key, noise_key = ("transition", "noise") if discrete else ("drift", "diffusion")
+    given_motion, given_noise = ({} if (v := getattr(table, key)) is None else v for key in (motion_key, noise_key))
+    with located(f"model.{motion_key}"):
+        typed_motion, motion = read_motion(given_motion, chart, stepping)
+    with located(f"model.{noise_key}"):
+        rows = dynamics.read_noise(given_noise, chart, stepping, f"model.{noise_key}")
+        typed_noise = tuple(tuple(map(as_data, row)) for row in rows)
+        noise = dynamics.noise_in_chart(typed_noise, chart, motion if discrete else None)
+    output_layout, outputs = _read_outputs(table.outputs, running, [*layout.identifiers, *inputs.identifiers])
+    model = Model(
+        layout=layout,
+        input_layout=inputs,
+        states=layout.coordinates,
+        mean_names=layout.names,
+        rotations=tuple(layout.span(name).start for name in layout.rotations),
+        inputs=inputs.names,
+        held_backward=_read_hold(table.hold, inputs),
+        groups=layout.groups | inputs.groups | output_layout.groups,
+        is_angle=circle.is_angle,
+        scales=circle.scales,
+        angle_lows=circle.lows,
+        bounds=_read_bounds(table.bounds, layout, circle, constant_scope),
+        parameters={n: p[1] for name, v in parameters.items() for n, p in zip(v.names(name), v.parts, strict=True)},
+        discrete=discrete,
         period=table.period,
         motion=motion,
-        mean_names=tuple(table.states),
-        rotations=(),
-        groups={},
-        typed_motion=motion,
-        typed_noise=noise,
-        scales=(1.0,) * count,
-        angle_lows=(-np.pi,) * count,
-        dt_slot=-1,
-        anchor_slot=-1,
-        given_slot=-1,
-        discrete=table.period is not None,
-        bounds=np.tile([-np.inf, np.inf], (count, 1)),
-        held_backward=(False,) * len(table.inputs),
-        outputs={},
         noise=noise,
+        typed_motion=typed_motion,
+        typed_noise=typed_noise,
+        outputs=outputs,
         constants=tuple(constants),
+        dt_slot=dt_slot,
+        anchor_slot=anchor_slot,
+        given_slot=-1,
         max_step=table.max_step,
         max_substeps=table.max_substeps or (SUBSTEPS_IN_A_HURRY if has_deadline and not table.max_step else SUBSTEPS),
     )
+    return model, Scopes(constant_scope, running)
 
 
-def _check_names(table: _ModelTable) -> None:
-    if not table.states:
-        raise ConfigError("model.states: name at least one state")
+def _is_discrete(table: _ModelTable) -> bool:
+    cause = "period" if table.period is not None else "transition" if table.transition is not None else None
+    if cause is None and table.noise is not None:
+        raise ConfigError(
+            "model.noise: needs model.period or model.transition. For continuous time use model.diffusion"
+        )
+    for key, discrete in (("drift", "transition"), ("diffusion", "noise")):
+        if cause and getattr(table, key) is not None:
+            raise ConfigError(f"model.{key}: model.{cause} makes time discrete. Use model.{discrete}, or drop it")
+    return cause is not None
+
+
+def _declare(table: _ModelTable, roles: dict[str, str]) -> tuple[Layout, Layout, Vocabulary]:
     taken: set[str] = set()
-    for key, most in (("states", limits.STATES), ("inputs", limits.INPUTS), ("parameters", limits.PARAMETERS)):
-        values.check_count(len(getattr(table, key)), most, key, f"model.{key}")
+    layout = read_layout(table.states, taken, limits.STATES, "model.states")
+    if not layout.names:
+        raise ConfigError("model.states: name at least one state")
+    inputs = read_layout(table.inputs, taken, limits.INPUTS, "model.inputs")
+    for key, most in (("parameters", limits.PARAMETERS), ("define", limits.DEFINITIONS), ("tables", limits.TABLES)):
+        values.check_count(len(getattr(table, key)), most, key.replace("define", "formulas"), f"model.{key}")
         values.check_identifiers(getattr(table, key), taken, f"model.{key}")
+    for group, role in ((layout, "a state"), (inputs, "an input")):
+        roles = roles | dict.fromkeys(map(formula.canonical, group.names), role)
+    tables = {formula.canonical(name): lookup for name, lookup in lookups.read_all(table.tables).items()}
+    return layout, inputs, Vocabulary(tables, taken, roles)
 
 
-def _check_time_kind(table: _ModelTable) -> None:
-    if table.period is None:
-        for key, continuous in (("transition", "drift"), ("noise", "diffusion")):
-            if getattr(table, key) is not None:
-                raise ConfigError(f"model.{key}: needs model.period. For continuous time use model.{continuous}")
-    else:
-        for key, discrete in (("drift", "transition"), ("diffusion", "noise")):
-            if getattr(table, key) is not None:
-                raise ConfigError(f"model.{key}: model.period makes time discrete. Use model.{discrete}, or drop it")
+def _read_parameters(table: _ModelTable, vocabulary: Vocabulary) -> tuple[dict[str, Value], Scope]:
+    formulas = definitions(table.parameters, "model.parameters") | definitions(table.define, "model.define")
+    parameters, scope = read_parameters(table.parameters, formulas, vocabulary, "model.parameters")
+    components = (part for name, value in parameters.items() for part in value.names(name) if part != name)
+    values.check_identifiers(components, set(vocabulary.declared), "model.parameters")
+    return parameters, scope
 
 
-def _read_motion(table: _ModelTable, names: dict[str, Tree]) -> tuple[Tree, ...]:
-    key = "drift" if table.period is None else "transition"
-    given = {} if getattr(table, key) is None else getattr(table, key)
-    if key == "transition" and isinstance(given, dict):
-        given = {name: name for name in table.states} | given
-    return tuple(values.per_name(given, table.states, f"model.{key}", lambda v, at: formula.parse(v, names, at), 0))
+def _read_outputs(raw: dict[str, Any], scope: Scope, others: list[str]) -> tuple[Layout, dict[str, Tree]]:
+    layout, found = read_formulas(raw, scope, limits.OUTPUTS, "model.outputs")
+    values.check_identifiers(layout.identifiers, set(map(formula.canonical, others)), "model.outputs")
+    return layout, dict(zip(layout.names, (part for value in found.values() for part in value.parts), strict=True))
 
 
-def _read_noise(table: _ModelTable, names: dict[str, Tree]) -> list[list[Tree]]:
-    """Rows given as lists share the first columns; each single entry gets a column of its own."""
-    key = "diffusion" if table.period is None else "noise"
+def _read_hold(raw: object, inputs: Layout) -> tuple[bool, ...]:
+    backward = {}
+    for entry in inputs.entries(raw, "model.hold", inputs.members):
+        if entry.raw not in ("forward", "backward"):
+            raise ConfigError(f'{entry.place}: expected "forward" or "backward", got {entry.raw!r:.60}')
+        backward |= dict.fromkeys(entry.targets, entry.raw == "backward")
+    return tuple(backward.get(name, False) for name in inputs.names)
 
-    def read(entry: object, place: str) -> Tree | list[Tree]:
-        if not isinstance(entry, list):
-            return formula.parse(entry, names, place)
-        values.check_count(len(entry), limits.STATES, "noise sources", place)
-        return [formula.parse(item, names, place) for item in entry]
 
-    given = {} if getattr(table, key) is None else getattr(table, key)
-    entries = values.per_name(given, table.states, f"model.{key}", read, 0)
-    widths = {len(entry) for entry in entries if isinstance(entry, list)}
-    if len(widths) > 1:
-        raise ConfigError(f"model.{key}: the rows have different lengths: {sorted(widths)}")
-    shared = [formula.ZERO] * max(widths, default=0)
-    own = {i: entry for i, entry in enumerate(entries) if isinstance(entry, tuple) and entry != formula.ZERO}
-    return [
-        (entry if isinstance(entry, list) else shared) + [own[i] if i == row else formula.ZERO for i in own]
-        for row, entry in enumerate(entries)
-    ]
+def _read_bounds(raw: object, layout: Layout, circle: angles.Angles, constants: Scope) -> Array:
+    bounds = layout.ranges(raw, "model.bounds", constants)
+    for name, is_angle, pair in zip(layout.coordinates, circle.is_angle, bounds, strict=True):
+        if is_angle and np.isfinite(pair).any():
+            raise ConfigError(f"model.bounds.{name}: an angle that wraps has no ends. Drop it from model.angles")
+    return bounds

@@ -75,3 +75,16 @@ def digest(trees: Iterable[Tree]) -> str:
         return hashlib.sha256(f"{tree[0]}(".encode() + (b"".join(operands) or repr(tree[1]).encode())).digest()
 
     return hashlib.sha256(b"".join(transform(trees, visit))).hexdigest()
+
+
+def expanded_size(trees: Iterable[Tree]) -> int:
+    """How many nodes there would be without sharing: the cost to code that cannot share."""
+    sizes: list[int] = transform(trees, lambda _, operands: 1 + sum(operands))
+    return sum(sizes)
+
+
+def count_terms(trees: Iterable[Tree]) -> int:
+    """The numbers and names that the trees hold, with what they share counted once. Zeros are free."""
+    roots = list(trees)
+    operands = [operand for tree in walk(roots) if tree[0] not in LEAVES for operand in tree[1:]]
+    return sum(tree[0] in LEAVES and tree != ZERO for tree in roots + operands)

@@ -30,10 +30,10 @@ _TOML_WORDS = {" | null": "", "`object`": "a table", "`array`": "a list", "`str`
 def check_keys(table: object, known: Iterable[str], place: str) -> Table:
     if not isinstance(table, dict):
         raise ConfigError(f"{place}: expected a table, got {table!r:.60}")
-    choices = list(known)
+    choices = dict.fromkeys(known)
     for key in table:
         if key not in choices:
-            raise ConfigError(f"{place}{'.' if place else ''}{key}: unknown key. {suggestion(key, choices)}")
+            raise ConfigError(f"{place}{'.' if place else ''}{key!s:.110}: unknown key. {suggestion(key, choices)}")
     return table
 
 
@@ -54,6 +54,8 @@ def _convert_value(value: object, kind: Any, place: str) -> Any:
     except (msgspec.ValidationError, OverflowError) as error:
         choices = getattr(msgspec.inspect.type_info(kind), "values", None)
         if choices:
+            if isinstance(value, str) and value.lower() in choices:
+                return value.lower()
             cure = suggestion(str(value), map(str, choices))
             raise ConfigError(f"{place}: {value!r:.60} is not a choice. {cure}") from None
         cause = re.split(", got| - at", str(error))[0]
@@ -78,6 +80,12 @@ def check_identifiers(names: Iterable[str], taken: set[str], place: str) -> None
         taken.add(formula.canonical(name))
 
 
+def check_label(label: object, place: str) -> None:
+    """For a name that formulas need not hold, but that is printed."""
+    if not isinstance(label, str) or not 0 < len(label) <= limits.NAME_LENGTH or not label.isprintable():
+        raise ConfigError(f"{place}: {label!r:.60} is not a name of 1 to {limits.NAME_LENGTH} printable characters")
+
+
 def check_count(count: int, most: int, what: str, place: str) -> None:
     if count > most:
         raise ConfigError(f"{place}: {count} {what} exceed the limit of {most}")
@@ -86,7 +94,7 @@ def check_count(count: int, most: int, what: str, place: str) -> None:
 def subset(chosen: Sequence[str], names: Sequence[str], place: str) -> tuple[bool, ...]:
     for name in chosen:
         if name not in names:
-            raise ConfigError(f"{place}: unknown name {name!r}. {suggestion(name, names)}")
+            raise ConfigError(f"{place}: unknown name {name!r:.110}. {suggestion(name, names)}")
     return tuple(name in chosen for name in names)
 
 
@@ -109,11 +117,7 @@ def per_name(
 
 def number(value: object, parameters: Parameters, place: str) -> float:
     """A number, or a formula of the parameters."""
-    names = (
-        {formula.canonical(name): ("number", known) for name, known in parameters.items()}
-        if isinstance(value, str)
-        else {}
-    )
+    names = {name: ("number", known) for name, known in parameters.items()} if isinstance(value, str) else {}
     return float(formula.parse(value, names, place)[1])
 
 
@@ -121,25 +125,14 @@ def vector(value: object, names: Sequence[str], parameters: Parameters, place: s
     return np.array(per_name(value, names, place, lambda item, at: number(item, parameters, at), default))
 
 
-def covariance(std: object, cov: object, names: Sequence[str], parameters: Parameters, place: str) -> Array:
-    """A symmetric, semidefinite matrix from whichever of `std` and `cov` is given."""
-    if (std is None) == (cov is None):
-        raise ConfigError(f"{place}: give either std or cov{'' if std is None else ', not both'}")
-    if std is not None:
-        deviations = vector(std, names, parameters, f"{place}.std")
-        if (deviations < 0).any() or deviations.max() > 1e150:
-            raise ConfigError(f"{place}.std: a standard deviation must lie between 0 and 1e150")
-        return np.diag(deviations**2)
-    place = f"{place}.cov"
-    if isinstance(cov, list) and any(isinstance(row, list) for row in cov):
-        if len(cov) != len(names) or any(not isinstance(row, list) or len(row) != len(names) for row in cov):
-            raise ConfigError(f"{place}: expected {len(names)} rows of {len(names)} numbers ({', '.join(names)})")
-        matrix = np.array([vector(row, names, parameters, place) for row in cov])
-    else:
-        matrix = np.diag(vector(cov, names, parameters, place))
+def checked_covariance(matrix: Array, place: str) -> Array:
+    """Refuses a matrix that is not symmetric and semidefinite."""
     if (np.diag(matrix) < 0).any():
         raise ConfigError(f"{place}: a variance cannot be negative")
-    scaled = correlation(matrix)
+    if np.count_nonzero(matrix) == np.count_nonzero(np.diag(matrix)):
+        return matrix
+    with np.errstate(over="ignore"):
+        scaled = np.clip(correlation(matrix), -2, 2)
     if not np.allclose(scaled, scaled.T, rtol=0, atol=1e-9):
         raise ConfigError(f"{place}: the matrix is not symmetric")
     if np.linalg.eigvalsh(scaled)[0] < -1e-10 or matrix[np.diag(matrix) == 0].any():
