@@ -8,22 +8,10 @@ from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport is_semidefinite, make_semidefinite, transform_cov
 from ..numerics.memory cimport address
+from .dormand_prince cimport RULE_NODES, RULE_STAGES, RULE_WEIGHTS
 
 import numpy as np
 
-cdef enum:
-    STAGES = 7
-
-cdef double[STAGES] NODES = [0, 1 / 5.0, 3 / 10.0, 4 / 5.0, 8 / 9.0, 1, 1]
-cdef double[STAGES][STAGES] WEIGHTS = [
-    [71 / 57600.0, 0, -71 / 16695.0, 71 / 1920.0, -17253 / 339200.0, 22 / 525.0, -1 / 40.0],  # of the error
-    [1 / 5.0, 0, 0, 0, 0, 0, 0],
-    [3 / 40.0, 9 / 40.0, 0, 0, 0, 0, 0],
-    [44 / 45.0, -56 / 15.0, 32 / 9.0, 0, 0, 0, 0],
-    [19372 / 6561.0, -25360 / 2187.0, 64448 / 6561.0, -212 / 729.0, 0, 0, 0],
-    [9017 / 3168.0, -355 / 33.0, 46732 / 5247.0, 49 / 176.0, -5103 / 18656.0, 0, 0],
-    [35 / 384.0, 0, 500 / 1113.0, 125 / 192.0, -2187 / 6784.0, 11 / 84.0, 0],
-]
 cdef double TOLERANCE = 1e-6            # of a value's size plus its move
 cdef double HIGHER_TOLERANCE = 1e-4
 cdef double SHORTEST_START = 1e-4       # of the span, or of the model's own time scale
@@ -39,7 +27,8 @@ cdef class MomentFlow(Kernel):
         axes += [[i for i in range(n) for _ in range(powers[i])] for powers in own_powers]
         self.axes = self.arena.copy_ints([i for factors in axes for i in [*factors, -1]])
         self.origin, self.sizes = self.arena.doubles(self.state_size), self.arena.doubles(self.state_size)
-        self.stages, self.trial = self.arena.doubles(STAGES * self.state_size), self.arena.doubles(self.state_size)
+        self.stages = self.arena.doubles(RULE_STAGES * self.state_size)
+        self.trial = self.arena.doubles(self.state_size)
         self.deviations, self.cov_work = self.arena.doubles(n), self.arena.doubles(2 * n * n)
 
     def start_from(self, values):
@@ -72,7 +61,7 @@ cdef class MomentFlow(Kernel):
                 left -= h
                 if left <= 1e-12 * dt:
                     return status
-                memcpy(self.stages, self.stages + (STAGES - 1) * size, size * sizeof(double))
+                memcpy(self.stages, self.stages + (RULE_STAGES - 1) * size, size * sizeof(double))
                 mended = self.mend_midway()
                 status |= mended
             h *= min(max(0.85 * pow(excess, -0.2), 0.1), 4)
@@ -85,19 +74,19 @@ cdef class MomentFlow(Kernel):
         cdef Py_ssize_t size = self.state_size, i
         cdef int stage, k
         cdef double worst = 0, error, allowed
-        for stage in range(1, STAGES):
+        for stage in range(1, RULE_STAGES):
             for i in range(size):
                 error = 0
                 for k in range(stage):
-                    error += WEIGHTS[stage][k] * self.stages[k * size + i]
+                    error += RULE_WEIGHTS[stage][k] * self.stages[k * size + i]
                 self.trial[i] = self.state[i] + h * error
-            self.system.env[0] = t + NODES[stage] * h
+            self.system.env[0] = t + RULE_NODES[stage] * h
             self.rates(self.trial, self.stages + stage * size)
         self.measure_sizes(self.state, self.trial)
         for i in range(size):
             error = 0
-            for k in range(STAGES):
-                error += WEIGHTS[0][k] * self.stages[k * size + i]
+            for k in range(RULE_STAGES):
+                error += RULE_WEIGHTS[0][k] * self.stages[k * size + i]
             allowed = self.sizes[i] + fabs(self.trial[i] - self.state[i]) + 1e-8 * fabs(self.state[i])
             allowed *= TOLERANCE if i < self.n + self.n * self.n else HIGHER_TOLERANCE
             error = h * fabs(error) / (allowed + 1e-300)

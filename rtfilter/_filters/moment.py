@@ -9,11 +9,12 @@ import numpy as np
 
 from .._config import Config, values
 from .._derive.moments import monomials
-from .._derive.moments.monomials import Closure, Power
+from .._derive.moments.monomials import Power
 from .._errors import ConfigError
 from .._native.core import Kernel
 from .._native.moments import EulerCubicSensor, EulerMomentFilter, MomentFilter, StableCubicSensor, StableMomentFilter
 from .._types import Array
+from . import mixture_closure
 from .setup import Setup
 
 MOST_MOMENTS = 250
@@ -22,17 +23,21 @@ HIGHEST_TRUNCATION = 12
 
 class Options(msgspec.Struct):
     truncation: Any = 2
-    closure: Closure = "recursive"
+    closure: Literal["recursive", "zero", "gaussian", "mixture"] = "recursive"
     scheme: Literal["stable", "euler"] = "stable"
     stochastic_moments: bool = False
     taylor_degree: Annotated[int, msgspec.Meta(ge=1, le=8)] = 3
 
 
 def build(setup: Setup, options: Options) -> Kernel:
+    if options.closure == "mixture":
+        return mixture_closure.build(setup, _read_mixture_box(setup, options))
     return _build_by_hand(setup, options) or _build_derived(setup, options)
 
 
 def describe(setup: Setup, options: Options, latex: bool) -> str:
+    if options.closure == "mixture":
+        return mixture_closure.describe(setup, _read_mixture_box(setup, options), latex)
     from .._derive.text.moment import closed_system
 
     box = _read_box(setup, options)
@@ -64,6 +69,12 @@ def prior_moments(setup: Setup, powers: Sequence[Power]) -> Array:
     if not np.isfinite(moments).all():
         raise ConfigError(f"prior: it is so wide that its moments of order {max(map(sum, powers))} overflow. Narrow it")
     return moments
+
+
+def _read_mixture_box(setup: Setup, options: Options) -> Power:
+    if options.scheme == "euler":
+        raise ConfigError('filter.scheme: "euler" steps the paper\'s equations, not the mixture closure. Use "stable"')
+    return read_truncation(options.truncation, setup.config)
 
 
 def _read_box(setup: Setup, options: Options) -> Power:

@@ -1,0 +1,60 @@
+cimport cython
+from libc.math cimport M_PI, log
+
+from ..core.kernel cimport Observation, log_likelihood_of
+from ..core.system cimport System
+from ..gaussian.split_and_merge cimport Part
+from ..numerics.memory cimport Arena
+from .atoms cimport Atoms
+from .reading_pool cimport ReadingPool
+
+cdef enum:
+    MOST_NODES = 128
+
+
+@cython.final
+cdef class LikelihoodLine:
+    # One part and one reading, at nodes along the axis. At each node the other states are fused as a Gaussian.
+    cdef System system
+    cdef int n, axis
+    cdef const Observation* obs
+
+    cdef int count
+    cdef double* nodes          # in the part's standard deviations from its mean
+    cdef double* bases          # per node: the logarithm of the posterior's density, were the reading spot on
+    cdef double* logs           # and as it is; minus infinity outside the formulas' domain
+    cdef double* misses         # a row of MOST_NODES per component: in standard deviations, given those before
+
+    cdef Arena arena
+    cdef Part part
+    cdef double node_variance   # the share of the part's variance along the axis that the nodes carry
+    cdef double* slope
+    cdef double* rest           # the covariance at a node
+    cdef int columns            # of its factor; 0 if the sensor does not read what it spreads
+    cdef double* factor         # by columns
+    cdef double* points
+    cdef double* values         # per component: the miss and its loadings, as differences.pxd lays them out
+    cdef double* variances
+    cdef double* small          # for one node's reading
+    cdef double* work
+
+    # `softness` is each node's own standard deviation along the axis, as a share of the part's.
+    cdef void begin(self, const Observation* obs, Part part, bint reads_others, double softness) noexcept nogil
+
+    # Fills the rows for the present nodes. Unless `pool` is None, they also join it, as cells of this width.
+    cdef void weigh(self, ReadingPool pool, double spacing) noexcept nogil
+
+    # Appends the posterior at a node as an atom with this weight.
+    cdef void emit(self, int node, double weight, Atoms atoms) noexcept nogil
+
+    cdef void measure(self) noexcept nogil
+    cdef void read_node(self, int node, double* miss, double* cov) noexcept nogil
+
+
+cdef inline double miss_cost(const Observation* obs, double miss) noexcept nogil:
+    """How far the logarithm of a component's likelihood lies below its peak."""
+    return 0.5 * miss * miss if obs.dof == 0 else obs.log_peak - log_likelihood_of(obs, miss, 1)
+
+
+cdef inline double gaussian_log_peak() noexcept nogil:
+    return -0.5 * log(2 * M_PI)

@@ -1,0 +1,26 @@
+cimport cython
+
+from ..core.kernel cimport Observation
+from ..numerics.memory cimport Arena
+
+
+@cython.final
+cdef class ReadingPool:
+    # The mean and the covariance of a reading's miss over the whole mixture, which is what the gate sees.
+    cdef int size
+    cdef double weight
+    cdef double* mean
+    cdef double* scatter
+    cdef double* away
+    cdef Arena arena
+
+    cdef void clear(self, int size) noexcept nogil
+
+    # Only the lower triangle of `cov` is read. It includes the sensor's noise.
+    cdef void add(self, double weight, const double* miss, const double* cov) noexcept nogil
+
+    cdef void answer(self, Observation* obs) noexcept nogil
+
+
+# `condition_in_turn` for a covariance whose noise may be lost to rounding beside the rest.
+cdef void condition_safely(int size, double* miss, double* cov, double* spread) noexcept nogil

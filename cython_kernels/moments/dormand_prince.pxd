@@ -1,0 +1,8 @@
+# The tableau of Dormand and Prince's rule (1980). Declarations only.
+
+cdef enum:
+    RULE_STAGES = 7
+
+cdef extern from "moments/dormand_prince.h":
+    const double RULE_NODES[RULE_STAGES]
+    const double RULE_WEIGHTS[RULE_STAGES][RULE_STAGES]     # row 0 has those of the error
