@@ -47,6 +47,7 @@ def command(
     """Find the parameters and noise levels that explain a log best, and write them to a new config."""
     if not all(map(importlib.util.find_spec, ("scipy", "tomlkit"))):
         raise missing_extra("fit", "fit")
+    from .._config.lookups import with_file_names
     from .._fit import fit
     from .._fit.rewrite import rewritten
     from .._logs import read_whole_log
@@ -62,7 +63,7 @@ def command(
         readings = read_whole_log(opened, log)
         with open_ended_progress("Fitting", "trials") as (on_stage, on_trial):
             found = fit(opened, readings, free or (), on_trial, to_truth=truth, start=start, on_stage=on_stage)
-        file.write(rewritten(config, found.tables))
+        file.write(rewritten(config, with_file_names(found.tables, config, output)))
     to_file = output != STANDARD_STREAM
     print(*_report(found, truth), *[f"Wrote {output}."] * to_file, sep="\n", file=sys.stdout if to_file else sys.stderr)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .._config.examples import example_configs
+from .._config.examples import example_configs, files_of
 from .._errors import InputError, suggestion
 
 
@@ -36,12 +36,18 @@ def command(
     if name not in examples:
         raise InputError(f"there is no example {name!r:.60}. {suggestion(name, examples)} To name the file, use -o")
     output = output or Path(f"{name}.toml")
-    content = examples[name].read_bytes()
+    tables = {output.parent / path.name: path.read_bytes() for path in files_of(examples[name])}
+    if output in tables:
+        raise InputError(f"{output} is the name of the example's table. Name another file with -o")
+    contents = {output: examples[name].read_bytes(), **tables}
     try:
-        with output.open("wb" if force else "xb") as file:
-            file.write(content)
-    except FileExistsError:
-        raise InputError(f"{output} exists. Name another file with -o, or replace it with --force") from None
+        for path, content in contents.items():
+            if path.exists() and not force and (path == output or path.read_bytes() != content):
+                cure = "Name another file" if path == output else "Name a config in another folder"
+                raise InputError(f"{path} exists. {cure} with -o, or replace it with --force")
+        for path, content in contents.items():
+            with path.open("wb" if force or path in tables else "xb") as file:
+                file.write(content)
     except OSError as error:
-        raise InputError(f"cannot write {output}: {error.strerror}") from None
-    print(f"Wrote {output}. Next: rtfilter check {shlex.quote(str(output))}")
+        raise InputError(f"cannot write {error.filename or output}: {error.strerror}") from None
+    print(f"Wrote {' and '.join(map(str, contents))}. Next: rtfilter check {shlex.quote(str(output))}")

@@ -1,6 +1,7 @@
 """`rtfilter simulate`."""
 
 import math
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,6 @@ import typer
 from .._config import Config, values
 from .._config.source import parse_assignment
 from .._errors import InputError
-from .._types import Array
 from .options import Assignments, ConfigPath, open_config
 
 _DEFAULT_STEPS = 1000
@@ -29,16 +29,21 @@ def command(
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same log.")] = 0,
     inputs: Annotated[
         list[str] | None,
-        typer.Option("--input", metavar="NAME=VALUE", help="Hold an input at this value instead of 0. Repeatable."),
+        typer.Option(
+            "--input",
+            metavar="NAME=VALUE",
+            help="An input: a number, or a formula of t and the states. Repeatable.",
+            show_default="simulate.inputs, or 0",
+        ),
     ] = None,
     assignments: Assignments = None,
 ) -> None:
     """Make a log, with the true states, by simulating a config's model and sensors."""
     from .._logs.simulated import write_simulation
     from .._output.files import STANDARD_STREAM, refuse_to_overwrite
-    from .._trials.simulation import Simulator, natural_step
+    from .._trials.simulation import GIVEN_RANGE, Simulator, natural_step
 
-    opened = open_config(config, assignments)
+    opened = _with_inputs(open_config(config, assignments), inputs or [])
     refuse_to_overwrite(output, config)
     for option, seconds in (("--dt", dt), ("--duration", duration)):
         if seconds is not None and not 1e-12 <= seconds <= 1e12:
@@ -47,14 +52,19 @@ def command(
         raise InputError("give either --steps or --duration, not both")
     dt = dt or natural_step(opened)
     rows = math.ceil(duration / dt * (1 - 1e-12)) if duration else steps or _DEFAULT_STEPS
-    write_simulation(output, opened, Simulator(opened).path(rows, seed, dt, _held_inputs(opened, inputs or [])), dt)
+    simulator = Simulator(opened)
+    write_simulation(output, opened, simulator.path(rows, seed, dt), dt)
+    if drawn := [name for i, name in enumerate(opened.given_columns) if i not in simulator.scenario.given]:
+        cause = "{} were drawn at random between {} and {}".format(", ".join(drawn), *GIVEN_RANGE)
+        print(f"rtfilter: warning: {cause}. simulate.given takes a formula for each", file=sys.stderr)
     if output != STANDARD_STREAM:
         print(f"Wrote {rows} rows, {dt:g} s apart, to {output}.")
 
 
-def _held_inputs(config: Config, assignments: list[str]) -> Array:
+def _with_inputs(config: Config, assignments: list[str]) -> Config:
     for assignment in assignments:
         if "=" not in assignment[1:]:
             raise InputError(f"--input {assignment}: expected NAME=VALUE")
     given = dict(map(parse_assignment, assignments))
-    return values.vector(given, config.model.inputs, config.model.parameters, "--input", default=0)
+    values.subset(list(given), config.model.input_layout.identifiers, "--input")
+    return config.replace({f"simulate.inputs.{name}": value for name, value in given.items()}) if given else config

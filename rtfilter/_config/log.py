@@ -20,7 +20,7 @@ class Log(msgspec.Struct, frozen=True):
     decimal: Literal[".", ","] | None = None
     missing: list[str | float] = []
     id: str | int | None = None
-    as_recorded: bool = False
+    as_recorded: bool | None = None
 
 
 def log_names(model: Model, components: Sequence[str], given: Sequence[str] = ()) -> list[str]:

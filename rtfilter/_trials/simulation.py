@@ -1,17 +1,21 @@
 """Simulates a config's model and sensors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._config import Config, Sensor, blaming, limits
+from .._config import Config, blaming, limits
 from .._errors import InputError
 from .._filters import read_options
 from .._filters.setup import Setup
-from .._native.dynamics import follow_path
+from .._native.dynamics import draw_path, evaluate_rows
 from .._types import Array
+from .readings import readings_of
+from .scenario import read_scenario
 
 DEFAULT_STEP = 0.01
+GIVEN_RANGE = (1, 10)
+"""Of a given value without a formula. It is positive, because it may be a standard deviation."""
 
 
 @dataclass(frozen=True)
@@ -34,44 +38,77 @@ class Simulator:
     def __init__(self, config: Config) -> None:
         self.config = config
         with blaming(config.path):
+            self.scenario = scenario = read_scenario(config)
             choice, _ = read_options(config)
+            if formulas := [*scenario.inputs.values(), *scenario.given.values()]:
+                # As the model's outputs, they are compiled like any other formula.
+                outputs = {str(i): tree for i, tree in enumerate(formulas)}
+                config = replace(config, model=replace(config.model, outputs=outputs))
             self.system = Setup(config, choice.kind, choice.backend).system
 
     def path(
         self, steps: int, seed: int, dt: float | None = None, inputs: Array | None = None, start: Array | None = None
     ) -> Simulation:
-        """The start is drawn from the prior unless given. `inputs` has a value per input, or a row per step."""
-        config, generator = self.config, np.random.default_rng(seed)
+        """The start is drawn from the prior unless given.
+
+        `inputs` has a value per input, or a row per step, and replaces those of the table [simulate].
+        """
+        config, model, generator = self.config, self.config.model, np.random.default_rng(seed)
         dt = dt or natural_step(config)
-        if 8 * steps * (2 + self.system.n + 3 * len(config.columns)) > limits.MEMORY_BYTES:
+        width = 1 + self.system.env_size + 2 * self.system.n + 3 * len(config.columns)
+        if 8 * steps * width > limits.MEMORY_BYTES:
             raise InputError(f"{steps} steps need more than the limit of {limits.MEMORY_BYTES / 2**30:g} GiB")
         # Without prior.t the prior holds at the first stamp.
         elapsed = (np.arange(steps, dtype=np.float64) + (config.prior.t is not None)) * dt
-        u = np.broadcast_to(0.0 if inputs is None else inputs, (steps, self.system.input_count))
         start = config.prior.sample(1, generator)[0] if start is None else start
-        sizes = [len(sensor.components) for sensor in config.sensors]
-        truth, clean = follow_path(self.system, start, elapsed, u, sizes, int(generator.integers(2**63)))
-        parts = np.split(clean, np.cumsum(sizes)[:-1], axis=1)
-        z = [self._read(sensor, part, dt, generator) for sensor, part in zip(config.sensors, parts, strict=True)]
-        return Simulation(
-            elapsed + (config.prior.t or 0), _wrap(truth, config.model.is_angle), np.hstack(z), u, np.empty((steps, 0))
-        )
+        path_seed, held = int(generator.integers(2**63)), slice(1, 1 + len(model.inputs))
+        envs = np.empty((steps, self.system.env_size))
+        envs[:, 0], envs[:, held] = elapsed, self.scenario.constant_inputs if inputs is None else inputs
+        envs[:, held.stop :] = self._constants(steps, dt, generator) if config.modes else model.constants
+        driven = list(self.scenario.inputs) if inputs is None else []
+        points = draw_path(self.system, model, start, envs, path_seed, self.system.programs.get("outputs"), driven)
+        given = self._given(points, envs, generator)
+        z = [self._read(index, points, envs, given, dt, generator) for index in range(len(config.sensors))]
+        t = elapsed + (config.prior.t or 0)
+        return Simulation(t, self._public(points, envs), np.hstack(z), envs[:, held].copy(), self._when_due(given, z))
 
-    def _read(self, sensor: Sensor, clean: Array, dt: float, generator: "np.random.Generator") -> Array:
-        every = max(1, round((sensor.period or dt) / dt))
-        if sensor.kind == "increment" and abs(every * dt - (sensor.period or 0)) > 1e-9 * dt:
-            raise InputError(f"sensors.{sensor.name}.period: to simulate increments, set it to a multiple of {dt:g}")
-        noise = generator.standard_normal(clean.shape) @ np.linalg.cholesky(sensor.cov).T
-        due = slice(every - 1, None, every)
-        readings = np.full(clean.shape, np.nan)
-        if sensor.kind == "sample":
-            readings[due] = _wrap(clean + noise, sensor.is_angle)[due]
-            return readings
-        increments = clean * dt + noise * np.sqrt(dt)
-        whole = increments[: len(clean) // every * every].reshape(-1, every, clean.shape[1]).sum(axis=1)
-        readings[due] = whole if sensor.kind == "increment" else np.cumsum(whole, axis=0)
-        return readings
+    def _constants(self, steps: int, dt: float, generator: "np.random.Generator") -> Array:
+        """Those of the mode that the system is in at each row."""
+        modes, chosen = self.config.modes, np.empty(steps, np.intp)
+        mode, row = int(generator.integers(len(modes))), 0
+        while row < steps:
+            stay = int(generator.geometric(max(-np.expm1(-dt / modes[mode].lasts), 1e-15)))
+            chosen[row : min(row + stay, steps)] = mode
+            mode, row = (mode + int(generator.integers(1, max(len(modes), 2)))) % len(modes), row + stay
+        return np.array([mode.constants for mode in modes])[chosen]
 
+    def _given(self, points: Array, envs: Array, generator: "np.random.Generator") -> Array:
+        given = generator.uniform(*GIVEN_RANGE, (len(points), len(self.config.given_columns)))
+        if self.scenario.given:
+            first, columns = len(self.scenario.inputs), list(self.scenario.given)
+            given[:, columns] = self._evaluate("outputs", points, envs)[:, first : first + len(columns)]
+        return given
 
-def _wrap(values: Array, is_angle: tuple[bool, ...]) -> Array:
-    return np.where(is_angle, (values + np.pi) % (2 * np.pi) - np.pi, values) if any(is_angle) else values
+    def _read(
+        self, index: int, points: Array, envs: Array, given: Array, dt: float, generator: "np.random.Generator"
+    ) -> Array:
+        sensor, programs = self.config.sensors[index], self.system.programs
+        for slot, name in enumerate(sensor.given, self.config.model.given_slot):
+            envs[:, slot] = given[:, self.config.given_columns.index(name)]
+        clean = self._evaluate(f"{'reading' if f'reading_{index}' in programs else 'measure'}_{index}", points, envs)
+        stds = self._evaluate(f"std_{index}", points, envs) if sensor.std_formulas else None
+        return readings_of(sensor, clean, stds, dt, generator)
+
+    def _evaluate(self, program: str, points: Array, envs: Array) -> Array:
+        return evaluate_rows(self.system, self.system.programs[program], points, envs)
+
+    def _public(self, points: Array, envs: Array) -> Array:
+        model = self.config.model
+        anchors = envs[:, model.anchor_slot :][:, : 4 * len(model.rotations)] if model.rotations else None
+        return model.to_public(points, anchors)
+
+    def _when_due(self, given: Array, readings: list[Array]) -> Array:
+        needed = np.zeros(given.shape, bool)
+        for sensor, z in zip(self.config.sensors, readings, strict=True):
+            needed[:, [self.config.given_columns.index(name) for name in sensor.given]] |= ~np.isnan(z[:, :1])
+        return np.where(needed, given, np.nan)
