@@ -10,7 +10,11 @@ from typing import Any, Literal
 import msgspec
 
 from .._config import Config
-from .._derive.code import Code, Derivation
+from .._config.trees import digest
+from .._derive.code import Code, Derivation, TooLongError
+from .._derive.formulas import Formulas, flat, too_long
+from .._derive.graph import Graph
+from .._derive.singularities import FOR_SLOPES
 from .._errors import ConfigError
 from .._native.core import Program
 from .._version import __version__
@@ -19,6 +23,7 @@ from . import cache, native, portable
 Backend = Literal["auto", "native", "portable"]
 
 _REMEMBERED = 64
+_MOST_EFFORT = 1_000_000
 _derivations: dict[str, Derivation] = {}
 
 
@@ -32,7 +37,7 @@ class Compiled:
 
 
 def compile_model(config: Config, backend: Backend, module: str, **options: object) -> Compiled:
-    """Runs `derive(symbolic, **options)` of the named module in rtfilter._derive, unless the cache has its result."""
+    """Runs `derive(formulas, **options)` of the named module in rtfilter._derive, unless the cache has its result."""
     derivation = derive(config, module, **options)
     programs, chosen, fallback = _load(derivation.codes, backend)
     return Compiled(programs, derivation.facts, chosen, fallback)
@@ -53,13 +58,16 @@ def derive(config: Config, module: str, **options: object) -> Derivation:
 
 
 def _derive_afresh(config: Config, module: str, options: dict[str, object]) -> bytes:
-    from .._derive.symbolic import Symbolic
-
+    source = importlib.import_module(f"rtfilter._derive.{module}")
+    if hasattr(source, "Symbolic"):
+        return msgspec.msgpack.encode(source.derive(source.Symbolic(config), **options))
+    graph = Graph()
+    graph.effort = _MOST_EFFORT
+    model = Formulas(config, graph, getattr(source, "SERIES", FOR_SLOPES))
     try:
-        derivation = importlib.import_module(f"rtfilter._derive.{module}").derive(Symbolic(config), **options)
-    except RecursionError:
-        raise ConfigError("model: the formulas are nested too deeply to differentiate") from None
-    return msgspec.msgpack.encode(derivation)
+        return msgspec.msgpack.encode(source.derive(model, **options))
+    except TooLongError:
+        raise too_long(model.costliest()) from None
 
 
 def _load(codes: dict[str, Code], backend: Backend) -> tuple[dict[str, Program], Backend, str | None]:
@@ -74,9 +82,23 @@ def _load(codes: dict[str, Code], backend: Backend) -> tuple[dict[str, Program],
 
 
 def _structure(config: Config) -> object:
-    model = config.model
-    measures = [sensor.measures for sensor in config.sensors]
-    return model.motion, model.noise, model.period is None, len(model.inputs), len(model.constants), measures
+    model, sensors, start = config.model, config.sensors, config.prior.start
+    groups = [
+        model.motion,
+        *model.noise,
+        model.typed_motion,
+        *model.typed_noise,
+        tuple(model.outputs.values()),
+        start.mean if start else (),
+        *(trees for s in sensors for trees in (s.measures, s.typed_measures, s.std_formulas or ())),
+    ]
+    return (
+        digest(flat(groups)),
+        list(map(len, groups)),
+        (model.discrete, len(model.inputs), len(model.constants), len(start.columns) if start else None),
+        (model.dt_slot, model.anchor_slot, model.given_slot, model.rotations),
+        [(len(sensor.given), sensor.rotations) for sensor in sensors],
+    )
 
 
 @functools.cache

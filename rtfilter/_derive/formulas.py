@@ -1,65 +1,104 @@
 """A config's formulas as nodes of one graph."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
-from .._config import Config
-from .._config.formula import Tree
+from .._config import Config, limits
+from .._config.trees import LEAVES, Lookup, Tree, walk
 from .._errors import ConfigError
-from . import tables
-from .graph import Graph, Node
+from .code import Code, TooLongError
+from .graph import Graph, Node, Operand, leaves_of, reachable
+from .interpolation import interpolate
+from .singularities import FOR_SLOPES, Filler, Reach
 
 _Entry = TypeVar("_Entry")
-_LEAVES = ("number", "state", "env", "data")
 _RENAMED = {"abs": "fabs", "negative": "negate", "and": "multiply", "or": "max"}
 
 
 class Formulas:
-    """The states are the graph's first arguments."""
+    """The states are the graph's first arguments. With `series=None`, removable singularities are left as typed."""
 
-    def __init__(self, config: Config, graph: Graph | None = None) -> None:
+    def __init__(self, config: Config, graph: Graph | None = None, series: Reach | None = FOR_SLOPES) -> None:
         self.config, self.graph = config, graph or Graph()
         self._built: dict[int, tuple[Tree, Node]] = {}
+        self._filler = series and Filler(series)
+        self._places: dict[Node, str] = {}
+        self.lookups: dict[Node, tuple[Lookup, list[Node]]] = {}
         model = config.model
-        self.discrete: bool = getattr(model, "discrete", model.period is not None)
+        self.discrete = model.discrete
         self.states = [self.graph.argument(i) for i in range(len(model.states))]
         self.env = [self.graph.env(i) for i in range(1 + len(model.inputs) + len(model.constants))]
         self.time, self.inputs = self.env[0], self.env[1 : 1 + len(model.inputs)]
+        given = max(len(sensor.given) + 4 * len(sensor.rotations) for sensor in config.sensors)
+        spans = ((model.dt_slot, 1), (model.anchor_slot, 4 * len(model.rotations)), (model.given_slot, given))
+        self.changing = self.inputs + flat(self.env[slot : slot + size] for slot, size in spans if slot >= 0)
+        """The slots of the environment, other than the time, that differ from step to step."""
         motion, noise = ("transition", "noise") if self.discrete else ("drift", "diffusion")
-        self.places: dict[Node, str] = {}
-        """Where in the config each formula stands."""
-        self.motion = [self.node(f, f"model.{motion}.{x}") for x, f in zip(model.states, model.motion, strict=True)]
-        self.noise = [
-            [self.node(g, f"model.{noise}.{x}") for g in row] for x, row in zip(model.states, model.noise, strict=True)
-        ]
-        self.measures = [
-            [self.node(h, f"sensors.{s.name}.measures.{z}") for z, h in zip(s.components, s.measures, strict=False)]
-            for s in config.sensors
-        ]
+        self.motion = self._nodes(model.motion, f"model.{motion}", model.states)
+        self.noise = [self._nodes(row, f"model.{noise}.{x}") for x, row in zip(model.states, model.noise, strict=True)]
+        self.measures = [self._nodes(s.measures, f"sensors.{s.name}.measures", s.components) for s in config.sensors]
 
     @functools.cached_property
     def noise_cov(self) -> list[list[Node]]:
         """D = g g'."""
         rows = [{k: g for k, g in enumerate(row) if g is not self.graph.zero} for row in self.noise]
-        return [[self.graph.sum(a[k] * b[k] for k in a if k in b) for b in rows] for a in rows]
+        lower = [[self.graph.sum(a[k] * b[k] for k in a if k in b) for b in rows[: i + 1]] for i, a in enumerate(rows)]
+        return [[lower[max(i, j)][min(i, j)] for j in range(len(rows))] for i in range(len(rows))]
+
+    @functools.cached_property
+    def stds(self) -> list[list[Node]]:
+        """Empty for a sensor whose noise is a plain number."""
+        return [self._nodes(s.std_formulas or (), f"sensors.{s.name}.std", s.components) for s in self.config.sensors]
+
+    @functools.cached_property
+    def readings(self) -> list[list[Node]]:
+        """What each sensor reports, in the user's units."""
+        return [self._nodes(s.typed_measures, f"sensors.{s.name}.measures", s.components) for s in self.config.sensors]
+
+    @functools.cached_property
+    def outputs(self) -> list[Node]:
+        return [self.node(tree, f"model.outputs.{name}") for name, tree in self.config.model.outputs.items()]
+
+    @functools.cached_property
+    def start(self) -> list[Node]:
+        """The first mean. Here the arguments are the readings that it needs."""
+        start = self.config.prior.start
+        return self._nodes(start.mean if start else (), "prior.mean", self.config.model.mean_names)
+
+    def code(self, outputs: Iterable[Operand], blocks: bool = False) -> Code:
+        """Straight-line code whose arguments are the states."""
+        code = self.graph.code(outputs, len(self.states), blocks)
+        if len(code.steps) > limits.PROGRAM_OPERATIONS:
+            raise TooLongError
+        return code
 
     def node(self, tree: Tree, place: str = "model") -> Node:
-        """Trees share subtrees, so they are remembered by identity."""
-        built, pending = self._built, [tree]
-        while pending:
-            top = pending[-1]
-            operands = () if top[0] in _LEAVES else [part for part in top[1:] if part[0] != "data"]
-            missing = [part for part in operands if id(part) not in built]
-            if missing:
-                pending += reversed(missing)
-                continue
-            if id(top) not in built:
-                built[id(top)] = top, self._combine(top, [built[id(part)][1] for part in operands], place)
-            pending.pop()
-        node = built[id(tree)][1]
-        self.places.setdefault(node, place)
+        built = self._built
+        try:
+            for part in walk([tree], built.__contains__):
+                if part[0] != "data":
+                    operands = () if part[0] in LEAVES else part[1 + (part[0] == "table") :]
+                    built[id(part)] = part, self._combine(part, [built[id(a)][1] for a in operands], place)
+            node = self._filler.filled(built[id(tree)][1]) if self._filler else built[id(tree)][1]
+        except TooLongError:
+            raise too_long(place) from None
+        self._places.setdefault(node, place)
         return node
+
+    def costliest(self) -> str:
+        """The place of the formula that adds most to the work of a derivation."""
+        seen: set[Node] = set()
+        states, costs = leaves_of(self.states), {}
+        for node, place in self._places.items():
+            parts = reachable([node], lambda part: part not in seen)
+            seen.update(parts)
+            costs[place] = sum(1 + (part.leaves & states).bit_count() for part in parts)
+        return max(costs, key=costs.__getitem__)
+
+    def _nodes(self, trees: Sequence[Tree], place: str, names: Sequence[str] = ()) -> list[Node]:
+        places = [f"{place}.{name}" for name in names] if len(names) == len(trees) else [place] * len(trees)
+        return list(map(self.node, trees, places))
 
     def _combine(self, tree: Tree, operands: list[Node], place: str) -> Node:
         graph, operation = self.graph, _RENAMED.get(tree[0], tree[0])
@@ -82,7 +121,11 @@ class Formulas:
                     raise ConfigError(f"{place}: the formula has no real value anywhere, as after a division by zero")
                 return 1 / operands[0]
             case "power":
-                return operands[0] ** operands[1]
+                base, exponent = operands
+                if tree[1][0] == "hypot" and base.operation == "sqrt" and (exponent.number or 1) % 2 == 0:
+                    # A norm has no second derivative at the origin, but its square has.
+                    return base.operands[0] ** (exponent / 2)
+                return graph.apply("sqrt", base) if exponent.number == 0.5 else base**exponent
             case "hypot":
                 return graph.apply("sqrt", sum((side * side for side in operands), graph.zero))
             case "sinc":
@@ -92,10 +135,19 @@ class Formulas:
             case "clip":
                 return graph.apply("min", graph.apply("max", operands[0], operands[1]), operands[2])
             case "table":
-                return tables.interpolate(tree[1][1].axes, tree[1][1].values, operands)
+                value = interpolate(tree[1][1].axes, tree[1][1].values, operands)
+                self.lookups[value] = tree[1][1], operands
+                return value
             case "min" | "max" | "and" | "or":
                 return functools.reduce(functools.partial(graph.apply, operation), operands)
         return graph.apply(operation, *operands)
+
+
+def too_long(place: str) -> ConfigError:
+    return ConfigError(
+        f"{place}: the model's equations and their slopes need more than the limit of {limits.PROGRAM_OPERATIONS} "
+        "operations, and this formula adds most. Shorten it, nest it less deeply, or let it mention fewer states"
+    )
 
 
 def flat(matrix: Iterable[Iterable[_Entry]]) -> list[_Entry]:

@@ -13,6 +13,19 @@ from .code import OPERATIONS, SOURCES, Code, TooLongError
 
 Operand: TypeAlias = "Node | float"
 
+
+def _sinc_at_zero(x: float, order: float) -> float:
+    if x:
+        raise ValueError
+    return (1, 0, -1, 0)[int(order) % 4] / (order + 1)
+
+
+def _stumpff_at_zero(s: float, order: float) -> float:
+    if s:
+        raise ValueError
+    return 1 / math.factorial(int(order))
+
+
 _ON_NUMBERS: dict[str, Callable[..., float]] = {
     "add": operator.add,
     "subtract": operator.sub,
@@ -23,6 +36,8 @@ _ON_NUMBERS: dict[str, Callable[..., float]] = {
     "less": operator.lt,
     "less_equal": operator.le,
     "mod": operator.mod,
+    "sinc": _sinc_at_zero,
+    "stumpff": _stumpff_at_zero,
     "sign": lambda a: (a > 0) - (a < 0),
     "reciprocal_or_zero": lambda a: 1 / a if a else 0,
     "min": lambda a, b: a if a < b or a != a else b,
@@ -31,13 +46,15 @@ _ON_NUMBERS: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in ("tanh", "exp", "log", "sqrt", "fabs", "floor", "ceil", "log10", "log2")},
     **{name: getattr(math, name) for name in ("log1p", "expm1", "asinh", "acosh", "atanh", "erf")},
 }
+ARITHMETIC = ("add", "subtract", "negate", "multiply", "divide")
+_PASSING_ON = frozenset((*ARITHMETIC, "when", "unless"))
 _MOST_NODES = 1_000_000
 
 
 class Node:
     """A value. Nodes compare by identity; `number` tells whether one is a constant."""
 
-    __slots__ = ("graph", "index", "leaves", "number", "operands", "operation", "slot")
+    __slots__ = ("graph", "index", "leaves", "number", "operands", "operation", "overflows", "slot")
 
     def __init__(self, graph: "Graph", operation: str, operands: tuple["Node", ...], leaves: int, slot: int) -> None:
         self.graph, self.operation, self.operands, self.index = graph, operation, operands, len(graph.nodes)
@@ -45,6 +62,10 @@ class Node:
         """A bit for each argument and each slot of the environment that it depends on."""
         self.slot = slot
         self.number: float | None = None
+        self.overflows: bool = operation in ("exp", "expm1", "sinh", "cosh") or (
+            operation in _PASSING_ON and (operands[0].overflows or operands[-1].overflows)
+        )
+        """Whether ordinary arguments can make it infinite."""
 
     def __add__(self, other: Operand) -> "Node":
         return self.graph.apply("add", self, other)
@@ -82,10 +103,12 @@ class Node:
 
 
 class Graph:
-    """Raises TooLongError when it would hold more than `most_nodes`."""
+    """Raises TooLongError when it would hold more than `most_nodes`, or has no `effort` left."""
 
     def __init__(self, most_nodes: int = _MOST_NODES) -> None:
         self.most_nodes = most_nodes
+        self.effort = math.inf
+        """How many more times `apply` may be called. It bounds the work that makes no new node."""
         self.nodes: dict[tuple[Any, ...], Node] = {}
         self.tables: list[tuple[float, ...]] = []
         self._leaf_count = 0
@@ -117,24 +140,28 @@ class Graph:
 
     def apply(self, operation: str, first: Operand, second: "Operand | None" = None) -> Node:
         """Any of code.OPERATIONS."""
-        a = self.lift(first)
-        b = a if second is None else self.lift(second)
+        self.effort -= 1
+        if self.effort < 0:
+            raise TooLongError
+        a = first if isinstance(first, Node) else self.lift(first)
+        b = a if second is None else second if isinstance(second, Node) else self.lift(second)
         operands = (a,) if second is None else (a, b)
         if a.number is not None and b.number is not None and operation in _ON_NUMBERS:
             try:
                 return self.lift(_ON_NUMBERS[operation](*(operand.number for operand in operands)))
             except (ArithmeticError, ValueError):
-                pass  # Left to the back end, which gives an infinity or a NaN.
+                pass  # Left to the back end, which may give an infinity or a NaN.
         folded = self._folded(operation, a, b)
         if folded is not None:
             return folded
         if b.index < a.index and operation in ("add", "multiply"):
             operands = (b, a)
-        node = self.nodes.get((operation, *operands))
+        key = (operation, *operands)
+        node = self.nodes.get(key)
         if node is None:
             if len(self.nodes) >= self.most_nodes:
                 raise TooLongError
-            node = self.nodes[operation, *operands] = Node(self, operation, operands, a.leaves | b.leaves, -1)
+            node = self.nodes[key] = Node(self, operation, operands, a.leaves | b.leaves, -1)
         return node
 
     def where(self, condition: Operand, chosen: Operand, otherwise: Operand) -> Node:
@@ -258,6 +285,14 @@ def reachable(values: Iterable[Node], wanted: Callable[[Node], object] = lambda 
                 found.add(operand)
                 pending.append(operand)
     return sorted(found, key=_age)
+
+
+def written_size(values: Sequence[Node]) -> int:
+    """How many terms the values have when they are written out with nothing shared."""
+    sizes: dict[Node, int] = {}
+    for node in reachable(values):
+        sizes[node] = 1 + sum(sizes[operand] for operand in node.operands)
+    return sum(sizes[value] for value in values)
 
 
 def leaves_of(values: Iterable[Node]) -> int:

@@ -1,44 +1,63 @@
 """The programs and facts that every filter gets. cython_kernels/core/system.pxd describes them."""
 
-import sympy
-
+from .calculus import is_affine, jacobian
 from .code import Derivation
-from .symbolic import Symbolic, flat, mentions
+from .formulas import Formulas, flat
+from .graph import Node, depends
+from .phases import phases
 
 
-def derive(model: Symbolic) -> Derivation:
-    slope, noise = flat(model.jacobian(model.motion)), flat(model.noise)
+def derive(model: Formulas) -> Derivation:
+    graph, states = model.graph, model.states
+    slope, noise = flat(jacobian(model.motion, states)), flat(model.noise)
     codes = {
         "motion": model.code(model.motion, blocks=True),
         "linearised": model.code([*model.motion, *slope, *flat(model.noise_cov)]),
     }
-    additive = not mentions(noise, model.states)
+    additive = not depends(noise, states)
     if not additive:
         codes["noise"] = model.code(noise, blocks=True)
-        spreading = sympy.Add(*(entry**2 for entry in flat(model.jacobian([g for g in noise if g != 0]))))
-        codes["noise_rate"] = model.code([spreading])
+        codes["noise_rate"] = model.code([_noise_rate(model)])
+    if not model.discrete and (periodic := phases(codes["linearised"])) is not None:
+        codes["phases"] = periodic
     linear_sensors = []
     for index, measures in enumerate(model.measures):
-        sensor_slope = flat(model.jacobian(measures))
+        sensor_slope = flat(jacobian(measures, states))
         codes[f"measure_{index}"] = model.code(measures, blocks=True)
         codes[f"measure_linearised_{index}"] = model.code([*measures, *sensor_slope])
-        linear_sensors.append(_is_constant(sensor_slope, model))
-    still = model.motion == (model.states if model.discrete else [0] * len(model.states))
+        linear_sensors.append(is_affine(measures, sensor_slope, states))
+        if stds := model.stds[index]:
+            codes[f"std_{index}"] = model.code(stds, blocks=True)
+        if model.readings[index] != measures:
+            codes[f"reading_{index}"] = model.code(model.readings[index], blocks=True)
+    if model.outputs:
+        codes["outputs"] = model.code([*model.outputs, *flat(jacobian(model.outputs, states))])
+    if start := model.config.prior.start:
+        codes["start"] = graph.code(model.start, len(start.columns))
+    still = model.motion == (states if model.discrete else [graph.zero] * len(states))
     facts = {
         "still": still,
         "additive": additive,
-        "linear_motion": _is_constant(slope, model),
+        "linear_motion": is_affine(model.motion, slope, states),
         "linear_sensors": linear_sensors,
-        "time_varying": mentions([*model.motion, *noise], [model.time]),
-        "input_scaled": mentions([*slope, *noise], model.inputs),
+        "time_varying": depends([*model.motion, *noise], [model.time]),
+        "input_scaled": depends([*slope, *noise], model.changing),
         "cubic_sensor": still
         and not model.discrete
-        and len(model.states) == 1
-        and not mentions(noise, [*model.states, model.time, *model.inputs])
-        and model.measures == [[model.states[0] ** 3]],
+        and len(states) == 1
+        and not depends(noise, [*states, model.time, *model.changing])
+        and model.measures == [[states[0] ** 3]]
+        and not model.stds[0],
     }
     return Derivation(codes, facts)
 
 
-def _is_constant(slope: list[sympy.Expr], model: Symbolic) -> bool:
-    return not mentions(slope, model.states)
+def _noise_rate(model: Formulas) -> Node:
+    """The sum of |dg_ik/dx_j dg_jk/dx_i|, which does not depend on the states' units."""
+    graph, terms = model.graph, []
+    for column in zip(*model.noise, strict=True):
+        moving = [i for i, g in enumerate(column) if depends([g], model.states)]
+        slopes = jacobian([column[i] for i in moving], [model.states[i] for i in moving])
+        for i, row in enumerate(slopes):
+            terms += [graph.apply("fabs", a * slopes[j][i]) for j, a in enumerate(row) if a is not graph.zero]
+    return graph.sum(terms)

@@ -5,17 +5,14 @@ import sys
 
 import numpy as np
 import pytest
-import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import models
 
 import rtfilter
-from rtfilter._compiler import cache, compile_model, derive, portable
+from rtfilter._compiler import cache, compile_model, derive
 from rtfilter._compiler.c_source import LONGEST_FUNCTION
 from rtfilter._config import formula, read_config
-from rtfilter._derive.functions import Sinc
-from rtfilter._derive.symbolic import Symbolic
 from rtfilter._native.core import System
 
 UNARY = ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs", "sinc", "-"]
@@ -81,16 +78,6 @@ def test_ordinary_points_have_finite_derivatives():
     np.testing.assert_array_equal(outputs, [1] + [0] * 14)
 
 
-@pytest.mark.parametrize("order", [0, 1, 2, 5, 8])
-def test_higher_derivatives_of_sinc(order):
-    estimator = rtfilter.load(models.random_walk())
-    model = Symbolic(estimator._config)
-    program = portable.load({"sinc": model.code([Sinc(model.states[0], order)])})["sinc"]
-    for x in (1e-3, 0.49, 0.51, -1.4, 2.9, 4.4, 4.6, 30):
-        exact = Sinc(model.states[0], order).standard().evalf(30, subs={model.states[0]: sympy.Rational(x)})
-        assert estimator._assembly.setup.system.evaluate(program, [x])[0] == pytest.approx(float(exact), abs=1e-13)
-
-
 def in_new_process(tmp_path, expression, **env):
     script = (
         f"import sys, rtfilter; from support.models import *; f = rtfilter.load(random_walk()); print({expression})"
@@ -101,14 +88,14 @@ def in_new_process(tmp_path, expression, **env):
 
 def test_the_cache_spares_sympy_and_the_compiler_and_mends_itself(tmp_path):
     report = "f.backend, 'sympy' in sys.modules"
-    assert in_new_process(tmp_path, report, CC="no-such-compiler") == "portable True\n"
+    assert in_new_process(tmp_path, report, CC="no-such-compiler") == "portable False\n"
     assert in_new_process(tmp_path, report) == "native False\n"
     assert in_new_process(tmp_path, report, CC="no-such-compiler") == "native False\n"
     entries = list((tmp_path / "cache").iterdir())
     assert [path.stat().st_mode & 0o077 for path in (tmp_path / "cache", *entries)] == [0, 0, 0]
     for entry in entries:
         entry.write_bytes(entry.read_bytes()[:100])
-    assert in_new_process(tmp_path, report) == "native True\n"
+    assert in_new_process(tmp_path, report) == "native False\n"
 
 
 def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):

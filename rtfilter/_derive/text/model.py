@@ -6,10 +6,13 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from ..._config import Config
-from ..functions import Expr, standard
-from ..symbolic import Symbolic
+from ..._config import Config, Sensor
+from ..calculus import jacobian
+from ..formulas import Formulas
+from ..graph import Node, written_size
+from .expressions import Expr, Expressions, leaf_names
 
+_LONGEST = 1000
 _LATEX_ESCAPES = str.maketrans(
     {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {special: f"\\{special}" for special in "#$%&_{}"}
 )
@@ -17,35 +20,39 @@ _LATEX_ESCAPES = str.maketrans(
 
 def model_equations(config: Config, latex: bool) -> Iterator[str]:
     """A paragraph each for the motion, its Jacobian, and every sensor with its own."""
-    model, states = Symbolic(config), config.model.states
-    writer = (_LatexWriter if latex else _Writer)(_user_terms(config, model))
+    model, states = Formulas(config, series=None), config.model.states
+    new_writer = _LatexWriter if latex else _Writer
+    writer = new_writer(_expressions(model))
     if model.discrete:
-        title = f"Motion: every {config.model.period:g}, the state becomes f + noise of covariance D"
+        when = "at each step" if config.model.period is None else f"every {config.model.period:g}"
+        title = f"Motion: {when}, the state becomes f + noise of covariance D"
     else:
         title = "Motion: d state = f dt + noise of covariance D dt"
     noise = [
         (writer.entry("D", states[i], states[j]), value)
         for i, row in enumerate(model.noise_cov)
         for j, value in enumerate(row)
-        if j >= i and value != 0
+        if j >= i and value.number != 0
     ]
     yield writer.paragraph(title, [*writer.vector("f", states, model.motion), *noise])
-    if slopes := writer.slopes("f", states, states, model.jacobian(model.motion)):
+    if slopes := writer.slopes("f", states, states, jacobian(model.motion, model.states)):
         yield writer.paragraph("Its Jacobian, where not zero", slopes)
     for sensor, measures in zip(config.sensors, model.measures, strict=True):
         form = {"sample": "h", "increment": "h dt", "cumulative": "the integral of h dt"}[sensor.kind]
+        names = [f"{i + 1}" for i in range(len(measures))] if sensor.rotations else sensor.components
+        writer = new_writer(_expressions(model, sensor))
         yield writer.paragraph(
             f"Sensor {sensor.name}: a reading is {form} + noise",
-            writer.vector("h", sensor.components, measures)
-            + writer.slopes("h", sensor.components, states, model.jacobian(measures)),
+            writer.vector("h", names, measures) + writer.slopes("h", names, states, jacobian(measures, model.states)),
         )
 
 
-def _user_terms(config: Config, symbolic: Symbolic) -> dict[Expr, Expr]:
-    model = config.model
-    named = [sympy.Symbol(name) for name in (*model.states, "t", *model.inputs, *model.parameters)]
-    levels = [symbolic.expression(("number", value)) for value in model.constants[len(model.parameters) :]]
-    return dict(zip([*symbolic.states, *symbolic.env], named + levels, strict=True))
+def _expressions(model: Formulas, sensor: Sensor | None = None) -> Expressions:
+    terms = {
+        leaf: sympy.Symbol(name) if isinstance(name, str) else sympy.Float(name)
+        for leaf, name in leaf_names(model, sensor).items()
+    }
+    return Expressions(model, terms)
 
 
 class _FormulaPrinter(StrPrinter):  # type: ignore[misc]
@@ -54,6 +61,10 @@ class _FormulaPrinter(StrPrinter):  # type: ignore[misc]
 
     def _print_Function(self, call: Expr) -> str:
         return f"{call.func.__name__.lower()}({self.stringify(call.args, ', ')})"
+
+    def _print_AppliedUndef(self, call: Expr) -> str:
+        sign = {"less": " < ", "less_equal": " <= "}.get(call.name)
+        return f"({self.stringify(call.args, sign)})" if sign else self._print_Function(call)
 
     _print_LatticeOp = _print_Min = _print_Max = _print_Function
 
@@ -73,24 +84,27 @@ class _NamePrinter(LatexPrinter):  # type: ignore[misc]
 
 
 class _Writer:
-    def __init__(self, terms: dict[Expr, Expr]) -> None:
-        self.terms = terms
+    def __init__(self, expression: Expressions) -> None:
+        self.expression = expression
 
-    def vector(self, letter: str, names: Sequence[str], values: Sequence[Expr]) -> list[tuple[str, Expr]]:
+    def vector(self, letter: str, names: Sequence[str], values: Sequence[Node]) -> list[tuple[str, Node]]:
         return [(self.entry(letter, name), value) for name, value in zip(names, values, strict=True)]
 
     def slopes(
-        self, letter: str, names: Sequence[str], states: Sequence[str], jacobian: list[list[Expr]]
-    ) -> list[tuple[str, Expr]]:
+        self, letter: str, names: Sequence[str], states: Sequence[str], rows: list[list[Node]]
+    ) -> list[tuple[str, Node]]:
         return [
             (self.derivative(self.entry(letter, name), state), value)
-            for name, row in zip(names, jacobian, strict=True)
+            for name, row in zip(names, rows, strict=True)
             for state, value in zip(states, row, strict=True)
-            if value != 0
+            if value.number != 0
         ]
 
-    def paragraph(self, title: str, equations: list[tuple[str, Expr]]) -> str:
-        readable = [(left, standard(right).xreplace(self.terms)) for left, right in equations]
+    def paragraph(self, title: str, equations: list[tuple[str, Node]]) -> str:
+        readable = [
+            (left, self.expression(right) if written_size([right]) <= _LONGEST else sympy.Symbol("(too long to show)"))
+            for left, right in equations
+        ]
         return f"{title}\n{self.block(readable)}"
 
     def entry(self, letter: str, *names: str) -> str:

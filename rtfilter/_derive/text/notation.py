@@ -7,10 +7,10 @@ from typing import TypeAlias
 import sympy
 
 from ..._config import Config
-from ..functions import Expr, standard
+from ..formulas import Formulas
 from ..moments.monomials import Power
-from ..moments.series import Expander
-from ..symbolic import Symbolic
+from ..taylor import Expander
+from .expressions import Expr, Expressions, leaf_names
 
 Equation: TypeAlias = tuple[Expr, list[tuple[Expr, Expr]]]
 """The left side, and on the right a sum of coefficients times differentials (or times 1)."""
@@ -21,14 +21,13 @@ class Notation:
     """A state's symbol stands for its mean."""
 
     def __init__(self, config: Config, taylor_degree: int) -> None:
-        self.config, self.model = config, Symbolic(config)
+        self.config, self.model = config, Formulas(config, series=None)
         self.latex_names: dict[Expr, str] = {}
-        model = config.model
-        names = [*model.states, "t", *model.inputs, *model.parameters]
-        meanings = [self.symbol(name, _latex_name(name)) for name in names]
-        meanings += map(short_number, model.constants[len(model.parameters) :])
-        self.renaming = dict(zip([*self.model.states, *self.model.env], meanings, strict=True))
-        self.expand = Expander(self.model.states, lambda e: standard(e).xreplace(self.renaming), taylor_degree)
+        self.renaming = {
+            leaf: self.symbol(name, _latex_name(name)) if isinstance(name, str) else short_number(name)
+            for leaf, name in leaf_names(self.model).items()
+        }
+        self.expand = Expander(self.model.states, Expressions(self.model, self.renaming), taylor_degree)
         self.dt = self.symbol("dt", "dt")
 
     def symbol(self, text: str, latex: str) -> Expr:
