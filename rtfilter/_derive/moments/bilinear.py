@@ -4,18 +4,21 @@ from collections.abc import Iterable
 
 from ..._config import limits
 from ..._errors import ConfigError
-from ..code import Code, Derivation
-from ..functions import Expr
-from ..symbolic import Symbolic
-from ..tracing import TooLongError, Trace
+from ..code import Code, Derivation, TooLongError
+from ..formulas import Formulas
+from ..graph import Node
+from ..singularities import FOR_MOMENTS
+from ..taylor import Expander
+from ..trace import Trace
 from .monomials import up_to_degree
-from .series import Expander
+
+SERIES = FOR_MOMENTS
 
 
-def derive(model: Symbolic, truncation: int) -> Derivation:
+def derive(model: Formulas, truncation: int) -> Derivation:
     basis = up_to_degree(len(model.states), truncation)
 
-    def coefficients(formulas: Iterable[Expr]) -> Code:
+    def coefficients(formulas: Iterable[Node]) -> Code:
         trace = Trace(model, 0, limits.PROGRAM_OPERATIONS // 4)
         expansions = map(Expander(model.states, trace.lift, truncation).truncated, formulas)
         return trace.finish(expansion.get(a, 0) for expansion in expansions for a in basis)

@@ -3,9 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from ..._errors import ConfigError
-from ..code import Code, Derivation
-from ..symbolic import Symbolic, flat, mentions
-from ..tracing import TooLongError, Trace
+from ..code import Code, Derivation, TooLongError
+from ..formulas import Formulas, flat
+from ..graph import depends
+from ..singularities import FOR_MOMENTS
+from ..taylor import MOST_TERMS, Expander
+from ..trace import Trace
 from . import equations, series
 from .monomials import (
     ClosedMoments,
@@ -23,14 +26,15 @@ from .monomials import (
     total,
     unit,
 )
-from .series import Expander, Polynomial
+from .series import Polynomial
 from .stable_update import StableUpdate
 
+SERIES = FOR_MOMENTS
 MOST_OPERATIONS = 150_000
 
 
 def derive(
-    model: Symbolic, truncation: Power, closure: Closure, scheme: str, stochastic_moments: bool, taylor_degree: int
+    model: Formulas, truncation: Power, closure: Closure, scheme: str, stochastic_moments: bool, taylor_degree: int
 ) -> Derivation:
     programs = _Programs(model, truncation, closure, taylor_degree)
     try:
@@ -45,19 +49,19 @@ def derive(
     except TooLongError:
         raise ConfigError(
             f"filter.truncation: the moment equations of this model exceed the limit of {MOST_OPERATIONS} operations "
-            f"or {series.MOST_TERMS} terms in a series. Lower it or filter.taylor_degree, or use the kind 'ukf'"
+            f"or {MOST_TERMS} terms in a series. Lower it or filter.taylor_degree, or use the kind 'ukf'"
         ) from None
     return Derivation(programs.codes)
 
 
-def _only_diffuses(model: Symbolic) -> bool:
-    return all(f == 0 for f in model.motion) and not mentions(flat(model.noise), [*model.states, model.time])
+def _only_diffuses(model: Formulas) -> bool:
+    return all(f.number == 0 for f in model.motion) and not depends(flat(model.noise), [*model.states, model.time])
 
 
 class _Programs:
     """Each program's first arguments are the kernel's state: the mean, the covariance by rows, the higher moments."""
 
-    def __init__(self, model: Symbolic, box: Power, closure: Closure, taylor_degree: int) -> None:
+    def __init__(self, model: Formulas, box: Power, closure: Closure, taylor_degree: int) -> None:
         self.model, self.closure, self.taylor_degree = model, closure, taylor_degree
         self.n, self.higher = len(box), higher_powers(box)
         self.second = cov_powers(self.n)
@@ -143,7 +147,7 @@ class _Programs:
         mean = [equations.expect(f, moments) for f in transition]
         errors = [series.from_degree(f, 1) for f in transition]
         errors = [series.add([u, {unit(self.n): -equations.expect(u, moments)}]) for u in errors]
-        if mentions(flat(self.model.noise), self.model.states):
+        if depends(flat(self.model.noise), self.model.states):
             moved: Mapping[Power, Number] = self.mapped(errors, noise_cov, moments)
         else:
             noise = gaussian([[self.trace.lift(d) for d in row] for row in self.model.noise_cov])

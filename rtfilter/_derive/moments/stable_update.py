@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from ..code import Number
-from ..tracing import Trace
+from ..trace import Trace
 from .equations import covary, curvature, information, innovation
 from .monomials import ClosedMoments, Power, gaussian, total, unit
 from .series import Polynomial, from_degree

@@ -1,10 +1,10 @@
 """The truncated system that the bilinear filter estimates, for `rtfilter check`."""
 
 from ..._config import Config
-from ..functions import Expr
 from ..moments import series
 from ..moments.monomials import Power, slopes, total, up_to_degree
 from ..moments.series import Polynomial
+from .expressions import Expr
 from .notation import Equation, Notation
 
 

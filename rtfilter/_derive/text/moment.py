@@ -7,10 +7,10 @@ import numpy as np
 import sympy
 
 from ..._config import Config, Sensor
-from ..functions import Expr
 from ..moments import equations
 from ..moments.monomials import ClosedMoments, Closure, Moments, Power, cov_powers, higher_powers, total, unit
 from ..moments.series import Polynomial
+from .expressions import Expr
 from .notation import Notation, Section, short_number
 
 MOST_PRINTED = 100

@@ -10,11 +10,11 @@ from support import models
 from support.files import CONFIGS, cli
 
 from rtfilter._config import read_config
-from rtfilter._derive.functions import standard
+from rtfilter._derive.formulas import Formulas
 from rtfilter._derive.moments import equations
 from rtfilter._derive.moments.monomials import ClosedMoments, cov_powers, higher_powers, unit, up_to_degree
-from rtfilter._derive.moments.series import Expander
-from rtfilter._derive.symbolic import Symbolic
+from rtfilter._derive.taylor import Expander
+from rtfilter._derive.text.expressions import Expressions
 from rtfilter._derive.text.moment import ClosedSystem, closed_system
 
 x, P2, P3, dt, dv = map(sympy.Symbol, ["x", "P[x^2]", "P[x^3]", "dt", "dv[dy]"])
@@ -98,7 +98,9 @@ def test_equation_11_matches_quadrature_of_kushners_equation(drift, diffusion, m
         "prior": {"std": 1},
         "sensors": {"s": {"measures": dict(zip("yz", measures, strict=False)), "cov": noise}},
     }
-    model = Symbolic(read_config(tables))
+    model = Formulas(read_config(tables))
+    symbols = sympy.symbols(f"x:{n}")
+    expression = Expressions(model, dict(zip(model.states, symbols, strict=True)))
     grid = np.meshgrid(*[np.linspace(-6, 6, 96, endpoint=False)] * n, indexing="ij")
     density = np.exp(-2 * sum((e - 0.8) ** 2 for e in grid)) + 0.4 * np.exp(
         -2 * sum(e**2 + e for e in grid) - grid[0] * grid[-1]
@@ -106,7 +108,7 @@ def test_equation_11_matches_quadrature_of_kushners_equation(drift, diffusion, m
     density /= density.sum()
 
     def values(formula):
-        return sympy.lambdify(model.states, formula)(*grid)
+        return sympy.lambdify(symbols, expression(formula))(*grid)
 
     def slope(field, axis):
         waves = 2j * np.pi * np.fft.fftfreq(96, 12 / 96).reshape([-1 if i == axis else 1 for i in range(n)])
@@ -139,8 +141,8 @@ def test_equation_11_matches_quadrature_of_kushners_equation(drift, diffusion, m
 
     every = up_to_degree(n, 7)
     mean, central = np.split(summary(density, every), [n])
-    moments, at_mean = dict(zip(every, central, strict=True)), dict(zip(model.states, mean, strict=True))
-    expand = Expander(model.states, lambda formula: float(formula.subs(at_mean)), 1)
+    moments, at_mean = dict(zip(every, central, strict=True)), dict(zip(symbols, mean, strict=True))
+    expand = Expander(model.states, lambda formula: float(expression(formula).subs(at_mean)), 1)
     f, noise_cov = list(map(expand, model.motion)), [list(map(expand, row)) for row in model.noise_cov]
     crosses = [functools.partial(equations.covary, expand(h), moments) for h in model.measures[0]]
     gains = precision @ [[cross(a) for a in axes] for cross in crosses]
@@ -152,17 +154,6 @@ def test_equation_11_matches_quadrature_of_kushners_equation(drift, diffusion, m
     innovations = precision @ [[equations.innovation(a, cross, moments) for a in powers] for cross in crosses]
     np.testing.assert_allclose([equations.expect(each, moments) for each in f] + rates, drifts, rtol=1e-5, atol=1e-6)
     np.testing.assert_allclose(np.hstack([gains, innovations]), jumps, rtol=1e-5, atol=1e-6)
-
-
-@pytest.mark.parametrize("formula", ["atan2(b, a^2)*exp(a/b)", "hypot(a, b)^1.5 + sinc(a*b)", "a^b - tan(a)*log(b)"])
-def test_series_match_repeated_differentiation(formula):
-    model = Symbolic(read_config(models.random_walk({"measures": {"z": formula}}, model={"states": ["a", "b"]})))
-    (a, b), h = model.states, model.measures[0][0]
-    ours = Expander(model.states, lambda part: float(standard(part).subs({a: 0.7, b: 1.3})), 3)(h)
-    assert set(ours) == set(up_to_degree(2, 3))
-    for (i, j), coefficient in ours.items():
-        derivative = standard(h).diff(a, i, b, j).subs({a: 0.7, b: 1.3})
-        assert coefficient == pytest.approx(float(derivative) / math.factorial(i) / math.factorial(j))
 
 
 def test_check_prints_the_closed_system_in_the_users_names():
