@@ -12,10 +12,11 @@ cdef class Conditioner:
     # Bayes' rule on a lattice. The window closes in on a posterior that is narrower than its cells.
     cdef System system
     cdef Lattice* lattice       # the spreader's
-    cdef double log_evidence    # of the latest `fuse`, without the Gaussian's constant; NaN if it found no window
+    cdef double log_evidence    # of the latest `fuse`, less `log_constant`; NaN if it found no window
 
     cdef Arena arena
     cdef double* misses
+    cdef double* variances
     cdef double* miss_cov
     cdef double* fits           # the log-likelihood at each point
     cdef double* earlier        # the density before the reading: masses, or on the slow path their logarithms

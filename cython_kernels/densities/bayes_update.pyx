@@ -4,11 +4,11 @@ cimport cython
 from libc.math cimport NAN, fabs, isfinite, log
 from libc.string cimport memcpy
 
-from ..core.kernel cimport Observation, decorrelate
+from ..core.kernel cimport Observation
 from ..core.system cimport System
-from ..numerics.linalg cimport condition_in_turn
+from ..dynamics.point_likelihood cimport add_log_likelihood, has_std_formulas, measure_misses, summarise_misses
 from ..numerics.memory cimport Arena
-from ..numerics.vector cimport add_scaled, affine, centred_dot, dot, fill, penalise, wrap_near
+from ..numerics.vector cimport add_scaled, affine, fill
 from .affine_map cimport Chart, compose, determinant, identity_chart, inverse_chart, map_point, map_points
 from .lattice cimport (
     HEAVY_EDGE,
@@ -41,22 +41,17 @@ cdef class Conditioner:
         cdef Lattice* lattice = owner.lattice
         self.system, self.lattice, self.arena = system, lattice, Arena()
         self.misses = self.arena.doubles(system.widest * lattice.size)
+        self.variances = self.arena.doubles(system.widest * lattice.size if has_std_formulas(system) else 0)
         self.miss_cov = self.arena.doubles(system.widest * system.widest)
         self.fits, self.earlier = self.arena.doubles(lattice.size), self.arena.doubles(lattice.size)
 
     cdef void evaluate(self, const Observation* obs) noexcept nogil:
         cdef Lattice* lattice = self.lattice
-        cdef Py_ssize_t size = lattice.size, k
+        cdef Py_ssize_t size = lattice.size
         map_points(lattice.n, &lattice.window.chart, lattice.cells, lattice.points, size)
-        self.system.measure_block(obs.sensor, lattice.points, size, self.misses, size)
-        for k in range(obs.count):
-            affine(self.misses + k * size, obs.z[k], -1, self.misses + obs.index[k] * size, size)
-            if obs.wraps[k]:
-                wrap_near(self.misses + k * size, 0, size)
-        decorrelate(obs, self.misses, size)
+        measure_misses(self.system, obs, lattice.points, size, self.misses, self.variances)
         fill(self.fits, 0, size)
-        for k in range(obs.count):
-            self.best_fit = penalise(self.fits, self.misses + k * size, 0.5 / obs.variance[k], size)
+        self.best_fit = add_log_likelihood(obs, self.misses, self.variances, self.fits, size)
 
     cdef bint expect(self, Observation* obs) noexcept nogil:
         cdef Lattice* lattice = self.lattice
@@ -74,19 +69,7 @@ cdef class Conditioner:
         return total > NOTABLE * lattice.window.total and self.summarise(obs, lattice.values, total)
 
     cdef bint summarise(self, Observation* obs, const double* weights, double total) noexcept nogil:
-        cdef Py_ssize_t size = self.lattice.size, count = obs.count, i, j
-        cdef double* mean = obs.innovation
-        for i in range(count):
-            mean[i] = dot(weights, self.misses + i * size, size) / total
-            for j in range(i + 1):
-                self.miss_cov[i * count + j] = self.miss_cov[j * count + i] = centred_dot(
-                    weights, self.misses + i * size, mean[i], self.misses + j * size, mean[j], size
-                ) / total
-            self.miss_cov[i * count + i] += obs.variance[i]
-            if not isfinite(self.miss_cov[i * count + i]):
-                return False
-        condition_in_turn(obs.count, obs.innovation, self.miss_cov, obs.spread)
-        return True
+        return summarise_misses(obs, self.misses, self.variances, weights, total, self.lattice.size, self.miss_cov)
 
     cdef double fuse(self, const Observation* obs, double power) noexcept nogil:
         return 1 if power == 1 and self.fuse_in_place() else self.fuse_by_stages(obs, power)

@@ -5,6 +5,7 @@ from libc.string cimport memcpy
 
 from ..core.kernel cimport DEGENERATE, FAILED, OK, Kernel, Observation, wrap_angle
 from ..core.system cimport System
+from ..dynamics.point_likelihood cimport log_constant
 from ..numerics.linalg cimport cholesky
 from ..numerics.memory cimport address, padded, to_array
 from ..numerics.vector cimport add_scaled, centred_dot, dot, exponentiate, fill, penalise, wrap_near
@@ -42,7 +43,7 @@ cdef class DensityKernel(Kernel):
         self.spreader, self.lattice, self.window_at = spreader, spreader.lattice, padded(moments)
         # The zeros at the end are there because `survey` reads one value past the masses.
         super().__init__(system, self.window_at - moments + masses_offset() + self.lattice.size + 8)
-        self.conditioner = Conditioner(system, spreader)
+        self.conditioner, self.weighs_points = Conditioner(system, spreader), True
         self.folded = self.arena.doubles(self.lattice.size if system.has_angles else 0)
 
     @property
@@ -121,8 +122,6 @@ cdef class DensityKernel(Kernel):
         return FAILED
 
     cdef int update(self, Observation* obs) noexcept nogil:
-        cdef double log_scale = 0
-        cdef int k
         self.bind()
         if not self.conditioner.expect(obs):
             return FAILED
@@ -134,9 +133,7 @@ cdef class DensityKernel(Kernel):
             self.conditioner.evaluate(obs)
             power += self.conditioner.fuse(obs, 1 - power)
             log_evidence += self.conditioner.log_evidence
-        for k in range(obs.count):
-            log_scale += log(2 * M_PI * obs.variance[k] / power)
-        obs.log_likelihood = log_evidence - log_scale / 2
+        obs.log_likelihood = log_evidence + log_constant(obs, power)
         if not isfinite(log_evidence):
             return FAILED
         return OK if power > 1 - 1e-12 else DEGENERATE

@@ -104,8 +104,10 @@ cdef class SplittingKernel(DensityKernel):
             if h * rate <= 2 * LONGEST_TURN:
                 break
             h = max(1.9 * LONGEST_TURN / rate, h / 4)
-        if self.system.time_varying:
-            h = self.flow.substep(self.state, self.state + n, t, h, &attempts) or h
+        # The points take one Runge-Kutta step each, so it must be one that the mean's error control accepts.
+        h = self.flow.substep(self.state, self.state + n, t, h, &attempts) or h
+        if attempts == 0:
+            lattice.window.doubt = 1
         # Equal substeps, rather than a sliver at the end.
         return left / rint(left / h + 0.499999) if left < 1e6 * h else h
 

@@ -3,6 +3,8 @@ cimport cython
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
 from .linear_flow cimport LinearFlow
+from .phases cimport Phases
+from .stiff_step cimport StiffStep
 
 
 @cython.final
@@ -17,9 +19,16 @@ cdef class Flow:
     cdef double* noise
     cdef double* steps          # the substeps that `propagate` took; each is two Runge-Kutta steps of half its length
     cdef int step_count         # 0 after an exact or a discrete prediction
+    cdef double next_step       # after `substep`: the longest worth trying next in the same prediction
 
     cdef Arena arena
     cdef LinearFlow linear
+    cdef StiffStep stiff
+    cdef Phases phases
+    cdef double span            # of the whole prediction, if the caller of `substep` says; else 0
+    cdef double latest_rate
+    cdef double* spread         # a covariance of which only the diagonal is kept, as the prediction goes on
+    cdef double* uneven         # a factor near 1 per state, so that no symmetry of the model cancels a probe
     cdef double* knots          # f, its Jacobian and D at the start, the middle and the end of a substep
     cdef double* stage
     cdef double* trial
@@ -38,12 +47,17 @@ cdef class Flow:
     # How fast neighbouring paths part or meet at x, per unit of time.
     cdef double rate(self, const double* x, double t) noexcept nogil
 
+    # The largest change, in radians, of a periodic term's phase from one point to another. No step may span over 1.
+    cdef double turn(self, const double* x, double t, const double* later_x, double later_t) noexcept nogil
+
     cdef void linearise(self, const double* x, double t, double* out) noexcept nogil
     cdef int iterate(self, double* x, double t, double count) noexcept nogil
     cdef int integrate(self, double* x, const double* cov, double t, double dt) noexcept nogil
     cdef int integrate_stiffly(self, double* x, const double* cov, double t, double dt) noexcept nogil
     cdef void apply_linear(self, double* x, const double* move) noexcept nogil
     cdef void runge_kutta(self, double* x, double t, double h, const double* start, double* transition) noexcept nogil
-    cdef double excess_error(self, const double* x, const double* cov, double h) noexcept nogil
+    cdef int finish_stiffly(self, double* x, const double* cov, double t, double dt, int spare) noexcept nogil
+    cdef void follow_spread(self, const double* cov) noexcept nogil
+    cdef double attempt(self, const double* x, double t, double h) noexcept nogil
     cdef void join_halves(self, double h) noexcept nogil
     cdef void accumulate(self, bint first) noexcept nogil

@@ -6,31 +6,36 @@ from libc.string cimport memcpy
 
 from ..core.kernel cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
-from ..numerics.linalg cimport multiply, transform_cov
+from ..numerics.linalg cimport inner, multiply, transform_cov
 from ..numerics.memory cimport Arena
 from .linear_flow cimport LinearFlow
+from .phases cimport Phases
+from .step_errors cimport Attempt, excess_carried_noise, excess_error
+from .stiff_step cimport StiffStep
 
 cdef double LONGEST_TURN = 0.4      # a substep times the rate
-cdef double TOLERANCE = 1e-5        # of a substep's move plus the state's standard deviation
-cdef double NOISE_TOLERANCE = 1e-2
-cdef double STIFF_TOLERANCE = 1e-2
 cdef double GOLDEN = 0.6180339887498949
-cdef int STIFF_STEPS = 16
+cdef int USUAL_GAPS = 4             # evenly spaced stamps differ by a few distinct values, through rounding
+cdef int FEWEST_STIFF_ATTEMPTS = 12
+cdef int STIFF_COST = 16            # in substeps
 
 
 @cython.final
 cdef class Flow:
     def __init__(self, System system not None):
         cdef int n = system.n, linearisation = n + 2 * n * n
-        self.system, self.n, self.arena, self.linear = system, n, Arena(), LinearFlow(n)
+        self.system, self.n, self.arena, self.phases = system, n, Arena(), Phases(system)
         self.exact = system.linear_motion and system.additive and not system.time_varying
-        self.steps = self.arena.doubles(system.max_substeps + STIFF_STEPS)
+        self.linear = LinearFlow(n, USUAL_GAPS if self.exact else 0, False)
+        self.stiff = None if self.exact or system.period else StiffStep(system, self.phases)
+        self.steps = self.arena.doubles(system.max_substeps)
         self.knots, self.stage = self.arena.doubles(3 * linearisation), self.arena.doubles(linearisation)
-        self.trial = self.arena.doubles(n)
+        self.trial, self.spread = self.arena.doubles(n), self.arena.doubles(n * n)
+        self.uneven = self.arena.copy_doubles([0.6 + 0.8 * ((0.5 + GOLDEN * i) % 1) for i in range(n)])
         self.halves, self.piece, self.total = (
             self.arena.doubles(2 * n * n), self.arena.doubles(2 * n * n), self.arena.doubles(2 * n * n)
         )
-        self.work = self.arena.doubles(2 * n + 2 * n * n)
+        self.work = self.arena.doubles(4 * n + 2 * n * n)
 
     cdef int propagate(self, double* x, const double* cov, double t, double dt) noexcept nogil:
         cdef int n = self.n
@@ -40,8 +45,7 @@ cdef class Flow:
         if not self.exact:
             return self.integrate(x, cov, t, dt)
         self.linearise(x, t, self.knots)
-        if self.system.input_scaled or not self.linear.recall(dt):
-            self.linear.discretise(self.knots + n, self.knots + n + n * n, dt)
+        self.linear.discretise(self.knots + n, self.knots + n + n * n, dt)
         self.apply_linear(x, self.knots)
         return OK
 
@@ -63,8 +67,7 @@ cdef class Flow:
         cdef int n = self.n, i, k
         if self.exact and count > 1:
             self.linearise(x, t, self.knots)
-            if self.system.input_scaled or not self.linear.recall(count):
-                self.linear.repeat(self.knots + n, self.knots + n + n * n, count)
+            self.linear.repeat(self.knots + n, self.knots + n + n * n, count)
             for i in range(n):
                 self.knots[i] -= x[i]
             self.apply_linear(x, self.knots)
@@ -92,43 +95,80 @@ cdef class Flow:
 
     cdef int integrate(self, double* x, const double* cov, double t, double dt) noexcept nogil:
         cdef int budget = self.system.max_substeps
+        cdef bint linear = self.system.linear_motion and self.system.additive
+        cdef const double* scale = cov
         cdef double left = dt, h
-        # An uneven first cut keeps a periodic forcing from hiding between evenly spaced knots.
+        # An uneven first cut gives a brief pulse fewer places to hide.
         cdef double longest = GOLDEN * dt if self.system.time_varying and budget > 1 else dt
+        self.span = dt
         while left > 0:
-            h = self.substep(x, cov, t + (dt - left), min(left, longest), &budget)
+            h = self.substep(x, scale, t + (dt - left), min(left, longest), &budget)
             if h == 0:
-                return self.integrate_stiffly(x, cov, t + (dt - left), left)
+                break
             self.steps[self.step_count] = h
             self.step_count += 1
             if h < dt:
                 self.accumulate(self.step_count == 1)
             left = left - h if left - h > 1e-12 * dt else 0
-            longest = 3 * h
-        return OK
+            if linear and left * self.latest_rate > LONGEST_TURN * budget:
+                break
+            if left > 0 and (h < longest or self.step_count > 1):
+                self.follow_spread(cov)
+                scale = self.spread
+            longest = self.next_step
+        self.span = 0
+        return self.finish_stiffly(x, cov, t + (dt - left), left, budget) if left > 0 else OK
+
+    cdef void follow_spread(self, const double* cov) noexcept nogil:
+        """An error that was small beside a vague start may be large beside what the spread has become."""
+        cdef int n = self.n, i
+        multiply(n, self.transition, cov, self.work)
+        for i in range(n):
+            self.spread[i * n + i] = inner(n, self.work + i * n, self.transition + i * n) + self.noise[i * n + i]
 
     cdef double substep(self, double* x, const double* cov, double t, double longest, int* budget) noexcept nogil:
-        cdef int n = self.n, linearisation = n + 2 * n * n
-        cdef double rate = self.rate(x, t), h = min(longest, self.system.max_step * (1 + 1e-9)), excess
-        if h * rate > LONGEST_TURN:
-            h = LONGEST_TURN / rate
+        cdef int n = self.n
+        cdef double h = min(longest, self.system.max_step * (1 + 1e-9)), excess, turn
+        cdef Attempt attempt = Attempt(
+            n, x, self.trial, cov, self.knots, self.halves, self.uneven, t, h, max(longest, self.span), self.work
+        )
+        self.latest_rate = self.rate(x, t)
+        if h * self.latest_rate > LONGEST_TURN:
+            h = LONGEST_TURN / self.latest_rate
         for excess in self.knots[:n]:
             if not isfinite(excess):
                 return 0
         while budget[0] > 0 and h > 0:
             budget[0] -= 1
-            memcpy(self.trial, x, n * sizeof(double))
-            self.runge_kutta(self.trial, t, h / 2, self.knots, self.halves)
-            self.linearise(self.trial, t + h / 2, self.knots + linearisation)
-            self.runge_kutta(self.trial, t + h / 2, h / 2, self.knots + linearisation, self.halves + n * n)
-            self.linearise(self.trial, t + h, self.knots + 2 * linearisation)
-            excess = max(self.excess_error(x, cov, h), excess_noise_error(n, self.knots, cov, h, longest))
+            attempt.h, turn = h, self.attempt(x, t, h)
+            excess = max(excess_error(&attempt), turn * turn * turn * turn)
+            if excess <= 1:
+                self.join_halves(h)
+                excess = max(excess_carried_noise(&attempt, self.noise), excess)
             if excess <= 1:
                 memcpy(x, self.trial, n * sizeof(double))
-                self.join_halves(h)
+                self.next_step = 3 * h if excess < 0.0081 else 0.9 * h / sqrt(sqrt(excess))
                 return h
             h *= 0.8 / sqrt(sqrt(excess)) if excess < 4096 else 0.1
         return 0
+
+    cdef double attempt(self, const double* x, double t, double h) noexcept nogil:
+        """Two half steps into `trial`, from the first knot to the others. Returns how far the phases turned."""
+        cdef int n = self.n, linearisation = n + 2 * n * n, half
+        cdef double turn = 0
+        memcpy(self.trial, x, n * sizeof(double))
+        self.phases.mark(x, t)
+        for half in range(2):
+            self.runge_kutta(self.trial, t + half * h / 2, h / 2, self.knots + half * linearisation,
+                             self.halves + half * n * n)
+            self.linearise(self.trial, t + (half + 1) * h / 2, self.knots + (half + 1) * linearisation)
+            if self.phases.count:
+                turn += self.phases.turn_to(self.trial, t + (half + 1) * h / 2)
+        return turn
+
+    cdef double turn(self, const double* x, double t, const double* later_x, double later_t) noexcept nogil:
+        self.phases.mark(x, t)
+        return self.phases.turn_to(later_x, later_t)
 
     cdef double rate(self, const double* x, double t) noexcept nogil:
         """Bounds the root of the sum of the Jacobian's squared eigenvalues, whatever the states' units."""
@@ -177,23 +217,6 @@ cdef class Flow:
             x[i] += h / 6 * move[i]
             transition[i * n + i] += 1
 
-    cdef double excess_error(self, const double* x, const double* cov, double h) noexcept nogil:
-        """Simpson's rule over the knots against the two half steps, as a multiple of the error allowed."""
-        cdef int n = self.n, i, d
-        cdef const double* start = self.knots
-        cdef const double* middle = start + n + 2 * n * n
-        cdef const double* end = middle + n + 2 * n * n
-        cdef double worst = 0, error, allowed, variance
-        for i in range(n):
-            d = n + n * n + i * n + i
-            variance = fabs(cov[i * n + i]) + h * max(start[d], middle[d], end[d])
-            error = fabs(self.trial[i] - x[i] - h / 6 * (start[i] + 4 * middle[i] + end[i]))
-            allowed = TOLERANCE * (h * max(fabs(start[i]), fabs(middle[i]), fabs(end[i])) + sqrt(variance))
-            error = error / (allowed + 1e-14 * fabs(x[i]) + 1e-30)
-            if not error <= worst:
-                worst = error if isfinite(error) else 1e300
-        return worst
-
     cdef void join_halves(self, double h) noexcept nogil:
         """The noise by Simpson's rule, whose positive weights keep it semidefinite."""
         cdef int n = self.n, size = n * n, i, knot
@@ -207,42 +230,30 @@ cdef class Flow:
             transform_cov(n, self.halves + (knot - 1) * size, self.noise, self.stage, self.work)
 
     cdef int integrate_stiffly(self, double* x, const double* cov, double t, double dt) noexcept nogil:
-        """Out of substeps: a few exact steps of the local linearisation, which suit a drift that has settled."""
-        cdef int n = self.n, status = OK, i, j, k
-        cdef double h = dt / STIFF_STEPS, error, variance
-        for k in range(STIFF_STEPS):
-            self.linearise(x, t + (k + 0.5) * h, self.knots)
-            for i in range(n + 2 * n * n):
-                if not isfinite(self.knots[i]):
-                    return FAILED if self.step_count + k == 0 else FAILED | DEGENERATE
-            memcpy(self.trial, x, n * sizeof(double))
-            self.linear.discretise(self.knots + n, self.knots + n + n * n, h)
-            self.apply_linear(x, self.knots)
-            self.accumulate(self.step_count + k == 0)
-            # What the linearisation missed of the drift at the end, carried through the step.
-            self.linearise(x, t + (k + 1) * h, self.stage)
-            for i in range(n):
-                self.stage[i] -= self.knots[i]
-                for j in range(n):
-                    self.stage[i] -= self.knots[n + i * n + j] * (x[j] - self.trial[j])
-            for i in range(n):
-                error, variance = 0, self.noise[i * n + i] + fabs(cov[i * n + i])
-                for j in range(n):
-                    error += self.linear.integral[i * n + j] * self.stage[j]
-                if not fabs(error) <= STIFF_TOLERANCE * sqrt(variance) + 1e-12 * fabs(x[i]):
-                    status = DEGENERATE
+        return self.finish_stiffly(x, cov, t, dt, 0)
+
+    cdef int finish_stiffly(self, double* x, const double* cov, double t, double dt, int spare) noexcept nogil:
+        """The rest of the way by exponential steps. DEGENERATE if they run out too: the last are then unchecked."""
+        cdef int attempts = FEWEST_STIFF_ATTEMPTS + (self.system.max_substeps + spare) // STIFF_COST, status = OK
+        cdef bint first = self.step_count == 0
+        cdef double left = dt, h = dt, excess
+        self.stiff.begin()
+        while left > 1e-12 * dt:
+            if not first:
+                self.transition, self.noise = self.total, self.total + self.n * self.n
+                self.follow_spread(cov)
+            attempts -= 1
+            if attempts < 0:
+                status, h = DEGENERATE, left / (attempts + 5)
+            else:
+                h = min(left if h >= left else min(h, left / 2), self.system.max_step * (1 + 1e-9))
+            excess = self.stiff.attempt(x, cov if first else self.spread, t + (dt - left), h, h >= left)
+            if not self.stiff.starts or status and not isfinite(excess):
+                return FAILED if first and not self.stiff.starts else FAILED | DEGENERATE
+            if excess <= 1 or status:
+                self.stiff.accept(x)
+                self.transition, self.noise = self.stiff.transition, self.stiff.noise
+                self.accumulate(first)
+                left, first = left - h, False
+            h *= min(max(0.85 / sqrt(excess), 0.1), 4) if excess < 1e300 else 0.1
         return status
-
-
-cdef double excess_noise_error(int n, const double* knots, const double* cov, double h, double span) noexcept nogil:
-    """The bend of D over a substep, against the variance after the whole span: D may well start from zero."""
-    cdef int size = n + 2 * n * n, i
-    cdef const double* d
-    cdef double worst = 0, variance, error
-    for i in range(n):
-        d = knots + n + n * n + i * n + i
-        variance = fabs(cov[i * n + i]) + span * max(d[0], d[size], d[2 * size])
-        error = h * fabs(d[0] - 2 * d[size] + d[2 * size]) / (NOISE_TOLERANCE * variance + 1e-60)
-        if not error <= worst:
-            worst = error if isfinite(error) else 1e300
-    return worst

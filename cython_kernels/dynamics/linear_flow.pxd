@@ -5,28 +5,31 @@ from ..numerics.memory cimport Arena
 
 @cython.final
 cdef class LinearFlow:
-    # The exact effect of a stretch of time on linear dynamics. The three results hold until the next call.
+    # The exact effect of a stretch of time on linear dynamics. The results hold until the next call.
     cdef int n
     cdef double* transition
     cdef double* integral       # times the drift at the start, or the map's first move, this is the mean's whole move
     cdef double* noise
+    cdef double* ramp           # if `ramped`: the move under a push that rises from 0 with a slope of 1
 
     cdef Arena arena
-    cdef double* remembered
+    cdef bint ramped
+    cdef double* remembered     # per slot: the results, then the slope and the noise that they came from
     cdef double* spans
-    cdef int oldest
+    cdef int slots, oldest
+    cdef double* departures     # the transition's diagonal less 1
     cdef double* work
 
-    # For dynamics that never change: selects the results for this span, if they are among the last few.
-    cdef bint recall(self, double span) noexcept nogil
-
+    # These two reuse their last few results, when the span and the dynamics are the same to the bit.
     # dx = slope x dt + dW with cov(dW) = noise_cov dt.
     cdef void discretise(self, const double* slope, const double* noise_cov, double dt) noexcept nogil
 
     # x <- slope x + w with cov(w) = noise_cov, `count` times.
     cdef void repeat(self, const double* slope, const double* noise_cov, double count) noexcept nogil
 
-    cdef void claim(self, double span) noexcept nogil
+    cdef bint recall(self, const double* slope, const double* noise_cov, double span) noexcept nogil
+    cdef void claim(self, const double* slope, const double* noise_cov, double span) noexcept nogil
     cdef void select(self, int slot) noexcept nogil
     cdef void sum_series(self, const double* slope, const double* noise_cov, double h) noexcept nogil
-    cdef void double_span(self) noexcept nogil
+    cdef void double_span(self, double h) noexcept nogil
+    cdef void keep_diagonal(self, double* squared) noexcept nogil

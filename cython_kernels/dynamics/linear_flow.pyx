@@ -8,42 +8,56 @@ from ..numerics.linalg cimport multiply, set_identity, transform_cov
 from ..numerics.memory cimport Arena
 
 cdef enum:
-    SLOTS = 4           # evenly spaced stamps differ by a few distinct values, through rounding
-    SERIES_TERMS = 14   # enough for double precision at a norm of 1/4
-    MOST_DOUBLINGS = 100
+    MATRICES = 6        # in a slot
+    MOST_TERMS = 40     # a dozen do at a norm of 1/4, but noise takes two more for each integrator that it passes
+    MOST_DOUBLINGS = 400
+
+cdef double NEGLIGIBLE = 1e-17
 
 
 @cython.final
 cdef class LinearFlow:
-    def __init__(self, int n):
-        self.n, self.arena = n, Arena()
-        self.remembered = self.arena.doubles(SLOTS * 3 * n * n)
-        self.spans = self.arena.copy_doubles([-1.0] * SLOTS)
-        self.work = self.arena.doubles(3 * n * n)
+    def __init__(self, int n, int slots, bint ramped):
+        self.n, self.slots, self.ramped, self.arena = n, slots, ramped, Arena()
+        self.remembered = self.arena.doubles(slots * MATRICES * n * n)
+        self.spans = self.arena.copy_doubles([-1.0] * slots)
+        self.departures, self.work = self.arena.doubles(n), self.arena.doubles(3 * n * n)
 
-    cdef bint recall(self, double span) noexcept nogil:
-        cdef int slot
-        for slot in range(SLOTS):
+    cdef bint recall(self, const double* slope, const double* noise_cov, double span) noexcept nogil:
+        cdef int size = self.n * self.n, slot, i
+        cdef bint differs
+        for slot in range(self.slots):
             if self.spans[slot] == span:
                 self.select(slot)
-                return True
+                differs = False
+                for i in range(size):
+                    differs |= (self.ramp[size + i] != slope[i]) | (self.ramp[2 * size + i] != noise_cov[i])
+                if not differs:
+                    return True
         return False
 
-    cdef void claim(self, double span) noexcept nogil:
+    cdef void claim(self, const double* slope, const double* noise_cov, double span) noexcept nogil:
+        cdef int size = self.n * self.n
         self.select(self.oldest)
         self.spans[self.oldest] = span
-        self.oldest = (self.oldest + 1) % SLOTS
+        self.oldest = (self.oldest + 1) % self.slots
         set_identity(self.n, self.transition)
-        memset(self.integral, 0, 2 * self.n * self.n * sizeof(double))
+        memset(self.integral, 0, 3 * size * sizeof(double))
+        memset(self.departures, 0, self.n * sizeof(double))
+        memcpy(self.ramp + size, slope, size * sizeof(double))
+        memcpy(self.ramp + 2 * size, noise_cov, size * sizeof(double))
 
     cdef void select(self, int slot) noexcept nogil:
-        self.transition = self.remembered + slot * 3 * self.n * self.n
+        self.transition = self.remembered + slot * MATRICES * self.n * self.n
         self.integral = self.transition + self.n * self.n
         self.noise = self.integral + self.n * self.n
+        self.ramp = self.noise + self.n * self.n
 
     cdef void discretise(self, const double* slope, const double* noise_cov, double dt) noexcept nogil:
         cdef int n = self.n, doublings = 0, i, j
         cdef double norm = 0, row
+        if self.recall(slope, noise_cov, dt):
+            return
         for i in range(n):
             row = 0
             for j in range(n):
@@ -51,52 +65,89 @@ cdef class LinearFlow:
             norm = max(norm, row)
         frexp(4 * norm * dt, &doublings)
         doublings = min(max(doublings, 0), MOST_DOUBLINGS)
-        self.claim(dt)
-        self.sum_series(slope, noise_cov, ldexp(dt, -doublings))
+        cdef double h = ldexp(dt, -doublings)
+        self.claim(slope, noise_cov, dt)
+        self.sum_series(slope, noise_cov, h)
         for _ in range(doublings):
-            self.double_span()
+            self.double_span(h)
+            h *= 2
 
     cdef void sum_series(self, const double* slope, const double* noise_cov, double h) noexcept nogil:
+        """Until every entry has settled: a small entry may be a large one in other units."""
         cdef int n = self.n, size = n * n, order, i, j
         cdef double* power = self.work
         cdef double* spread = self.work + size
         cdef double* product = self.work + 2 * size
-        cdef double left
+        cdef double share, next_share
+        cdef bint unsettled
         set_identity(n, power)
         for i in range(size):
             spread[i] = noise_cov[i] * h
-        for order in range(1, SERIES_TERMS + 1):
+        for order in range(1, MOST_TERMS + 1):
+            share, next_share, unsettled = h / order, h / (order + 1), False
             multiply(n, slope, power, product)
+            for i in range(size if self.ramped else 0):
+                self.ramp[i] += power[i] * (share * next_share)
             for i in range(size):
-                self.integral[i] += power[i] * (h / order)
-                power[i] = product[i] * (h / order)
+                self.integral[i] += power[i] * share
+                power[i] = product[i] * share
                 self.transition[i] += power[i]
                 self.noise[i] += spread[i]
             multiply(n, slope, spread, product)
-            left = 0
             for i in range(n):
+                self.departures[i] += power[i * n + i]
+                unsettled |= fabs(power[i * n + i]) > NEGLIGIBLE * fabs(self.departures[i])
                 for j in range(n):
-                    spread[i * n + j] = (product[i * n + j] + product[j * n + i]) * (h / (order + 1))
-                    left += fabs(spread[i * n + j]) + fabs(power[i * n + j])
-            if left == 0:
+                    spread[i * n + j] = (product[i * n + j] + product[j * n + i]) * next_share
+            for i in range(size):
+                if unsettled:
+                    break
+                unsettled = fabs(spread[i]) > NEGLIGIBLE * fabs(self.noise[i]) or (
+                    fabs(power[i]) > NEGLIGIBLE * fabs(self.transition[i])
+                )
+            if not unsettled:
                 return
 
-    cdef void double_span(self) noexcept nogil:
+    cdef void double_span(self, double h) noexcept nogil:
+        """From a span of h to one of 2 h; h is 0 for a map."""
         cdef int n = self.n, size = n * n, i
         memcpy(self.work + 2 * size, self.noise, size * sizeof(double))
         transform_cov(n, self.transition, self.noise, self.work + 2 * size, self.work)
+        if self.ramped:
+            multiply(n, self.transition, self.ramp, self.work)
+            for i in range(size):
+                self.ramp[i] += self.work[i] + h * self.integral[i]
         multiply(n, self.transition, self.integral, self.work)
         for i in range(size):
             self.integral[i] += self.work[i]
         multiply(n, self.transition, self.transition, self.work)
+        if h != 0:
+            self.keep_diagonal(self.work)
         memcpy(self.transition, self.work, size * sizeof(double))
+
+    cdef void keep_diagonal(self, double* squared) noexcept nogil:
+        """Squares the diagonal as a departure from 1. A large coupling or a fast state makes the first span so short
+        that a slow state's decay would round to nothing."""
+        cdef int n = self.n, i, k
+        cdef double departure
+        for i in range(n):
+            departure = self.departures[i] * (2 + self.departures[i])
+            for k in range(n):
+                if k != i:
+                    departure += self.transition[i * n + k] * self.transition[k * n + i]
+            if fabs(departure) < 0.5:
+                self.departures[i], squared[i * n + i] = departure, 1 + departure
+            else:
+                self.departures[i] = squared[i * n + i] - 1
 
     cdef void repeat(self, const double* slope, const double* noise_cov, double count) noexcept nogil:
         cdef int n = self.n, size = n * n, bits = 0, bit, i
+        if self.recall(slope, noise_cov, count):
+            return
         frexp(count, &bits)
-        self.claim(count)
+        self.claim(slope, noise_cov, count)
         for bit in range(min(bits, MOST_DOUBLINGS) - 1, -1, -1):
-            self.double_span()
+            self.double_span(0)
             if fmod(ldexp(count, -bit), 2) >= 1:
                 transform_cov(n, slope, self.noise, noise_cov, self.work)
                 for i in range(size):

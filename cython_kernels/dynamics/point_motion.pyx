@@ -1,7 +1,7 @@
 """Samples the model's dynamics for particles, ensembles and simulation.
 
 Additive noise takes its covariance from the linearisation along a guide that starts at the mean. That is exact for
-a linear model over any span. Where the drift's slope differs across the cloud, half the noise is added before the
+a linear model over any span. Where that noise feels the drift's curvature, half the noise is added before the
 drift and half after it, which is of weak order two.
 """
 
@@ -16,10 +16,11 @@ from ..numerics.linalg cimport cholesky
 from ..numerics.memory cimport Arena, padded
 from ..numerics.vector cimport add_scaled, affine, centred_dot, dot, fill, fill_normal
 from .flow cimport Flow
+from .spread cimport Spread
 
-cdef double CLOUD_TURN = 0.25       # a substep times the fastest rate within the cloud
-cdef double SLIGHT_BEND = 0.01      # a substep times the bend
-cdef double NOISE_RATE_WEIGHT = 10  # Euler-Maruyama needs shorter steps than Runge-Kutta
+cdef double MOST_BEND = 0.25        # a substep times the bend
+cdef double SLIGHTLY_CARRIED = 1e-3
+cdef double SLIGHT_CHANGE = 0.02    # of D, over a substep
 
 
 @cython.final
@@ -27,22 +28,25 @@ cdef class Cloud:
     def __init__(self, System system not None, Py_ssize_t count):
         cdef int n = system.n
         self.system, self.flow, self.n, self.stride, self.arena = system, Flow(system), n, padded(count), Arena()
+        self.spread = Spread(system, self.flow)
         self.slope, self.staged = self.arena.doubles(n * self.stride), self.arena.doubles(n * self.stride)
         self.move, self.draws = self.arena.doubles(n * self.stride), self.arena.doubles(self.stride)
         self.gains = self.arena.doubles(0 if system.additive else n * system.noise_sources * self.stride)
         self.guide, self.before = self.arena.doubles(n + n * n), self.arena.doubles(n)
         self.guide_cov = self.guide + n
-        self.chol, self.work = self.arena.doubles(n * n), self.arena.doubles(2 * n * n)
+        self.chol, self.work = self.arena.doubles(n * n), self.arena.doubles(n * n)
 
     cdef int advance(
         self, double* points, uint64_t* generator, const double* moments, double t, double dt
     ) noexcept nogil:
+        cdef int status
         memcpy(self.guide, moments, (self.n + self.n * self.n) * sizeof(double))
-        if self.flow.exact:
+        if self.flow.exact or self.system.linear_motion and self.system.additive and self.system.period == 0:
             memcpy(self.before, self.guide, self.n * sizeof(double))
-            self.flow.propagate(self.guide, self.guide_cov, t, dt)
-            self.follow_guide(points, generator)
-            return OK
+            status = self.flow.propagate(self.guide, self.guide_cov, t, dt)
+            if not status & FAILED:
+                self.follow_guide(points, generator)
+            return status
         if self.system.period != 0:
             return self.iterate(points, generator, t, rint(dt / self.system.period))
         return self.integrate(points, generator, t, dt)
@@ -79,31 +83,40 @@ cdef class Cloud:
     cdef int integrate(self, double* points, uint64_t* generator, double t, double dt) noexcept nogil:
         cdef int budget = self.system.max_substeps
         cdef double left = dt, now, h
+        cdef double longest = 0.6180339887498949 * dt if self.system.time_varying and budget > 1 else dt
         while left > 1e-12 * dt:
             now = t + (dt - left)
-            h = self.longest_step(now, left)
-            if h * self.bend > CLOUD_TURN:
-                h = CLOUD_TURN / self.bend
-            if self.system.time_varying and h == dt and budget > 1:
-                h *= 0.6180339887498949
+            h = min(self.spread.longest_step(self.guide, now, left, True), longest)
+            if h * self.spread.bend > MOST_BEND:
+                h = MOST_BEND / self.spread.bend
+            self.flow.span = dt
             h = self.flow.substep(self.guide, self.guide_cov, now, h, &budget)
             if h == 0:
                 return self.finish_stiffly(points, generator, now, left)
-            if self.system.additive and h * self.bend > SLIGHT_BEND:
-                scatter_half(self, points, generator, 0, h)
-                self.drift(points, now, h)
-                scatter_half(self, points, generator, 2, h)
-            elif self.system.additive:
-                self.drift(points, now, h)
-                self.scatter(points, generator, self.flow.noise)
-            else:
-                self.drift(points, now, h)
-                self.read_gains(points, now + h / 2)
-                self.scatter_by_gains(points, generator, sqrt(h))
-            left -= h
+            self.substep(points, generator, now, h)
+            left, longest = left - h, self.flow.next_step
             if left > 1e-12 * dt:
                 recentre(self, points)
         return OK
+
+    cdef void substep(self, double* points, uint64_t* generator, double t, double h) noexcept nogil:
+        """After the flow's substep along the guide."""
+        if self.system.additive and self.spread.curves_noise:
+            scatter_half(self, points, generator, 0, h)
+            self.drift(points, t, h)
+            scatter_half(self, points, generator, 2, h)
+        elif self.system.additive:
+            self.drift(points, t, h)
+            self.scatter(points, generator, self.flow.noise)
+        elif self.spread.curves_noise or self.spread.carried > SLIGHTLY_CARRIED or noise_changes(self.flow):
+            self.drift(points, t, h / 2)
+            self.read_gains(points, t + h / 2)
+            self.scatter_by_gains(points, generator, sqrt(h))
+            self.drift(points, t + h / 2, h / 2)
+        else:
+            self.drift(points, t, h)
+            self.read_gains(points, t + h / 2)
+            self.scatter_by_gains(points, generator, sqrt(h))
 
     cdef int finish_stiffly(self, double* points, uint64_t* generator, double t, double dt) noexcept nogil:
         """Out of substeps: the linearisation about the guide carries the cloud the rest of the way."""
@@ -112,34 +125,10 @@ cdef class Cloud:
         cdef int status = self.flow.integrate_stiffly(self.guide, self.guide_cov, t, dt)
         if not status & FAILED:
             self.follow_guide(points, generator)
-        return status | (OK if self.system.linear_motion and self.system.additive else DEGENERATE)
+        return status | DEGENERATE
 
     cdef double longest_step(self, double t, double left) noexcept nogil:
-        """Probes two standard deviations out, counting the noise to come: the cloud may be stiffer than its mean."""
-        cdef int n = self.n, i, side
-        cdef double h = min(left, self.system.max_step * (1 + 1e-9)), rate, probed, noise_rate
-        if self.system.linear_motion and self.system.additive:
-            return h
-        self.flow.rate(self.guide, t)
-        memcpy(self.work + n, self.flow.knots + n, n * n * sizeof(double))
-        for i in range(n):
-            self.work[i] = self.flow.knots[n + n * n + i * n + i]
-        for _ in range(30):
-            rate = self.bend = 0
-            for side in range(-2, 3, 4):
-                for i in range(n):
-                    self.before[i] = self.guide[i] + side * sqrt(self.guide_cov[i * n + i] + h * self.work[i])
-                probed = self.flow.rate(self.before, t)
-                self.bend = max(self.bend, difference_in_rate(n, self.flow.knots + n, self.work + n))
-                if not self.system.additive:
-                    self.system.noise_rate.run(self.before, self.system.env, &noise_rate)
-                    probed += NOISE_RATE_WEIGHT * noise_rate
-                if probed > rate:
-                    rate = probed
-            if h * rate <= CLOUD_TURN * (1 + 1e-9):
-                break
-            h = max(CLOUD_TURN / rate, h / 4)
-        return h
+        return self.spread.longest_step(self.guide, t, left, False)
 
     cdef void drift(self, double* points, double t, double h) noexcept nogil:
         cdef Py_ssize_t stride = self.stride, size = self.n * stride
@@ -208,10 +197,12 @@ cdef void scatter_half(Cloud cloud, double* points, uint64_t* generator, int kno
     cloud.scatter(points, generator, cloud.work)
 
 
-cdef double difference_in_rate(int n, const double* slope, const double* other) noexcept nogil:
-    cdef double total = 0
-    cdef int i, j
+cdef bint noise_changes(Flow flow) noexcept nogil:
+    """Whether D differs between the ends of the flow's latest substep."""
+    cdef int n = flow.n, i
+    cdef const double* start = flow.knots + n + n * n
+    cdef const double* end = start + 2 * (n + 2 * n * n)
     for i in range(n):
-        for j in range(n):
-            total += fabs((slope[i * n + j] - other[i * n + j]) * (slope[j * n + i] - other[j * n + i]))
-    return sqrt(total)
+        if fabs(end[i * n + i] - start[i * n + i]) > SLIGHT_CHANGE * start[i * n + i]:
+            return True
+    return False

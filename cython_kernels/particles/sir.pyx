@@ -1,26 +1,22 @@
 """The sampling-importance-resampling particle filter."""
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, isfinite, log
+from libc.math cimport INFINITY, isfinite, log
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK, Kernel, Observation, decorrelate
+from ..core.kernel cimport DEGENERATE, FAILED, OK, Kernel, Observation
 from ..core.system cimport System
-from ..dynamics.point_motion cimport Cloud
-from ..numerics.linalg cimport condition_in_turn
-from ..numerics.memory cimport address, padded, to_array
-from ..numerics.vector cimport (
-    GENERATOR_WORDS,
-    affine,
-    centred_dot,
-    dot,
-    exponentiate,
-    fill,
-    penalise,
-    seed_generator,
-    wrap_near,
+from ..dynamics.point_likelihood cimport (
+    add_log_likelihood,
+    has_std_formulas,
+    log_constant,
+    measure_misses,
+    summarise_misses,
 )
+from ..dynamics.point_motion cimport Cloud
+from ..numerics.memory cimport address, padded, to_array
+from ..numerics.vector cimport GENERATOR_WORDS, centred_dot, dot, exponentiate, fill, seed_generator, wrap_near
 from .resampling cimport Resampler
 
 import numpy as np
@@ -43,6 +39,7 @@ cdef class ParticleFilter(Kernel):
     cdef Cloud cloud
     cdef Resampler resampler
     cdef double* misses
+    cdef double* variances
     cdef double* miss_cov
 
     def __init__(self, System system not None, int count, str resampling, double resample_below, uint64_t seed):
@@ -53,6 +50,8 @@ cdef class ParticleFilter(Kernel):
         self.resample_below = INFINITY if resample_below == 1 else resample_below * count
         self.cloud, self.resampler = Cloud(system, count), Resampler(resampling, count)
         self.misses = self.arena.doubles(system.widest * self.stride)
+        self.variances = self.arena.doubles(system.widest * self.stride if has_std_formulas(system) else 0)
+        self.weighs_points = True
         self.miss_cov = self.arena.doubles(system.widest * system.widest)
         seed_generator(self.ledger().generator, seed)
 
@@ -100,10 +99,10 @@ cdef class ParticleFilter(Kernel):
 
     cdef int update(self, Observation* obs) noexcept nogil:
         """Algorithm 4 of Arulampalam et al. (2002), with log weights."""
-        self.measure_misses(obs)
-        if not self.summarise_misses(obs):
+        measure_misses(self.system, obs, self.particles(0), self.stride, self.misses, self.variances)
+        if not self.summarise_reading(obs):
             self.drop_lost(self.misses, obs.count)
-            if not self.summarise_misses(obs):
+            if not self.summarise_reading(obs):
                 return FAILED
         return self.weigh(obs)
 
@@ -113,35 +112,19 @@ cdef class ParticleFilter(Kernel):
             self.summarise()
         return self.check_moments()
 
-    cdef void measure_misses(self, const Observation* obs) noexcept nogil:
-        cdef Py_ssize_t stride = self.stride, k
-        self.system.measure_block(obs.sensor, self.particles(0), stride, self.misses, stride)
-        for k in range(obs.count):
-            affine(self.misses + k * stride, obs.z[k], -1, self.misses + obs.index[k] * stride, stride)
-            if obs.wraps[k]:
-                wrap_near(self.misses + k * stride, 0, stride)
-        decorrelate(obs, self.misses, stride)
-
-    cdef bint summarise_misses(self, Observation* obs) noexcept nogil:
-        cdef int k
-        if not self.take_moments(self.misses, obs.count, obs.innovation, self.miss_cov):
-            return False
-        for k in range(obs.count):
-            self.miss_cov[k * obs.count + k] += obs.variance[k]
-        condition_in_turn(obs.count, obs.innovation, self.miss_cov, obs.spread)
-        return True
+    cdef inline bint summarise_reading(self, Observation* obs) noexcept nogil:
+        return summarise_misses(
+            obs, self.misses, self.variances, self.weights(), self.ledger().total_weight, self.stride, self.miss_cov
+        )
 
     cdef int weigh(self, Observation* obs) noexcept nogil:
         cdef Ledger* ledger = self.ledger()
-        cdef double peak = 0, before = ledger.total_weight, log_scale = 0
-        cdef int k
-        for k in range(obs.count):
-            peak = penalise(self.log_weights(), self.misses + k * self.stride, 0.5 / obs.variance[k], self.stride)
-            log_scale += log(2 * M_PI * obs.variance[k])
+        cdef double before = ledger.total_weight
+        cdef double peak = add_log_likelihood(obs, self.misses, self.variances, self.log_weights(), self.stride)
         if not isfinite(peak):
             return FAILED
         self.refresh_weights(peak)
-        obs.log_likelihood = peak + log(ledger.total_weight / before) - log_scale / 2
+        obs.log_likelihood = peak + log(ledger.total_weight / before) + log_constant(obs, 1)
         return DEGENERATE if ledger.effective_size < min(FEWEST_EFFECTIVE, self.count / 2.0) else OK
 
     cdef void refresh_weights(self, double peak) noexcept nogil:

@@ -1,0 +1,22 @@
+cimport cython
+
+from ..core.program cimport Program
+from ..core.system cimport System
+from ..numerics.memory cimport Arena
+
+
+@cython.final
+cdef class Phases:
+    # Watches the model's periodic terms. Samples of one can agree by chance; its phase tells how far it has really gone.
+    cdef int count
+
+    cdef System system
+    cdef Program program
+    cdef Arena arena
+    cdef double* marked
+    cdef double* latest
+
+    cdef void mark(self, const double* x, double t) noexcept nogil
+
+    # The largest change of a phase since the mark, in radians. The mark moves here.
+    cdef double turn_to(self, const double* x, double t) noexcept nogil

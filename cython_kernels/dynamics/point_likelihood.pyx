@@ -1,0 +1,95 @@
+"""Weighs points by a reading, with heavy tails and noise that differs from point to point."""
+
+from libc.math cimport INFINITY, M_PI, NAN, isfinite, log
+
+from ..core.kernel cimport Observation, decorrelate, log_likelihood_of
+from ..core.system cimport System
+from ..numerics.linalg cimport condition_in_turn
+from ..numerics.vector cimport affine, centred_dot, dot, penalise, wrap_near
+
+
+cdef inline bint is_plain(const Observation* obs) noexcept nogil:
+    return obs.dof == 0 and not obs.std_per_point
+
+
+cdef bint has_std_formulas(System system) noexcept nogil:
+    cdef int sensor
+    for sensor in range(system.sensor_count):
+        if system.stds[sensor] != NULL:
+            return True
+    return False
+
+
+cdef void measure_misses(
+    System system, const Observation* obs, const double* points, Py_ssize_t stride, double* misses, double* variances
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    cdef double std, variance
+    system.measure_block(obs.sensor, points, stride, misses, stride)
+    for k in range(obs.count):
+        affine(misses + k * stride, obs.z[k], -1, misses + obs.index[k] * stride, stride)
+        if obs.wraps[k]:
+            wrap_near(misses + k * stride, 0, stride)
+    decorrelate(obs, misses, stride)
+    if not obs.std_per_point:
+        return
+    system.std_block(obs.sensor, points, stride, variances, stride)
+    for k in range(obs.count):
+        for i in range(stride):
+            std = variances[obs.index[k] * stride + i] if obs.by_formula[k] else 1
+            variance = obs.variance[k] * std * std
+            if not 0 < variance < INFINITY:
+                misses[k * stride + i], variance = NAN, obs.variance[k]
+            variances[k * stride + i] = variance
+
+
+cdef bint summarise_misses(
+    Observation* obs, const double* misses, const double* variances, const double* weights, double total,
+    Py_ssize_t stride, double* work,
+) noexcept nogil:
+    cdef Py_ssize_t count = obs.count, i, j
+    cdef double* mean = obs.innovation
+    cdef double scale = 1 / total, variance, nis
+    for i in range(count):
+        mean[i] = scale * dot(weights, misses + i * stride, stride)
+        for j in range(i + 1):
+            work[i * count + j] = work[j * count + i] = scale * centred_dot(
+                weights, misses + i * stride, mean[i], misses + j * stride, mean[j], stride
+            )
+        variance = scale * dot(weights, variances + i * stride, stride) if obs.std_per_point else obs.variance[i]
+        if obs.dof != 0 and mean[i] * obs.side >= 0:
+            # As in the Gaussian filters, so that an outlier which the tails explain trips neither gate nor alarm.
+            nis = mean[i] * mean[i] / (work[i * count + i] + variance)
+            variance *= max((obs.dof + nis) / (obs.dof + 1), 1)
+        work[i * count + i] += variance
+        if not isfinite(work[i * count + i]):
+            return False
+    condition_in_turn(obs.count, mean, work, obs.spread)
+    return True
+
+
+cdef double add_log_likelihood(
+    const Observation* obs, const double* misses, const double* variances, double* logs, Py_ssize_t stride
+) noexcept nogil:
+    cdef double peak = -INFINITY
+    cdef Py_ssize_t i, k
+    if is_plain(obs):
+        for k in range(obs.count):
+            peak = penalise(logs, misses + k * stride, 0.5 / obs.variance[k], stride)
+        return peak
+    for i in range(stride):
+        for k in range(obs.count):
+            logs[i] += log_likelihood_of(
+                obs, misses[k * stride + i], variances[k * stride + i] if obs.std_per_point else obs.variance[k]
+            )
+        if logs[i] > peak:
+            peak = logs[i]
+    return peak
+
+
+cdef double log_constant(const Observation* obs, double power) noexcept nogil:
+    cdef double total = 0
+    cdef int k
+    for k in range(obs.count if is_plain(obs) else 0):
+        total += log(2 * M_PI * obs.variance[k] / power)
+    return -total / 2
