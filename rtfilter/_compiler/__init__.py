@@ -18,7 +18,7 @@ from .._derive.singularities import FOR_SLOPES
 from .._errors import ConfigError
 from .._native.core import Program
 from .._version import __version__
-from . import cache, native, portable
+from . import cache, native, portable, toolchain
 
 Backend = Literal["auto", "native", "portable"]
 
@@ -45,7 +45,7 @@ def compile_model(config: Config, backend: Backend, module: str, **options: obje
 
 def derive(config: Config, module: str, **options: object) -> Derivation:
     """The result may depend on the formulas and the options, but on no name and no value of a parameter."""
-    name = cache.key(_structure(config), module, sorted(options.items()), _source_digest()) + ".derivation"
+    name = cache.key(_structure(config), module, sorted(options.items()), source_digest()) + ".derivation"
     if name not in _derivations:
         if len(_derivations) >= _REMEMBERED:
             _derivations.clear()
@@ -76,8 +76,8 @@ def _load(codes: dict[str, Code], backend: Backend) -> tuple[dict[str, Program],
     try:
         return native.load(codes), "native", None
     except native.BuildError as error:
-        if backend == "native":
-            raise ConfigError(f'filter.backend: {error}. Install a compiler, or use "portable"') from None
+        if backend == "native" and not isinstance(error, toolchain.OutOfPatienceError):
+            raise ConfigError(f'filter.backend: {error}. The back end "portable" needs no compiler') from None
         return portable.load(codes), "portable", str(error)
 
 
@@ -102,7 +102,7 @@ def _structure(config: Config) -> object:
 
 
 @functools.cache
-def _source_digest() -> str:
+def source_digest() -> str:
     """Two builds can share a version number, so the derivations' own source is part of the key."""
     package = Path(__file__).parent.parent
     files = sorted([*package.glob("_derive/**/*.py"), *package.glob("_compiler/*.py")])

@@ -3,47 +3,58 @@
 import contextlib
 import ctypes
 import functools
-import os
 import platform
-import shlex
-import shutil
-import subprocess
 import tempfile
 from pathlib import Path
 
 from .._derive.code import Code
 from .._native.core import Program
 from .._version import __version__
-from . import cache
+from . import cache, toolchain
 from .c_source import LONGEST_FUNCTION, translation_unit
+from .toolchain import BuildError as BuildError
 
 _FLAGS = ("-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off")
 # Optimising takes nearly a millisecond an operation.
 _MOST_OPTIMISED = 15_000
-_BUILD_SECONDS = 600
+_MOST_COMPILED = 250_000
 _loaded: dict[str, ctypes.CDLL] = {}
 
 
-class BuildError(Exception):
-    """This host cannot build or load the model."""
-
-
 def load(codes: dict[str, Code]) -> dict[str, Program]:
-    source = translation_unit(list(codes.values()))
     lengths = [len(code.steps) for code in codes.values()]
+    if sum(lengths) + max(sum(map(len, code.tables)) for code in codes.values()) // 10 > _MOST_COMPILED:
+        raise BuildError(f"the model is too long to compile: the limit is {_MOST_COMPILED} operations")
     level = "-O0" if sum(lengths) > _MOST_OPTIMISED else "-O1" if max(lengths) > LONGEST_FUNCTION else "-O3"
-    flags = (*_FLAGS, level, *(["-march=native"] if platform.machine() == "x86_64" else []))
-    name = cache.key(source, flags, _processor(), __version__) + ".so"
-    if name not in _loaded:
-        _loaded[name] = _open_cached(name) or _build(name, source, flags)
-
-    def address(symbol: str) -> int:
-        return ctypes.cast(getattr(_loaded[name], symbol), ctypes.c_void_p).value or 0
-
+    built = library(translation_unit(list(codes.values())), (level,))
     return {
-        label: Program.compiled(code, address(f"point_{i}"), address(f"block_{i}") if code.blocks else 0)
+        label: Program.compiled(code, address(built, f"point_{i}"), address(built, f"block_{i}") if code.blocks else 0)
         for i, (label, code) in enumerate(codes.items())
     }
+
+
+def library(source: str, flags: tuple[str, ...]) -> ctypes.CDLL:
+    """Built for this processor, or taken from the cache. The flags come last, so they override the usual ones."""
+    flags = (*_FLAGS, *(["-march=native"] if platform.machine() == "x86_64" else []), *flags)
+    key = cache.key(source, flags, _processor(), __version__)
+    try:
+        compiler = toolchain.find()
+    except BuildError:
+        # A host without a compiler can use a cache that was filled while it had one.
+        last = cache.read(key + ".last")
+        if last and (kept := _open_cached(last[1].decode())):
+            return kept
+        raise
+    name = cache.key(key, compiler) + ".so"
+    if name not in _loaded:
+        _loaded[name] = _open_cached(name) or _build(name, key, compiler, source, flags)
+    return _loaded[name]
+
+
+def address(built: ctypes.CDLL, symbol: str) -> int:
+    if not hasattr(built, symbol):
+        raise BuildError(f"what the C compiler built lacks the function {symbol}")
+    return ctypes.cast(getattr(built, symbol), ctypes.c_void_p).value or 0
 
 
 @functools.cache
@@ -66,25 +77,14 @@ def _open_cached(name: str) -> ctypes.CDLL | None:
         return None
 
 
-def _compiler() -> list[str]:
-    commands = [shlex.split(os.environ["CC"])] if os.environ.get("CC", "").strip() else [["cc"], ["gcc"], ["clang"]]
-    for command in commands:
-        if shutil.which(command[0]):
-            return command
-    raise BuildError("no C compiler was found")
-
-
-def _build(name: str, source: str, flags: tuple[str, ...]) -> ctypes.CDLL:
-    compiler = _compiler()
+def _build(name: str, key: str, compiler: toolchain.Compiler, source: str, flags: tuple[str, ...]) -> ctypes.CDLL:
     try:
         with tempfile.TemporaryDirectory() as scratch:
-            library = Path(scratch) / name
-            library.with_suffix(".c").write_text(source)
-            command = [*compiler, *flags, str(library.with_suffix(".c")), "-o", str(library), "-lm"]
-            done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_BUILD_SECONDS)
-            if done.returncode:
-                raise BuildError(f"{compiler[0]} failed: {done.stderr.strip()[:300]}")
-            cache.write(name, library.read_bytes())
-            return _open_cached(name) or ctypes.CDLL(str(library))
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise BuildError(f"the model could not be built: {error}") from None
+            path = Path(scratch) / name
+            toolchain.build(compiler, source, flags, path)
+            cache.write(name, path.read_bytes())
+            built = _open_cached(name) or ctypes.CDLL(str(path))
+    except OSError as error:
+        raise BuildError(f"the model could not be built with {compiler.command[0]}: {error}") from None
+    cache.write(key + ".last", name.encode())
+    return built

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import models
 
 import rtfilter
-from rtfilter._compiler import cache, compile_model, derive
+from rtfilter._compiler import cache, compile_model, derive, native
 from rtfilter._compiler.c_source import LONGEST_FUNCTION
 from rtfilter._config import formula, read_config
 from rtfilter._native.core import System
@@ -44,15 +44,15 @@ def measured(formulas, backend):
 @given(st.lists(FORMULAS, min_size=6, max_size=6))
 def test_the_back_ends_agree_with_each_other_and_with_numpy(formulas):
     try:
-        config, native = measured(formulas, "native")
+        config, compiled = measured(formulas, "native")
     except rtfilter.ConfigError as error:
         assert "no real value" in str(error)
         return
-    np.testing.assert_allclose(native(POINTS), measured(formulas, "portable")[1](POINTS), rtol=1e-12, atol=1e-14)
+    np.testing.assert_allclose(compiled(POINTS), measured(formulas, "portable")[1](POINTS), rtol=1e-12, atol=1e-14)
     for column, tree in enumerate(config.sensors[0].measures):
         expected = np.broadcast_to(formula.evaluate(tree, POINTS.T, [0.3, 0.7]), len(POINTS))
         defined = abs(expected) < 1e6
-        np.testing.assert_allclose(native(POINTS)[defined, column], expected[defined], rtol=1e-7, atol=1e-9)
+        np.testing.assert_allclose(compiled(POINTS)[defined, column], expected[defined], rtol=1e-7, atol=1e-9)
 
 
 @pytest.mark.parametrize("backend", ["native", "portable"])
@@ -68,9 +68,9 @@ def test_derivatives_match_differences(backend):
 
 def test_code_that_is_cut_into_pieces_gives_the_interpreter_s_bits():
     formulas = [" + ".join(f"sin({k}.{i}*p)*(v + {i}.{k})" for i in range(1, 60)) for k in range(1, 6)] + ["p", "2"]
-    config, native = measured(formulas, "native")
+    config, compiled = measured(formulas, "native")
     assert len(derive(config, "system").codes["measure_linearised_0"].steps) > LONGEST_FUNCTION
-    np.testing.assert_array_equal(native(POINTS), measured(formulas, "portable")[1](POINTS))
+    np.testing.assert_array_equal(compiled(POINTS), measured(formulas, "portable")[1](POINTS))
 
 
 def test_ordinary_points_have_finite_derivatives():
@@ -92,9 +92,9 @@ def test_the_cache_spares_sympy_and_the_compiler_and_mends_itself(tmp_path):
     assert in_new_process(tmp_path, report) == "native False\n"
     assert in_new_process(tmp_path, report, CC="no-such-compiler") == "native False\n"
     entries = list((tmp_path / "cache").iterdir())
-    assert [path.stat().st_mode & 0o077 for path in (tmp_path / "cache", *entries)] == [0, 0, 0]
+    assert {path.stat().st_mode & 0o077 for path in (tmp_path / "cache", *entries)} == {0}
     for entry in entries:
-        entry.write_bytes(entry.read_bytes()[:100])
+        entry.write_bytes(entry.read_bytes()[:50])
     assert in_new_process(tmp_path, report) == "native False\n"
 
 
@@ -110,6 +110,23 @@ def test_native_without_a_compiler_is_a_clear_error(monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     with pytest.raises(rtfilter.ConfigError, match=r"filter\.backend: no C compiler"):
         rtfilter.load(models.random_walk(model={"drift": "0.54321"}), backend="native")
+
+
+@pytest.mark.parametrize("command", ["true", "false", "cat", "cc 'unclosed", "''", "/", "cc -Dpoint_0=other"])
+def test_a_cc_that_is_no_compiler_is_a_fallback_or_a_clear_error(monkeypatch, command):
+    monkeypatch.setenv("CC", command)
+    source = models.random_walk(model={"drift": "0.54321"})
+    assert rtfilter.load(source).backend == "portable"
+    with pytest.raises(rtfilter.ConfigError, match=r"filter\.backend: .*needs no compiler"):
+        rtfilter.load(source, backend="native")
+
+
+def test_another_compiler_builds_its_own_library(monkeypatch):
+    def result(value):
+        monkeypatch.setenv("CC", f"cc -DVALUE={value}")
+        return native.library("int value(void) { return VALUE; }", ()).value()
+
+    assert [result(1), result(2)] == [1, 2]
 
 
 def test_parameters_and_noise_levels_are_data():
