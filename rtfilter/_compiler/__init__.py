@@ -59,8 +59,6 @@ def derive(config: Config, module: str, **options: object) -> Derivation:
 
 def _derive_afresh(config: Config, module: str, options: dict[str, object]) -> bytes:
     source = importlib.import_module(f"rtfilter._derive.{module}")
-    if hasattr(source, "Symbolic"):
-        return msgspec.msgpack.encode(source.derive(source.Symbolic(config), **options))
     graph = Graph()
     graph.effort = _MOST_EFFORT
     model = Formulas(config, graph, getattr(source, "SERIES", FOR_SLOPES))

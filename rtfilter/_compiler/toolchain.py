@@ -67,7 +67,7 @@ def build(compiler: Compiler, source: str, flags: Sequence[str], library: Path) 
 
     def limit() -> None:
         assert patience is not None
-        for kind, most in ((resource.RLIMIT_CPU, math.ceil(left)), (resource.RLIMIT_AS, patience.memory)):
+        for kind, most in ((resource.RLIMIT_CPU, math.ceil(left)), (resource.RLIMIT_DATA, patience.memory)):
             with contextlib.suppress(ValueError):
                 resource.setrlimit(kind, (most, most))
 
@@ -89,7 +89,7 @@ def build(compiler: Compiler, source: str, flags: Sequence[str], library: Path) 
                 os.killpg(process.pid, signal.SIGKILL)
                 process.wait()
         complaints.seek(0)
-        said = complaints.read(300).strip()
+        said = " ".join(complaints.read(300).split()).rstrip(".")
     if status and patience and (processor_seconds() >= patience.seconds or "memory" in said):
         raise impatient
     if status:

@@ -1,1 +1,1 @@
-"""From formulas to straight-line code. SymPy is imported here alone, and only when the cache misses."""
+"""From formulas to straight-line code. Only the package `text`, which prints equations, imports SymPy."""

@@ -51,4 +51,4 @@ class Code(msgspec.Struct):
 class Derivation(msgspec.Struct):
     codes: dict[str, Code]
     facts: dict[str, Any] = {}
-    """What the builder needs to know of the model without SymPy, in MessagePack's types."""
+    """What the builder needs to know of the model, in MessagePack's types."""
