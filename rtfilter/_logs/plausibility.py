@@ -14,7 +14,7 @@ from .layout import angle_periods, sensor_columns
 
 _OFF_GRID = 0.1
 """In periods. Less is a clock's jitter."""
-_BEYOND_RADIANS = 1.25 * math.tau
+_BEYOND_RADIANS = 7
 """Noise takes a reading a little past a whole turn."""
 
 
