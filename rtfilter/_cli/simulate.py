@@ -53,7 +53,11 @@ def command(
     dt = dt or natural_step(opened)
     rows = math.ceil(duration / dt * (1 - 1e-12)) if duration else steps or _DEFAULT_STEPS
     simulator = Simulator(opened)
-    write_simulation(output, opened, simulator.path(rows, seed, dt), dt)
+    path = simulator.path(rows, seed, dt)
+    write_simulation(output, opened, path, dt)
+    if path.inexact_rows:
+        cause = f"the substeps ran out in {path.inexact_rows} rows, so the path may be inexact"
+        print(f"rtfilter: warning: {cause}. Lower --dt, or raise model.max_substeps", file=sys.stderr)
     if drawn := [name for i, name in enumerate(opened.given_columns) if i not in simulator.scenario.given]:
         cause = "{} were drawn at random between {} and {}".format(", ".join(drawn), *GIVEN_RANGE)
         print(f"rtfilter: warning: {cause}. simulate.given takes a formula for each", file=sys.stderr)

@@ -9,6 +9,7 @@ from .._errors import InputError
 from .._filters import read_options
 from .._filters.setup import Setup
 from .._native.dynamics import draw_path, evaluate_rows
+from .._status import Status
 from .._types import Array
 from .readings import readings_of
 from .scenario import read_scenario
@@ -27,6 +28,8 @@ class Simulation:
     z: Array
     u: Array
     given: Array
+    inexact_rows: int = 0
+    """Those whose integration ran out of substeps."""
 
 
 def natural_step(config: Config) -> float:
@@ -66,11 +69,20 @@ class Simulator:
         envs[:, 0], envs[:, held] = elapsed, self.scenario.constant_inputs if inputs is None else inputs
         envs[:, held.stop :] = self._constants(steps, dt, generator) if config.modes else model.constants
         driven = list(self.scenario.inputs) if inputs is None else []
-        points = draw_path(self.system, model, start, envs, path_seed, self.system.programs.get("outputs"), driven)
+        # A given value may depend on where the walk ends, so a sensor that has one is read there alone.
+        integrated = [i for i, sensor in enumerate(config.sensors) if sensor.kind != "sample" and not sensor.given]
+        drive = self.system.programs.get("outputs")
+        points, averages, status = draw_path(self.system, model, start, envs, path_seed, drive, driven, integrated)
+        ends = np.cumsum([len(config.sensors[i].components) for i in integrated], dtype=int)
+        means = dict(zip(integrated, np.split(averages, ends, axis=1), strict=False))
         given = self._given(points, envs, generator)
-        z = [self._read(index, points, envs, given, dt, generator) for index in range(len(config.sensors))]
+        z = [
+            readings_of(sensor, *self._measure(i, points, envs, given, means.get(i)), dt, generator)
+            for i, sensor in enumerate(config.sensors)
+        ]
         t = elapsed + (config.prior.t or 0)
-        return Simulation(t, self._public(points, envs), np.hstack(z), envs[:, held].copy(), self._when_due(given, z))
+        truth, inexact = self._public(points, envs), int(np.count_nonzero(status & Status.DEGENERATE.value))
+        return Simulation(t, truth, np.hstack(z), envs[:, held].copy(), self._when_due(given, z), inexact)
 
     def _constants(self, steps: int, dt: float, generator: "np.random.Generator") -> Array:
         """Those of the mode that the system is in at each row."""
@@ -89,15 +101,16 @@ class Simulator:
             given[:, columns] = self._evaluate("outputs", points, envs)[:, first : first + len(columns)]
         return given
 
-    def _read(
-        self, index: int, points: Array, envs: Array, given: Array, dt: float, generator: "np.random.Generator"
-    ) -> Array:
-        sensor, programs = self.config.sensors[index], self.system.programs
+    def _measure(
+        self, index: int, points: Array, envs: Array, given: Array, mean: Array | None
+    ) -> tuple[Array, Array | None]:
+        """A sensor's values without noise, and those of its std formulas."""
+        sensor = self.config.sensors[index]
         for slot, name in enumerate(sensor.given, self.config.model.given_slot):
             envs[:, slot] = given[:, self.config.given_columns.index(name)]
-        clean = self._evaluate(f"{'reading' if f'reading_{index}' in programs else 'measure'}_{index}", points, envs)
+        program = f"reading_{index}" if f"reading_{index}" in self.system.programs else f"measure_{index}"
         stds = self._evaluate(f"std_{index}", points, envs) if sensor.std_formulas else None
-        return readings_of(sensor, clean, stds, dt, generator)
+        return self._evaluate(program, points, envs) if mean is None else mean, stds
 
     def _evaluate(self, program: str, points: Array, envs: Array) -> Array:
         return evaluate_rows(self.system, self.system.programs[program], points, envs)
