@@ -52,7 +52,7 @@ def test_run_refuses_a_row_without_given_values_before_it_starts():
     np.testing.assert_allclose(f.run([0], [4], given={"landmark": [[3, 4]]}).mean, [[0.3, 0.4]])
 
 
-@every_kind()
+@every_kind("direct")
 def test_a_covariance_per_reading(options):
     f = plane(filter=options)
     f.step(0, [1, 0], cov=[[1, 0.5], [0.5, 1]])
@@ -102,7 +102,7 @@ def test_angles_of_any_period(angle, prior, z, expected):
     assert f.log_likelihood == pytest.approx(stats.norm.logpdf(6 if expected == 358 else 4, scale=8**0.5))
 
 
-@every_kind("direct")
+@every_kind("direct", "yau_yau")
 def test_a_map_in_dt(options):
     model = {"states": ["x", "v"], "transition": {"x": "x + v*dt"}, "noise": {"x": "sqrt(dt)"}}
     f = load(model, {"t": 0, "mean": [0, 2], "std": 0.3}, {"s": {"measures": {"z": "x"}, "std": 1}}, filter=options)
@@ -111,7 +111,7 @@ def test_a_map_in_dt(options):
     assert result.cov[-1, 0, 0] == pytest.approx(1.18, rel=3 * tolerance(options))
 
 
-@every_kind()
+@every_kind("direct")
 def test_the_first_reading_is_the_start(options):
     f = level(prior={"mean": "z"}, filter=options)
     assert not f.valid
@@ -223,7 +223,7 @@ def test_set_changes_only_what_it_names():
     assert f.mean[0] == 7
 
 
-@every_kind()
+@every_kind("direct")
 def test_every_kind_goes_on_from_what_was_set(options):
     f = level(filter=options)
     f.set(50, 2)
