@@ -107,6 +107,7 @@ def _check(given: Mapping[str, Any], overrides: Mapping[str, object], path: Path
     tables = source.plain(given)
     for key, value in overrides.items():
         source.override(tables, key, value)
+    source.refuse_escapes(tables)
     values.check_keys(tables, ["model", "prior", "sensors", "modes", "filter", "log", "simulate", *_SETTINGS], "")
     for required in ("model", "prior", "sensors"):
         if required not in tables:

@@ -24,6 +24,7 @@ _RESOLVED = 0.7
 _MOST_VALUES = 30_000_000
 """Of all the formula's terms in one table."""
 _MOST_VALUES_IN_ALL = 200_000_000
+_COSTS = {"erf": 10, "table": 10, "stumpff": 20, "mod": 3, "power": 2}
 _TOO_LONG = "prior.density: the formula is too long to be tabulated. Shorten it, or use prior.mixture"
 
 
@@ -106,7 +107,7 @@ def _cost(tree: Tree, count: int) -> int:
     for part in formula.walk([tree]):
         operands = [] if part[0] in LEAVES else [axes[id(operand)] for operand in part[1:]]
         axes[id(part)] = frozenset(part[1:] if part[0] == "state" else ()).union(*operands)
-        total += count ** len(axes[id(part)]) * max(len(operands) - 1, bool(operands))
+        total += count ** len(axes[id(part)]) * _COSTS.get(part[0], max(len(operands) - 1, bool(operands)))
     return total
 
 

@@ -44,7 +44,8 @@ def roles_in(tables: Table) -> dict[str, str]:
 
     roles = {"t": "the time", "dt": "the length of a step in model.transition and model.noise"}
     for name, sensor in tables["sensors"].items() if isinstance(tables["sensors"], dict) else ():
-        roles |= dict.fromkeys(names(sensor, "measures"), f"a reading of the sensor {name!s:.100}")
+        for reading in names(sensor, "measures"):
+            roles[reading] = roles[f"{canonical(str(name))}.{reading}"] = f"a reading of the sensor {name!s:.100}"
         roles |= dict.fromkeys(names(sensor, "given"), f"a value given with each reading of the sensor {name!s:.100}")
     model = tables["model"]
     roles |= dict.fromkeys(names(model, "outputs"), "an output (model.define names a formula for use in others)")

@@ -28,7 +28,7 @@ _CURES: dict[type, str] = {
 class Names(Protocol):
     def value(self, name: str) -> Value: ...
     def function(self, name: str) -> Function: ...
-    def knows(self, name: str) -> bool: ...
+    def role(self, name: str) -> str | None: ...
     def spend(self, work: int) -> None: ...
 
 
@@ -84,7 +84,7 @@ class Parser:
             case ast.BoolOp():
                 operation = "and" if isinstance(node.op, ast.And) else "or"
                 return _join(operation, [self.convert(operand, depth) for operand in node.values])
-            case ast.Attribute(value=ast.Name(id=sensor), attr=name) if self.names.knows(f"{sensor}.{name}"):
+            case ast.Attribute(value=ast.Name(id=sensor), attr=name) if self.names.role(f"{sensor}.{name}"):
                 return self.names.value(f"{sensor}.{name}")
             case ast.Tuple():
                 raise Fault("a comma stands outside brackets. Write decimals with a point, and a vector as [a, b]")

@@ -12,9 +12,10 @@ from ..trees import LEAVES, Lookup, Tree, walk
 from .algebra import Fault, Value, scalar, stack
 from .functions import FUNCTIONS, Function, table_function
 from .parser import Parser, constant
-from .syntax import Syntax, canonical, read_syntax
+from .syntax import canonical, names_in, read_syntax
 
-_WORK_OF_A_FORMULA = 8
+_WORK_OF_A_FORMULA = 5
+_CHARACTERS_A_STEP = 16
 
 
 class _Misplaced(Fault):
@@ -26,16 +27,10 @@ class Definition:
 
     def __init__(self, raw: object, place: str) -> None:
         self.raw, self.place = raw, place
-        self._syntaxes: dict[str, Syntax] = {}
-
-    def syntax(self, text: str) -> Syntax:
-        if text not in self._syntaxes:
-            self._syntaxes[text] = read_syntax(text)
-        return self._syntaxes[text]
 
     @cached_property
     def mentions(self) -> list[str]:
-        return list(dict.fromkeys(name for text in texts_in(self.raw) for name in self.syntax(text).names()))
+        return list(dict.fromkeys(name for text in texts_in(self.raw) for name in names_in(text)))
 
 
 def texts_in(raw: object) -> Iterator[str]:
@@ -82,11 +77,10 @@ class Scope:
 
     def read(self, raw: object, place: str) -> Value:
         """A number, vector, matrix or rotation."""
-        formula = Definition(raw, place)
         if self.definitions and isinstance(raw, str | list):
-            self._define(self._needs(formula), place)
+            self._define(self._needs(Definition(raw, place)), place)
         with located(place):
-            value = self._convert(raw, formula)
+            value = self._convert(raw)
             if value.kind == "condition":
                 raise Fault(
                     "only numbers, names and functions have a value. Put a comparison in where(condition, a, b)"
@@ -116,6 +110,11 @@ class Scope:
     def knows(self, name: str) -> bool:
         return name in self._own or name in self._defined
 
+    def role(self, name: str) -> str | None:
+        """What the name is in the config, whether or not it has a value here."""
+        roles, stem = self.vocabulary.roles, _stem(name)
+        return roles.get(name) or (f"part of {roles[stem]}" if stem in roles and not self.knows(stem) else None)
+
     def value(self, name: str) -> Value:
         if name in self._own:
             return self._own[name]
@@ -123,7 +122,7 @@ class Scope:
             return self._defined[name]
         if name == "pi":
             return constant(math.pi)
-        roles, owner, stem = self.vocabulary.roles, self._owner(name), name.rpartition("_")[0]
+        roles, owner, stem = self.vocabulary.roles, self._owner(name), _stem(name)
         if name in self.vocabulary.tables:
             raise Fault(f"{name!r} is a table. Write {name}(...)")
         if name not in roles and self.knows(stem) and len(self.value(stem).shape) == 1:
@@ -131,8 +130,7 @@ class Scope:
             raise Fault(f"unknown name {name!r}. The components of {stem} are {parts}")
         if owner is not None and owner not in self._defined:
             raise _Misplaced(f"{name!r} has no value here")
-        if name in roles or (stem in roles and not self.knows(stem) and len(name) - len(stem) == 2):
-            role = roles.get(name) or f"part of {roles[stem]}"
+        if role := self.role(name):
             raise _Misplaced(f"{name!r} is {role}. Only {self._allowed} can be used here")
         if name in FUNCTIONS:
             raise Fault(f"{name!r} is a function. Write {name}(...)")
@@ -158,15 +156,13 @@ class Scope:
             return None
         if name in self.definitions:
             return name
-        stem, _, ending = name.rpartition("_")
-        is_component = ending in ("w", "x", "y", "z") or ending.isdecimal()
+        stem = _stem(name)
         is_free = name not in self.vocabulary.declared and stem not in self._own
-        return stem if is_component and is_free and stem in self.definitions else None
+        return stem if is_free and stem in self.definitions else None
 
     def _needs(self, formula: Definition) -> list[str]:
-        with located(formula.place):
-            self.spend(sum(map(len, texts_in(formula.raw))) // 4)
-            owners = ((name, self._owner(name)) for name in formula.mentions)
+        self.vocabulary.work += len(formula.mentions)
+        owners = ((name, self._owner(name)) for name in formula.mentions)
         return [owner for name, owner in owners if owner and (owner == name or self.definitions[owner] is not formula)]
 
     def _in_order(self, wanted: Iterable[str]) -> list[str]:
@@ -196,8 +192,7 @@ class Scope:
                 self._work_out(name)
 
     def _work_out(self, name: str) -> None:
-        definition = self.definitions[name]
-        self._defined[name] = value = self._convert(definition.raw, definition)
+        self._defined[name] = value = self._convert(self.definitions[name].raw)
         if len(value.shape) == 1:
             for component, part in zip(value.names(name), value.parts, strict=True):
                 if component != name and self._owner(component) == name:
@@ -205,18 +200,18 @@ class Scope:
                         (part,), (), "condition" if value.kind == "condition" else "number"
                     )
 
-    def _convert(self, raw: object, formula: Definition) -> Value:
+    def _convert(self, raw: object) -> Value:
         if isinstance(raw, list):
             if len(raw) > limits.VECTOR:
                 raise Fault(f"a vector has more than the limit of {limits.VECTOR} entries")
-            return stack([self._convert(item, formula) for item in raw])
+            return stack([self._convert(item) for item in raw])
         if isinstance(raw, bool) or not isinstance(raw, str | int | float):
             raise Fault(f"expected a number or a formula in quotes, got {raw!r:.60}")
         if not isinstance(raw, str):
             self.spend(1)
             return constant(raw)
-        self.spend(_WORK_OF_A_FORMULA)
-        syntax = formula.syntax(raw)
+        self.spend(_WORK_OF_A_FORMULA + len(raw) // _CHARACTERS_A_STEP)
+        syntax = read_syntax(raw)
         value = Parser(syntax, self).convert(syntax.root)
         self._check_size(value)
         return value
@@ -237,6 +232,12 @@ class Scope:
                     raise Fault(f"with its named formulas put in, it is deeper than the limit of {limits.TREE_DEPTH}")
                 self.spend(1)
             sizes[id(tree)] = (depth, power, tree)
+
+
+def _stem(name: str) -> str:
+    """The vector of which this would be a component, or nothing."""
+    stem, _, ending = name.rpartition("_")
+    return stem if ending in ("w", "x", "y", "z") or ending.isdecimal() else ""
 
 
 def named(name: str, value: Value) -> dict[str, Value]:

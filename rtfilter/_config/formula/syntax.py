@@ -11,6 +11,7 @@ from .algebra import Fault
 
 TOO_MANY_TERMS = f"the formula has more than the limit of {limits.FORMULA_TERMS} terms"
 _BINARY_OPERATOR = re.compile(r"[\w.)\]] ?[-+*/]")
+_NAME = re.compile(r"(?<![\w.])[^\x00-@\[-^`{-\x7f][^\x00-/:-@\[-^`{-\x7f]*+(?! ?[(.])")
 
 
 class Syntax(NamedTuple):
@@ -20,16 +21,20 @@ class Syntax(NamedTuple):
     def quote(self, node: ast.expr) -> str:
         return repr(shortened(self.text.encode()[node.col_offset : node.end_col_offset].decode()))
 
-    def names(self) -> list[str]:
-        """Those that it mentions, apart from the functions that it calls."""
-        nodes = list(ast.walk(self.root))
-        called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
-        return [node.id for node in nodes if isinstance(node, ast.Name) and id(node) not in called]
-
 
 def canonical(name: str) -> str:
     """The spelling that Python's parser gives an identifier."""
     return unicodedata.normalize("NFKC", name)
+
+
+def names_in(formula: str) -> list[str]:
+    """Those that it mentions, apart from the functions that it calls. This is far quicker than parsing it."""
+    return _NAME.findall(canonical(_tidy(formula)))
+
+
+def _tidy(formula: str) -> str:
+    # Python's own ^ binds more loosely than +, so it is replaced before parsing.
+    return " ".join(formula.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
 
 
 def shortened(text: str) -> str:
@@ -41,8 +46,7 @@ def read_syntax(formula: str) -> Syntax:
         raise Fault(f"the formula is longer than the limit of {limits.FORMULA_LENGTH} characters")
     if "#" in formula:
         raise Fault("a formula cannot hold '#'. Put the comment after the closing quote")
-    # Python's own ^ binds more loosely than +, so it is replaced before parsing.
-    text = " ".join(formula.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
+    text = _tidy(formula)
     if not text:
         raise Fault("the formula is empty")
     try:

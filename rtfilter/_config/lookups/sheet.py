@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..._errors import ConfigError
 from .. import limits
-from ..text import marked_encoding
+from ..text import marked_encoding, with_line_feeds
 
 _DELIMITERS = "\t;|, "
 _SAMPLE_LINES = 200
@@ -44,6 +44,8 @@ def read_sheet(path: Path) -> tuple[list[list[float]], list[str]]:
     mark = _find_mark([cell for line in ([top] if top else []) + body for cell in line.cells], delimiter)
     if top:
         return _unfolded(top, [line for line in body if line.number > top.number], mark)
+    if first >= 2 and _is_slip(*lines[first - 2 : first + 1]):
+        body.insert(0, _Line(above[0].number, above[0].cells[margin:]))
     if len(body[0].cells) > 3:
         raise ConfigError(
             f"line {body[0].number} has {len(body[0].cells)} columns. Keep the arguments and the value; "
@@ -71,9 +73,8 @@ def _read_text(path: Path) -> str:
     except UnicodeDecodeError:
         # Only titles depend on the code page, and they are not used.
         text = data.decode(marked_encoding(data) or "cp1252", errors="replace")
-    text = re.sub(r"\r+\n|\r", "\n", text.translate(_SIGNS)).rstrip("\0")
-    values = text.count("\n")
-    if values > 2 * limits.TABLE_ROWS or sum(map(text.count, _DELIMITERS[:-1])) > 6 * limits.TABLE_ROWS:
+    text = with_line_feeds(text.translate(_SIGNS)).rstrip("\0")
+    if text.count("\n") > 2 * limits.TABLE_ROWS or sum(map(text.count, _DELIMITERS[:-1])) > 6 * limits.TABLE_ROWS:
         raise ConfigError(f"it has more than the limit of {limits.TABLE_ROWS} values")
     return text
 
@@ -124,6 +125,11 @@ def _is_data(line: _Line) -> bool:
     cells = [cell for cell in line.cells if cell]
     starts = sum(bool(re.match(r"[-+]?[.,]?\d(?![^\W\d]{2}|/)|-?(nan|inf)$", cell)) for cell in cells)
     return bool(_FIGURES.fullmatch(cells[0])) or (starts == len(cells) > 1)
+
+
+def _is_slip(titles: _Line, line: _Line, data: _Line) -> bool:
+    """Whether the line between the titles and the data is a row of data whose argument is mistyped."""
+    return len(titles.cells) == len(line.cells) == len(data.cells) and line.figures > titles.figures == 0
 
 
 def _top_of_grid(above: list[_Line], body: list[_Line]) -> _Line | None:

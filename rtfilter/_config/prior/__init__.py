@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._errors import ConfigError
 from ..._types import Array
-from .. import formula, values
+from .. import formula, limits, values
 from ..density import MOST_STATES, Density, tabulate
 from ..dynamics import make_chart
 from ..formula import Scope, Vocabulary
@@ -94,6 +94,7 @@ def _read_mixture(table: _PriorTable, model: Model, constants: Scope) -> list[Ga
         raise ConfigError("prior: with a mixture, give mean and std or cov in each of its components")
     places = {f"prior.mixture[{i}]": part for i, part in enumerate(table.mixture or ())}
     tables = {at: values.convert(part, _ComponentTable, at) for at, part in places.items()}
+    values.check_count(len(tables) * len(model.rotations), limits.MIXED_ROTATIONS, "rotations in all", "prior.mixture")
     total = sum(part.weight for part in tables.values())
     return [
         Gaussian(

@@ -12,7 +12,7 @@ from ..formula import ONE, ZERO, quaternions
 from ..formula.algebra import number
 from ..model import Model
 
-_MOST_CENTRINGS = 50
+_MOST_CENTRINGS = 20
 
 
 @dataclass(frozen=True)
