@@ -1,11 +1,13 @@
 from ..core.kernel cimport Kernel, Observation, decorrelate, residual
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
+from .beliefs cimport Belief, factor_belief
 
 
 cdef class ExtendedKalman(Kernel):
-    # In square-root form the covariance's lower factor follows it in `state`, and `finish` derives the covariance.
+    # In `state` the covariance is followed by its lower factor in square-root form, and else by `factor_room`.
     cdef readonly bint square_root
+    cdef double fixed_form      # where `state` has none
     cdef Flow flow
     cdef double* measured
     cdef double* rows           # the slope of each component present
@@ -14,16 +16,31 @@ cdef class ExtendedKalman(Kernel):
     # NULL, or a transition and a noise covariance to which each prediction appends its own: the smoother's record.
     cdef double* trace
 
+    # How far from the prediction the latest update was linearised: zeros unless it was iterated.
+    cdef double* detour
+
     # The covariance becomes transition P transition' + noise.
     cdef void carry(self, const double* transition, const double* noise) noexcept nogil
 
+    cdef void append_to_trace(self, const double* transition, const double* noise) noexcept nogil
+
     # Fuses `obs.innovation` through `rows`. Both are decorrelated, with noises of these variances.
-    cdef void fuse(self, Observation* obs, const double* variance) noexcept nogil
+    cdef int fuse(self, Observation* obs, const double* variance) noexcept nogil
 
-    cdef void write_chol(self, double* chol) noexcept nogil
+    cdef inline Belief belief_in(self, double* state) noexcept nogil:
+        cdef double* own = state + self.n + self.n * self.n
+        if self.added_size:
+            return Belief(self.n, state, state + self.n, own, own + 1)
+        if not self.square_root:
+            own = NULL
+        return Belief(self.n, state, state + self.n, &self.fixed_form, own)
 
-    cdef inline double* own_chol(self) noexcept nogil:
-        return self.state + self.n + self.n * self.n
+    cdef inline Belief belief(self) noexcept nogil:
+        """The present one, in the form that this step needs."""
+        cdef Belief belief = self.belief_in(self.state)
+        if self.system.careful:
+            factor_belief(&belief)
+        return belief
 
 
 cdef inline void linearise_reading(

@@ -1,85 +1,74 @@
-"""The Kalman filter and the extended one, in covariance or square-root form."""
+"""The Kalman filter and the extended one."""
 
 from libc.string cimport memcpy
 
-from ..core.kernel cimport FAILED, OK, REPAIRED, Kernel, Observation, residual
+from ..core.kernel cimport FAILED, Kernel, Observation, residual
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
-from ..numerics.cholesky_factors cimport expand, fuse_chol, transform_chol
-from ..numerics.linalg cimport cholesky, fuse_in_turn, make_semidefinite, multiply, transform_cov
-from ..numerics.memory cimport padded
+from ..numerics.linalg cimport multiply, transform_cov
+from .beliefs cimport (
+    PLAIN,
+    SQUARE_ROOT,
+    Belief,
+    belief_work,
+    carry_belief,
+    factor_room,
+    fuse_belief,
+    restart_belief,
+    settle_belief,
+)
 
 
 cdef class ExtendedKalman(Kernel):
     def __init__(self, System system not None, bint square_root=False):
         cdef int n = system.n
-        super().__init__(system, n * n if square_root else 0)
+        super().__init__(system, n * n if square_root else factor_room(n))
+        self.added_size, self.fixed_form = 0 if square_root else factor_room(n), SQUARE_ROOT if square_root else PLAIN
         self.square_root, self.flow = square_root, Flow(system)
         self.measured, self.rows = self.arena.doubles(system.widest * (1 + n)), self.arena.doubles(system.widest * n)
-        self.work = self.arena.doubles(2 * n * n + n * padded(2 * n))
+        self.work, self.detour = self.arena.doubles(belief_work(n)), self.arena.doubles(n)
 
     cdef void restart(self) noexcept nogil:
-        if self.square_root:
-            cholesky(self.n, self.state + self.n, self.own_chol())
+        cdef Belief belief = self.belief_in(self.state)
+        restart_belief(&belief, self.work)
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         cdef int status = self.flow.propagate(self.state, self.state + self.n, t, dt)
-        if status & FAILED:
-            return status
-        if self.square_root or self.trace != NULL:
-            self.carry(self.flow.transition, self.flow.noise)
-        else:
-            transform_cov(self.n, self.flow.transition, self.state + self.n, self.flow.noise, self.work)
+        if not status & FAILED:
+            ExtendedKalman.carry(self, self.flow.transition, self.flow.noise)
         return status
 
     cdef int update(self, Observation* obs) noexcept nogil:
         """One component at a time, all linearised at the predicted mean: this equals the joint update."""
-        cdef int n = self.n, k
-        if self.square_root or obs.count < obs.size or obs.unmix != NULL:
+        cdef int k
+        if obs.count < obs.size or obs.unmix != NULL:
             linearise_reading(self.system, obs, self.state, self.measured, obs.innovation, self.rows)
-            self.fuse(obs, obs.variance)
-            return OK
+            return self.fuse(obs, obs.variance)
         # The usual reading, whole and uncorrelated, needs no copy of its Jacobian.
         self.system.measure_linearised(obs.sensor, self.state, self.measured)
         for k in range(obs.count):
             obs.innovation[k] = residual(obs, k, self.measured[k])
-        fuse_in_turn(
-            n, self.state, self.state + n, obs.count, self.measured + obs.size, obs.variance, obs.innovation,
-            obs.spread, self.work,
+        cdef Belief belief = self.belief()
+        return fuse_belief(
+            &belief, obs.count, self.measured + obs.size, obs.variance, obs.innovation, obs.spread, self.work
         )
-        return OK
 
     cdef int finish(self) noexcept nogil:
-        if self.square_root:
-            expand(self.n, self.own_chol(), self.state + self.n)
-        if self.check_moments() == OK:
-            return OK
-        # Every operation above keeps a covariance semidefinite, so if it is finite the fault is rounding.
-        make_semidefinite(self.n, self.state + self.n, self.work)
-        return self.check_moments() | REPAIRED
+        cdef Belief belief = self.belief_in(self.state)
+        return settle_belief(&belief, self.system.careful, self.work)
 
     cdef void carry(self, const double* transition, const double* noise) noexcept nogil:
-        cdef int n = self.n
-        if self.square_root:
-            cholesky(n, noise, self.work)
-            transform_chol(n, transition, self.own_chol(), self.work, self.work + n * n)
-        else:
-            transform_cov(n, transition, self.state + n, noise, self.work)
+        cdef Belief belief = self.belief()
+        carry_belief(&belief, transition, noise, self.work)
         if self.trace != NULL:
-            transform_cov(n, transition, self.trace + n * n, noise, self.work)
-            multiply(n, transition, self.trace, self.work)
-            memcpy(self.trace, self.work, n * n * sizeof(double))
+            self.append_to_trace(transition, noise)
 
-    cdef void fuse(self, Observation* obs, const double* variance) noexcept nogil:
+    cdef void append_to_trace(self, const double* transition, const double* noise) noexcept nogil:
         cdef int n = self.n
-        cdef double* mean = self.state
-        if self.square_root:
-            fuse_chol(n, mean, self.own_chol(), obs.count, self.rows, variance, obs.innovation, obs.spread, self.work)
-        else:
-            fuse_in_turn(n, mean, mean + n, obs.count, self.rows, variance, obs.innovation, obs.spread, self.work)
+        transform_cov(n, transition, self.trace + n * n, noise, self.work)
+        multiply(n, transition, self.trace, self.work)
+        memcpy(self.trace, self.work, n * n * sizeof(double))
 
-    cdef void write_chol(self, double* chol) noexcept nogil:
-        if self.square_root:
-            memcpy(chol, self.own_chol(), self.n * self.n * sizeof(double))
-        else:
-            cholesky(self.n, self.state + self.n, chol)
+    cdef int fuse(self, Observation* obs, const double* variance) noexcept nogil:
+        cdef Belief belief = self.belief()
+        return fuse_belief(&belief, obs.count, self.rows, variance, obs.innovation, obs.spread, self.work)

@@ -2,64 +2,54 @@
 
 cimport cython
 from libc.math cimport M_PI, isfinite, log, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
-from ..core.kernel cimport FAILED, OK, REPAIRED, Kernel, Observation
+from ..core.kernel cimport FAILED, IMPRECISE, OK, REPAIRED, Kernel, Observation
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..dynamics.point_motion cimport Cloud
-from ..numerics.linalg cimport condition_in_turn, fuse_in_turn, is_semidefinite, make_semidefinite, transform_cov
 from ..numerics.memory cimport address, to_array
+from .beliefs cimport (
+    PLAIN,
+    Belief,
+    all_finite,
+    belief_work,
+    carry_belief,
+    factor_belief,
+    factor_room,
+    fuse_belief,
+    restart_belief,
+    settle_belief,
+)
+from .bounds cimport Bounds
 from .ekf cimport linearise_reading
 from .hessians cimport Curvature
+from .reading_pool cimport ReadingPool
 from .second_order_update cimport SecondOrderUpdate
 from .split_and_merge cimport Mixture, Part
 
 import numpy as np
 
 cdef double LEAST_BENEFIT = 0.01
+cdef double NO_BEND = 1e-12
 cdef double MERGING_ALLOWANCE = 0.2     # the share of a split's benefit that each merge for its room may cost
 cdef int CHANGES_PER_SLOT = 3           # bounds the splits and merges of one prediction or update
 cdef int SUBSTEPS_PER_STRETCH = 32      # of the model's bound on a prediction's work
 
 
-cdef struct Task:
-    # The function that the parts are about to go through: a sensor or, if `obs` is NULL, the motion.
-    const Observation* obs
-    double t
-    double dt
-
-
 @cython.final
 cdef class GaussianSum(Kernel):
-    """After the moments, the state holds the mixture's storage."""
-
-    cdef bint second_order
-    cdef int* is_linear         # per sensor
-    cdef Mixture mixture
-    cdef Flow flow
-    cdef Cloud cloud            # only to judge how long a stretch may be
-    cdef Curvature curvature
-    cdef SecondOrderUpdate newton
-    cdef double* log_densities
-    cdef double* measured
-    cdef double* misses         # a row per part
-    cdef double* rows
-    cdef double* miss_cov
-    cdef double* spread
-    cdef double* work
-
     def __init__(self, System system not None, int capacity, int order, linear_sensors):
         cdef Py_ssize_t n = system.n, m = system.widest
-        super().__init__(system, 1 + capacity * (1 + n + n * n))
+        super().__init__(system, 1 + capacity * (1 + n + n * n + factor_room(n)))
+        self.added_size = capacity * factor_room(n)
         self.second_order, self.is_linear = order == 2, self.arena.copy_ints(linear_sensors)
         self.mixture, self.flow, self.cloud = Mixture(n, capacity), Flow(system), Cloud(system, 1)
         self.curvature = Curvature(system, self.flow)
         self.newton = SecondOrderUpdate(system, self.curvature)
-        self.log_densities, self.misses = self.arena.doubles(capacity), self.arena.doubles(capacity * m)
+        self.log_densities, self.pool = self.arena.doubles(capacity), ReadingPool(n, m, capacity)
         self.measured, self.rows = self.arena.doubles(m * (1 + n)), self.arena.doubles(m * n)
-        self.miss_cov, self.spread = self.arena.doubles(m * m), self.arena.doubles(m)
-        self.work = self.arena.doubles(2 * n * n + n)
+        self.spread, self.work = self.arena.doubles(m), self.arena.doubles(belief_work(n))
 
     def start_from(self, parts):
         """Sets the state to a mixture: each part has a weight, a mean and a covariance."""
@@ -81,18 +71,29 @@ cdef class GaussianSum(Kernel):
 
     cdef inline void attach(self) noexcept nogil:
         self.mixture.storage = self.state + self.n + self.n * self.n
+        self.mixture.rooms = self.state + self.state_size - self.added_size
+
+    cdef void begin_step(self) noexcept nogil:
+        cdef Belief belief
+        cdef int index
+        self.attach()
+        for index in range(self.mixture.count() if self.system.careful else 0):
+            belief = self.mixture.belief(index)
+            factor_belief(&belief)
 
     cdef void restart(self) noexcept nogil:
         self.attach()
         self.mixture.storage[0] = self.mixture.part(0).weight[0] = 1
         memcpy(self.mixture.part(0).mean, self.state, (self.n + self.n * self.n) * sizeof(double))
+        cdef Belief belief = self.mixture.belief(0)
+        restart_belief(&belief, self.work)
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         """In stretches with splitting between them, since over a long one the noise can carry a part far apart."""
         cdef Task task = Task(NULL, t, dt)
         cdef int status = OK
         cdef double left = dt
-        self.attach()
+        self.begin_step()
         if self.system.linear_motion and (self.system.additive or not self.second_order):
             return self.move_all(t, dt, False)
         for _ in range(1 + self.system.max_substeps // SUBSTEPS_PER_STRETCH):
@@ -115,7 +116,7 @@ cdef class GaussianSum(Kernel):
     cdef int move_all(self, double t, double dt, bint curved) noexcept nogil:
         cdef int status = OK, own, index
         for index in range(self.mixture.count()):
-            own = self.move(self.mixture.part(index), t, dt, curved)
+            own = self.move(self.mixture.belief(index), t, dt, curved)
             if own & FAILED:
                 # A part outside the model's domain loses its weight, and the others carry on.
                 self.mixture.part(index).weight[0], own = 0, own & ~FAILED | REPAIRED
@@ -124,27 +125,27 @@ cdef class GaussianSum(Kernel):
 
     cdef int update(self, Observation* obs) noexcept nogil:
         cdef Task task = Task(obs, 0, 0)
-        cdef int status = OK, index
-        cdef Part part
-        self.attach()
+        cdef int status = OK, own, index
+        self.begin_step()
         if not self.is_linear[obs.sensor]:
             self.refine(&task)
-        memset(self.miss_cov, 0, obs.count * obs.count * sizeof(double))
+        self.pool.clear(obs.count)
         for index in range(self.mixture.count()):
-            part = self.mixture.part(index)
-            if not self.fuse(obs, part, self.misses + index * obs.count, self.log_densities + index):
-                part.weight[0], status = 0, REPAIRED
-        self.pool_innovations(obs)
+            own = self.fuse(obs, index)
+            if own & FAILED:
+                self.mixture.part(index).weight[0], own = 0, own & ~FAILED | REPAIRED
+            status |= own
+        self.pool.answer(obs, self.mixture)
         obs.log_likelihood = self.mixture.reweigh(self.log_densities)
-        return status if self.mixture.prune() else FAILED
+        return status if self.mixture.prune() else status & IMPRECISE | FAILED
 
     cdef int finish(self) noexcept nogil:
         cdef int status = OK, index
+        cdef Belief belief
         self.attach()
         for index in range(self.mixture.count()):
-            if not is_semidefinite(self.n, self.mixture.part(index).cov, self.work):
-                make_semidefinite(self.n, self.mixture.part(index).cov, self.work)
-                status = REPAIRED
+            belief = self.mixture.belief(index)
+            status |= settle_belief(&belief, self.system.careful, self.work)
         self.mixture.summarise(self.system.is_angle, self.state, self.state + self.n)
         return status | self.check_moments()
 
@@ -171,85 +172,64 @@ cdef class GaussianSum(Kernel):
 
     cdef void assess(self, const Task* task, int index) noexcept nogil:
         cdef Part part = self.mixture.part(index)
+        cdef Belief belief = self.mixture.belief(index)
         part.benefit[0], part.merging[0] = 0, -1
         if task.obs != NULL:
-            self.curvature.probe_sensor(task.obs, part.mean, part.cov)
-        elif not self.curvature.probe_motion(part.mean, part.cov, task.t, task.dt):
+            self.curvature.probe_sensor(task.obs, &belief)
+        elif not self.curvature.probe_motion(&belief, task.t, task.dt):
             return
         # The root favours light parts, which the next reading may make heavy.
         part.benefit[0] = sqrt(part.weight[0]) * self.curvature.nonlinearity(part.direction)
 
-    cdef int move(self, Part part, double t, double dt, bint curved) noexcept nogil:
-        curved = curved and self.curvature.probe_motion(part.mean, part.cov, t, dt)
-        cdef int status = self.flow.propagate(part.mean, part.cov, t, dt)
+    cdef int move(self, Belief belief, double t, double dt, bint curved) noexcept nogil:
+        curved = curved and self.curvature.probe_motion(&belief, t, dt)
+        cdef int status = self.flow.propagate(belief.mean, belief.cov, t, dt)
         if status & FAILED:
             return status
-        transform_cov(
-            self.n, self.flow.transition, part.cov, self.curvature.noise if curved else self.flow.noise, self.work
-        )
         if curved:
-            self.curvature.add_moments(part.mean, part.cov)
-        return status if all_finite(part.mean, self.n + self.n * self.n) else status | FAILED
+            self.curvature.add_moments(belief.mean, self.curvature.noise)
+        carry_belief(&belief, self.flow.transition, self.curvature.noise if curved else self.flow.noise, self.work)
+        return status if all_finite(belief.mean, self.n + self.n * self.n) else status | FAILED
 
-    cdef bint fuse(self, Observation* obs, Part part, double* misses, double* log_density) noexcept nogil:
-        """Updates one part, and notes its residuals for `pool_innovations`. False if it is outside the domain."""
-        cdef int n = self.n, k
-        linearise_reading(self.system, obs, part.mean, self.measured, misses, self.rows)
+    cdef int fuse(self, Observation* obs, int index) noexcept nogil:
+        """Updates one part, and notes its reading for the pool. FAILED if it is outside the domain."""
+        cdef int n = self.n, status = OK, k
+        cdef Belief belief = self.mixture.belief(index)
+        cdef double* misses = self.pool.misses + index * obs.count
+        cdef double* log_density = self.log_densities + index
+        linearise_reading(self.system, obs, belief.mean, self.measured, misses, self.rows)
         if not (all_finite(misses, obs.count) and all_finite(self.rows, obs.count * n)):
-            return False
-        self.add_reading_cov(obs.count, part)
-        if self.second_order and not self.is_linear[obs.sensor]:
-            log_density[0] = self.newton.apply(obs, part.mean, part.cov)
+            return FAILED
+        if self.pool.add(obs, self.mixture.part(index).weight[0], &belief, self.rows):
+            status = IMPRECISE
+        if self.second_order and self.bends(obs, index):
+            log_density[0] = self.newton.apply(obs, &belief)
         else:
             memcpy(obs.innovation, misses, obs.count * sizeof(double))
-            fuse_in_turn(
-                n, part.mean, part.cov, obs.count, self.rows, obs.variance, obs.innovation, self.spread, self.work
-            )
+            status |= fuse_belief(&belief, obs.count, self.rows, obs.variance, obs.innovation, self.spread, self.work)
             log_density[0] = 0
             for k in range(obs.count):
                 log_density[0] -= (obs.innovation[k] ** 2 / self.spread[k] + log(2 * M_PI * self.spread[k])) / 2
-        return isfinite(log_density[0])
+        return status if isfinite(log_density[0]) else status | FAILED
 
-    cdef void add_reading_cov(self, int m, Part part) noexcept nogil:
-        cdef int n = self.n, i, j, a, b
-        for a in range(m):
-            memset(self.work, 0, n * sizeof(double))
-            for i in range(n):
-                for j in range(n):
-                    self.work[j] += self.rows[a * n + i] * part.cov[i * n + j]
-            for b in range(a + 1):
-                for j in range(n):
-                    self.miss_cov[a * m + b] += part.weight[0] * self.work[j] * self.rows[b * n + j]
+    cdef bint bends(self, const Observation* obs, int index) noexcept nogil:
+        """The update of first order keeps more of a factor's digits, so it is worth asking whether that will do."""
+        cdef Belief belief = self.mixture.belief(index)
+        if self.is_linear[obs.sensor] or belief.form[0] == PLAIN:
+            return not self.is_linear[obs.sensor]
+        self.curvature.probe_sensor(obs, &belief)
+        return self.curvature.nonlinearity(self.work) > NO_BEND
 
-    cdef void pool_innovations(self, Observation* obs) noexcept nogil:
-        """The gate sees the mean and the covariance of the whole mixture's reading."""
-        cdef int m = obs.count, index, a, b
-        cdef const double* misses
-        cdef double total = 0, weight
-        memset(obs.innovation, 0, m * sizeof(double))
+    cdef void confine(self, Bounds bounds, bint informed) noexcept nogil:
+        cdef Part part
+        cdef int index
+        cdef bint moved = False
+        self.attach()
         for index in range(self.mixture.count()):
-            total += self.mixture.part(index).weight[0]
-        for index in range(self.mixture.count()):
-            weight = self.mixture.part(index).weight[0]
-            for a in range(m if weight > 0 else 0):
-                obs.innovation[a] += weight / total * self.misses[index * m + a]
-        for index in range(self.mixture.count()):
-            weight, misses = self.mixture.part(index).weight[0], self.misses + index * m
-            for a in range(m if weight > 0 else 0):
-                for b in range(a + 1):
-                    self.miss_cov[a * m + b] += (
-                        weight * (misses[a] - obs.innovation[a]) * (misses[b] - obs.innovation[b])
-                    )
-        for a in range(m):
-            for b in range(a + 1):
-                self.miss_cov[a * m + b] /= total
-            self.miss_cov[a * m + a] += obs.variance[a]
-        condition_in_turn(m, obs.innovation, self.miss_cov, obs.spread)
-
-
-cdef bint all_finite(const double* values, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        if not isfinite(values[i]):
-            return False
-    return True
+            part, self.log_densities[index] = self.mixture.part(index), 0
+            if informed and not bounds.contain(part.mean):
+                self.log_densities[index], moved = -bounds.project(part.mean, part.cov) / 2, True
+            bounds.clip(part.mean, 1)
+        if moved:
+            self.mixture.reweigh(self.log_densities)
+            self.mixture.prune()

@@ -4,6 +4,7 @@ from ..core.kernel cimport Observation
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..numerics.memory cimport Arena
+from .beliefs cimport Belief
 
 
 @cython.final
@@ -28,10 +29,10 @@ cdef class Curvature:
     cdef double* rows
     cdef double* work
 
-    cdef void probe_sensor(self, const Observation* obs, const double* mean, const double* cov) noexcept nogil
+    cdef void probe_sensor(self, const Observation* obs, const Belief* belief) noexcept nogil
 
     # False, with no results, if a path fails.
-    cdef bint probe_motion(self, const double* mean, const double* cov, double t, double dt) noexcept nogil
+    cdef bint probe_motion(self, const Belief* belief, double t, double dt) noexcept nogil
 
     # 0 for a linear function. Sets `direction` to one standard deviation along which the function bends most.
     cdef double nonlinearity(self, double* direction) noexcept nogil

@@ -7,8 +7,9 @@ from libc.string cimport memcpy, memset
 from ..core.kernel cimport OK, Observation
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
-from ..numerics.linalg cimport cholesky, is_semidefinite
+from ..numerics.linalg cimport is_semidefinite
 from ..numerics.memory cimport Arena
+from .beliefs cimport Belief, write_factor
 from .ekf cimport linearise_reading
 
 # The smallest share of its scale against which a bend is held. Steps too weak to matter singly still add up.
@@ -27,10 +28,11 @@ cdef class Curvature:
         self.measured, self.misses = self.arena.doubles(most * (1 + n)), self.arena.doubles(most)
         self.rows = self.arena.doubles(most * n)
 
-    cdef void probe_sensor(self, const Observation* obs, const double* mean, const double* cov) noexcept nogil:
+    cdef void probe_sensor(self, const Observation* obs, const Belief* belief) noexcept nogil:
         cdef int n = self.n, k, column, side
+        cdef const double* mean = belief.mean
         self.count = obs.count
-        cholesky(n, cov, self.chol)
+        write_factor(belief, self.chol)
         linearise_reading(self.system, obs, mean, self.measured, self.misses, self.jacobian)
         for k in range(obs.count):
             self.slopes[k] = standardise(n, self.jacobian + k * n, self.chol, self.work)
@@ -41,14 +43,16 @@ cdef class Curvature:
                 linearise_reading(self.system, obs, self.point, self.measured, self.misses, self.rows)
                 self.note_change(self.rows, column, side)
 
-    cdef bint probe_motion(self, const double* mean, const double* cov, double t, double dt) noexcept nogil:
+    cdef bint probe_motion(self, const Belief* belief, double t, double dt) noexcept nogil:
         cdef int n = self.n, i, column, side
+        cdef const double* mean = belief.mean
+        cdef const double* cov = belief.cov
         cdef double* central_noise = self.noise + n * n
         self.count = n
         memcpy(self.point, mean, n * sizeof(double))
         if self.flow.propagate(self.point, cov, t, dt) != OK:
             return False
-        cholesky(n, cov, self.chol)
+        write_factor(belief, self.chol)
         memcpy(self.jacobian, self.flow.transition, n * n * sizeof(double))
         memcpy(self.noise, self.flow.noise, n * n * sizeof(double))
         memcpy(central_noise, self.flow.noise, n * n * sizeof(double))

@@ -3,6 +3,7 @@ cimport cython
 from ..core.kernel cimport Observation
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
+from .beliefs cimport Belief
 from .hessians cimport Curvature
 
 
@@ -31,7 +32,7 @@ cdef class SecondOrderUpdate:
     cdef double* work
 
     # Updates one Gaussian in place and returns the logarithm of the reading's density; NaN if it has none.
-    cdef double apply(self, const Observation* obs, double* mean, double* cov) noexcept nogil
+    cdef double apply(self, const Observation* obs, const Belief* belief) noexcept nogil
 
     cdef double misfit(self, const Observation* obs, const double* mean, const double* place) noexcept nogil
     cdef double solve_first_order(self, const Observation* obs) noexcept nogil

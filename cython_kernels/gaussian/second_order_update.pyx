@@ -12,6 +12,7 @@ from ..core.system cimport System
 from ..numerics.cholesky_factors cimport divide_rows
 from ..numerics.linalg cimport cholesky, fuse_in_turn, inner, is_semidefinite, multiply, set_identity, transform_cov
 from ..numerics.memory cimport Arena
+from .beliefs cimport PLAIN, Belief, follow_factor
 from .ekf cimport linearise_reading
 from .hessians cimport Curvature, standardise
 
@@ -37,10 +38,11 @@ cdef class SecondOrderUpdate:
         self.misses, self.innovation, self.spread = arena.doubles(m), arena.doubles(m), arena.doubles(m)
         self.work = arena.doubles(2 * n * n + n)
 
-    cdef double apply(self, const Observation* obs, double* mean, double* cov) noexcept nogil:
+    cdef double apply(self, const Observation* obs, const Belief* belief) noexcept nogil:
         cdef int n = self.n, i
         cdef double log_width = 0, fall
-        self.curvature.probe_sensor(obs, mean, cov)
+        cdef double* mean = belief.mean
+        self.curvature.probe_sensor(obs, belief)
         memset(self.place, 0, n * sizeof(double))
         cdef double misfit = self.misfit(obs, mean, self.place)
         if not isfinite(misfit):
@@ -59,8 +61,13 @@ cdef class SecondOrderUpdate:
         self.move_to_mean(obs)
         for i in range(n):
             mean[i] += inner(i + 1, self.curvature.chol + i * n, self.place)
-        memcpy(cov, self.cov, n * n * sizeof(double))
-        transform_cov(n, self.curvature.chol, cov, NULL, self.work)
+        if belief.form[0] == PLAIN:
+            memcpy(belief.cov, self.cov, n * n * sizeof(double))
+            transform_cov(n, self.curvature.chol, belief.cov, NULL, self.work)
+        else:
+            cholesky(n, self.cov, self.work)
+            multiply(n, self.curvature.chol, self.work, belief.chol)
+            follow_factor(belief)
         return log_width - misfit
 
     cdef double misfit(self, const Observation* obs, const double* mean, const double* place) noexcept nogil:

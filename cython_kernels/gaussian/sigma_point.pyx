@@ -5,7 +5,7 @@ filter rearranged, and it gives the square-root form and the smoother without mo
 """
 
 cimport cython
-from libc.math cimport isfinite, rint
+from libc.math cimport INFINITY, isfinite, rint
 from libc.string cimport memcpy, memset
 
 from ..core.kernel cimport DEGENERATE, FAILED, OK, REPAIRED, Observation
@@ -13,12 +13,15 @@ from ..core.system cimport System
 from ..dynamics.point_motion cimport Cloud
 from ..dynamics.point_readings cimport measure_excess, unwrap
 from ..numerics.cholesky_factors cimport expand
-from ..numerics.linalg cimport cholesky, set_identity
+from ..numerics.linalg cimport cholesky, inner, set_identity
 from ..numerics.vector cimport centred_dot
+from .beliefs cimport Belief, write_factor
 from .cubature cimport Cubature
 from .ekf cimport ExtendedKalman
+from .rotation_points cimport curve_points, narrow_turns, straighten_points
 
 cdef double GOLDEN = 0.6180339887498949
+cdef double SETTLED_READING = 1e-10     # the squared move of a predicted reading, in standard deviations of its noise
 
 
 @cython.final
@@ -34,8 +37,13 @@ cdef class SigmaPointFilter(ExtendedKalman):
     cdef double* noise
     cdef double* widened
     cdef double* variance
+    cdef double* misses
+    cdef int iterations
+    cdef double* prediction     # a copy of `state`, if the update is iterated
 
-    def __init__(self, System system not None, nodes, mean_weights, cov_weights, linear_sensors, bint square_root):
+    def __init__(
+        self, System system not None, nodes, mean_weights, cov_weights, linear_sensors, bint square_root, int iterations
+    ):
         cdef int n = system.n, most = max(n, system.widest)
         super().__init__(system, square_root)
         self.rule, self.cloud = Cubature(nodes, mean_weights, cov_weights, most), Cloud(system, len(nodes))
@@ -44,6 +52,8 @@ cdef class SigmaPointFilter(ExtendedKalman):
         self.chol, self.slopes = self.arena.doubles(n * n), self.arena.doubles(n * n)
         self.noise, self.widened = self.arena.doubles(n * n), self.arena.doubles(n * n)
         self.scatter, self.variance = self.arena.doubles(most * most), self.arena.doubles(system.widest)
+        self.iterations, self.misses = iterations, self.arena.doubles(system.widest)
+        self.prediction = self.arena.doubles(self.state_size if iterations > 1 else 0)
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         # Every rule is exact for a linear function, so its points would only add rounding and work.
@@ -54,25 +64,76 @@ cdef class SigmaPointFilter(ExtendedKalman):
         return self.integrate(t, dt)
 
     cdef int update(self, Observation* obs) noexcept nogil:
-        cdef int k
+        if self.iterations > 1:
+            memset(self.detour, 0, self.n * sizeof(double))
+            memcpy(self.prediction, self.state, self.state_size * sizeof(double))
         if self.is_linear[obs.sensor]:
             return ExtendedKalman.update(self, obs)
-        self.place_points()
-        measure_excess(self.system, obs, self.state, self.points, self.rule.stride, self.measured, self.values)
-        if not self.rule.linearise(self.chol, obs.count, self.values, obs.innovation, self.rows, self.scatter):
+        if not self.linearise_sensor(obs, obs.innovation):
             # A point lies outside the formula's domain, but the mean may not.
             return ExtendedKalman.update(self, obs) | REPAIRED
+        cdef int status = self.fuse(obs, self.variance)
+        return status | self.relinearise(obs) if self.iterations > 1 else status
+
+    cdef int relinearise(self, Observation* obs) noexcept nogil:
+        """Fits the sensor over the posterior and updates the prediction again (Garcia-Fernandez et al., 2015)."""
+        cdef int n = self.n, status = OK, iteration, i, k
+        cdef double* step = self.widened
+        cdef double share = 1, before = INFINITY, move
+        for iteration in range(1, self.iterations):
+            move = 0
+            for i in range(n):
+                step[i] = self.state[i] - self.prediction[i] - self.detour[i]
+            for k in range(obs.count):
+                move += inner(n, self.rows + k * n, step) ** 2 / obs.variance[k]
+            if iteration > 1 and not move > SETTLED_READING:
+                break
+            if move >= before:  # it swings or runs away
+                share /= 2
+            before = move
+            memcpy(self.noise, self.state, n * sizeof(double))
+            for i in range(n):
+                self.state[i] -= (1 - share) * step[i]
+            if not self.linearise_sensor(obs, self.misses):
+                memcpy(self.state, self.noise, n * sizeof(double))
+                break
+            for i in range(n):
+                self.detour[i] += share * step[i]
+            for k in range(obs.count):
+                obs.innovation[k] = self.misses[k] + inner(n, self.rows + k * n, self.detour)
+            memcpy(self.state, self.prediction, self.state_size * sizeof(double))
+            status |= self.fuse(obs, self.variance)
+        return status
+
+    cdef bint linearise_sensor(self, const Observation* obs, double* misses) noexcept nogil:
+        """Sets the residuals, `rows` and `variance`, all decorrelated. False if a point is outside the domain."""
+        cdef int k
+        self.place_points()
+        measure_excess(self.system, obs, self.state, self.points, self.rule.stride, self.measured, self.values)
+        if not self.rule.linearise(self.chol, obs.count, self.values, misses, self.rows, self.scatter):
+            return False
         for k in range(obs.count):
-            obs.innovation[k] = -obs.innovation[k]
-        self.decorrelate_scatter(obs)
-        self.fuse(obs, self.variance)
-        return OK
+            misses[k] = -misses[k]
+        self.decorrelate_scatter(obs, misses)
+        return True
 
     cdef inline void place_points(self) noexcept nogil:
-        self.write_chol(self.chol)
-        self.rule.place(self.state, self.chol, self.points)
+        cdef Belief belief = self.belief()
+        write_factor(&belief, self.chol)
+        self.place_by_chol()
 
-    cdef void decorrelate_scatter(self, Observation* obs) noexcept nogil:
+    cdef inline void place_by_chol(self) noexcept nogil:
+        self.rule.place(self.state, self.chol, self.points)
+        if self.system.rotation_count:
+            if narrow_turns(self.system, self.state, self.points, self.rule.stride, self.chol):
+                self.rule.place(self.state, self.chol, self.points)
+
+    cdef inline void place_to_move(self) noexcept nogil:
+        self.place_points()
+        if self.system.rotation_count:
+            curve_points(self.system, self.state, self.points, self.rule.stride)
+
+    cdef void decorrelate_scatter(self, const Observation* obs, double* misses) noexcept nogil:
         """What the slopes leave unexplained joins the reading's noise, which is then made independent again."""
         cdef int n = self.n, m = obs.count, i, j, k
         cdef double factor
@@ -80,7 +141,7 @@ cdef class SigmaPointFilter(ExtendedKalman):
             self.variance[k] = obs.variance[k] + max(self.scatter[k * m + k], 0)
             for i in range(k + 1, m):
                 factor = self.scatter[i * m + k] / self.variance[k]
-                obs.innovation[i] -= factor * obs.innovation[k]
+                misses[i] -= factor * misses[k]
                 for j in range(n):
                     self.rows[i * n + j] -= factor * self.rows[k * n + j]
                 for j in range(k + 1, i + 1):
@@ -98,7 +159,7 @@ cdef class SigmaPointFilter(ExtendedKalman):
         cdef const double* slope = image + n
         cdef int status = OK
         self.flow.linearise(self.state, t, image)
-        self.place_points()
+        self.place_to_move()
         self.system.motion.run_block(self.points, stride, self.system.env, self.values, stride, stride)
         for i in range(n):
             if self.system.is_angle[i]:
@@ -119,7 +180,7 @@ cdef class SigmaPointFilter(ExtendedKalman):
         while left > 1e-12 * dt and not status & FAILED:
             now = t + (dt - left)
             if self.square_root:
-                expand(n, self.own_chol(), self.state + n)
+                expand(n, self.belief().chol, self.state + n)
             memcpy(self.cloud.guide, self.state, (n + n * n) * sizeof(double))
             h = 2 * self.cloud.longest_step(now, left / 2)  # the points go in two halves
             if self.system.time_varying and h == dt and budget > 1:
@@ -150,7 +211,7 @@ cdef class SigmaPointFilter(ExtendedKalman):
                 self.find_noise(half + 1, 0, h / 6 if half else 4 * h / 6)
             else:
                 memset(self.noise, 0, n * n * sizeof(double))
-            self.place_points()
+            self.place_to_move()
             self.cloud.drift(self.points, t + half * h / 2, h / 2)
             if not self.follow_points(self.points):
                 status |= self.follow_mean(t + half * h / 2, h / 2)
@@ -163,6 +224,8 @@ cdef class SigmaPointFilter(ExtendedKalman):
     cdef bint follow_points(self, double* moved) noexcept nogil:
         """Takes the moments from the moved points and adds `noise`. False, with no change, if a point is lost."""
         cdef int n = self.n, i
+        if self.system.rotation_count:
+            straighten_points(self.system, self.rule.mean_weights, moved, self.rule.stride)
         if not self.rule.linearise(self.chol, n, moved, self.widened, self.slopes, self.scatter):
             return False
         for i in range(n):
@@ -199,7 +262,7 @@ cdef class SigmaPointFilter(ExtendedKalman):
         for i in range(n * n):
             self.widened[i] += span / 2 * self.noise[i]
         cholesky(n, self.widened, self.chol)
-        self.rule.place(self.state, self.chol, self.points)
+        self.place_by_chol()
         return self.average_noise(t)
 
     cdef bint average_noise(self, double t) noexcept nogil:

@@ -6,15 +6,18 @@ nodes follow whatever the stepper undoes or filters again.
 """
 
 cimport cython
-from libc.math cimport isfinite
 from libc.string cimport memcpy, memmove, memset
 
 from ..core.kernel cimport FAILED, RESET, Kernel, Observation, wrap_angle
 from ..numerics.cholesky_factors cimport divide_rows, expand, join, orthogonalise, transform_chol
-from ..numerics.linalg cimport cholesky, multiply, set_identity
+from ..numerics.linalg cimport cholesky, inner, multiply, set_identity
 from ..numerics.memory cimport address, padded
+from ..numerics.quaternions cimport apply_matrix, frame_change
 from ..runtime.stepper cimport Stepper
+from .beliefs cimport PLAIN, Belief, all_finite, write_factor
+from .bounds cimport Bounds
 from .ekf cimport ExtendedKalman
+from .rotation_points cimport fold_into_anchors, state_difference
 
 import numpy as np
 
@@ -25,7 +28,7 @@ cdef double NEGLIGIBLE_IN_ROOT = 1e-11
 
 cdef struct Node:
     # Given the next node's state x, this one's is Gaussian about mean + gain (x - predicted), with the factor `chol`.
-    # Until a prediction links the two, the gain is zero.
+    # Until a prediction links the two, the gain is zero. Both means are followed by their anchors.
     double* time
     double* mean
     double* predicted
@@ -36,62 +39,65 @@ cdef struct Node:
 @cython.final
 cdef class Recorder(Kernel):
     cdef Stepper stepper
-    cdef ExtendedKalman inner
+    cdef ExtendedKalman gaussian        # the innermost kernel
+    cdef Bounds bounds
     cdef object tape
     cdef double* nodes
-    cdef Py_ssize_t node_size, capacity
+    cdef Py_ssize_t anchors_size, node_size, capacity
     cdef Py_ssize_t settled, count      # the nodes from `settled` on are those of the row in progress
-    cdef bint predicting, overflowed
+    cdef bint predicting, factored, overflowed
     cdef double* trace
     cdef double* predicted
     cdef double* joint
     cdef double* shares
     cdef double* work
+    cdef double* smoothed               # laid out like `state`
 
-    def __init__(self, Stepper stepper not None, Py_ssize_t capacity):
-        self.stepper, self.inner = stepper, <ExtendedKalman?>stepper.kernel
-        cdef int n = self.inner.n
-        super().__init__(self.inner.system, self.inner.state_size - n - n * n)
-        self.node_size, self.capacity = 1 + 2 * n + 2 * n * n, capacity
+    def __init__(self, Stepper stepper not None, Bounds bounds not None, Py_ssize_t capacity):
+        cdef int n = stepper.kernel.n
+        super().__init__(stepper.system, stepper.kernel.state_size - n - n * n)
+        self.stepper, self.bounds, self.inner = stepper, bounds, stepper.kernel
+        self.gaussian = <ExtendedKalman?>self.inner.innermost()
+        self.anchors_at, self.anchors_size = self.inner.anchors_at, 4 * self.system.rotation_count
+        self.node_size, self.capacity = 1 + 2 * (n + self.anchors_size + n * n), capacity
         self.tape = np.empty((capacity, self.node_size))
         self.nodes = <double*>address(self.tape)
-        self.predicted = self.arena.doubles(n)
+        self.predicted, self.smoothed = self.arena.doubles(n + self.anchors_size), self.state
         self.trace, self.shares = self.arena.doubles(2 * n * n), self.arena.doubles(2 * n * n)
         self.joint, self.work = self.arena.doubles(2 * n * padded(2 * n)), self.arena.doubles(2 * n * n)
 
-    def smooth(self, run_row, means, covs, statuses):
-        """`run_row(i)` must filter row i into the arrays, whose moments are then replaced by smoothed ones."""
-        cdef Py_ssize_t rows = len(statuses), first = 0, row
-        times = np.empty(rows)
-        cdef double* time = <double*>address(times)
-        cdef double* mean = <double*>address(means)
-        cdef double* cov = <double*>address(covs)
+    def smooth(self, run_row, means, covs, statuses, outputs):
+        """`run_row(i)` must filter row i into the arrays, whose estimates are then replaced by smoothed ones."""
+        cdef Py_ssize_t rows = len(statuses), width = 1 + self.system.input_count, first = 0, row
+        instants = np.empty((rows, width))
+        cdef double* instant = <double*>address(instants)
         cdef const int* status = <int*>address(statuses)
-        self.state, self.inner.trace, self.stepper.kernel = self.inner.state, self.trace, self
+        self.state, self.stepper.kernel = self.inner.state, self
         try:
             for row in range(rows):
                 run_row(row)
-                if status[row] & RESET:
-                    # What follows a reset says nothing of what came before it.
-                    self.smooth_rows(first, row, time, mean, cov)
-                    first, self.settled, self.count = row, 0, 0
-                time[row] = self.stepper.track.elapsed
-                self.push(time[row])
-                self.settle()
+                # What follows a reset says nothing of what came before it.
+                if status[row] & RESET or self.stepper.awaits_start():
+                    self.smooth_rows(first, row, instants, means, covs, outputs)
+                    first, self.settled, self.count = row + self.stepper.awaits_start(), 0, 0
+                if first <= row:
+                    self.note_instant(instant + row * width)
         finally:
-            self.inner.state, self.inner.trace, self.stepper.kernel = self.state, NULL, self.inner
+            self.inner.state, self.stepper.kernel = self.state, self.inner
         if self.overflowed:
             raise RuntimeError("the filter visited more instants than the rows have stamps")
-        self.smooth_rows(first, rows, time, mean, cov)
+        self.smooth_rows(first, rows, instants, means, covs, outputs)
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         cdef int n = self.n
         self.push(t)
         set_identity(n, self.trace)
         memset(self.trace + n * n, 0, n * n * sizeof(double))
+        self.inner.state, self.gaussian.trace = self.state, self.trace
         cdef int status = self.inner.predict(t, dt)
-        self.predicting = not status & FAILED
-        memcpy(self.predicted, self.state, n * sizeof(double))
+        self.gaussian.trace, self.predicting = NULL, not status & FAILED
+        self.factored = self.gaussian.belief_in(self.state).form[0] != PLAIN
+        self.copy_mean(self.predicted)
         return status
 
     cdef int update(self, Observation* obs) noexcept nogil:
@@ -112,8 +118,20 @@ cdef class Recorder(Kernel):
 
     cdef inline Node node(self, Py_ssize_t index) noexcept nogil:
         cdef double* at = self.nodes + index * self.node_size
-        cdef int n = self.n
-        return Node(at, at + 1, at + 1 + n, at + 1 + 2 * n, at + 1 + 2 * n + n * n)
+        cdef Py_ssize_t size = self.n + self.anchors_size
+        return Node(at, at + 1, at + 1 + size, at + 1 + 2 * size, at + 1 + 2 * size + self.n * self.n)
+
+    cdef void copy_mean(self, double* mean) noexcept nogil:
+        memcpy(mean, self.state, self.n * sizeof(double))
+        memcpy(mean + self.n, self.state + self.anchors_at, self.anchors_size * sizeof(double))
+
+    cdef void note_instant(self, double* instant) noexcept nogil:
+        """A finished row's time and inputs, which its outputs will need."""
+        cdef const char* inputs = <char*>self.stepper.track + self.stepper.inputs_at
+        instant[0] = self.stepper.track.elapsed
+        memcpy(instant + 1, inputs, self.system.input_count * sizeof(double))
+        self.push(instant[0])
+        self.settle()
 
     cdef void push(self, double t) noexcept nogil:
         """Notes the present estimate, as yet without a link to a later one."""
@@ -124,10 +142,11 @@ cdef class Recorder(Kernel):
         else:
             self.overflowed = True
         cdef Node node = self.node(self.count - 1)
+        cdef Belief belief = self.gaussian.belief_in(self.state)
         memset(node.time, 0, self.node_size * sizeof(double))
-        node.time[0], self.inner.state = t, self.state
-        memcpy(node.mean, self.state, self.n * sizeof(double))
-        self.inner.write_chol(node.chol)
+        node.time[0] = t
+        self.copy_mean(node.mean)
+        write_factor(&belief, node.chol)
 
     cdef void settle(self) noexcept nogil:
         """The finished row's nodes replace the earlier ones from their first instant on."""
@@ -141,53 +160,77 @@ cdef class Recorder(Kernel):
     cdef void link(self, Node node) noexcept nogil:
         """Writes the states after and before the prediction in the same independent draws, and takes the first out of
         the second. No covariance is inverted, so a singular one does no harm."""
-        cdef Py_ssize_t n = self.n, size = n * n, stride = padded(2 * n), i
+        cdef Py_ssize_t n = self.n, size = n * n, stride = padded(2 * n)
         cdef double* before = self.joint + n * stride
         multiply(n, self.trace, node.chol, self.work)
         cholesky(n, self.trace + size, self.work + size)
         join(n, self.work, self.work + size, self.joint)
         join(n, node.chol, NULL, before)
-        orthogonalise(
-            2 * n, n, self.joint, stride, NEGLIGIBLE_IN_ROOT if self.inner.square_root else NEGLIGIBLE, self.shares
-        )
+        orthogonalise(2 * n, n, self.joint, stride, NEGLIGIBLE_IN_ROOT if self.factored else NEGLIGIBLE, self.shares)
         divide_rows(n, self.shares, n, self.shares + size)
-        for i in range(2 * size):
-            if not isfinite(self.shares[i]):
-                return
-        memcpy(node.predicted, self.predicted, n * sizeof(double))
+        if not all_finite(self.shares, 2 * size):
+            return
+        memcpy(node.predicted, self.predicted, (n + self.anchors_size) * sizeof(double))
         memcpy(node.gain, self.shares + size, size * sizeof(double))
         orthogonalise(n, n, before, stride, 1e-15, node.chol)
 
     cdef void sweep_back(self) noexcept nogil:
-        cdef Py_ssize_t n = self.n, index, i, j
+        cdef Py_ssize_t n = self.n, index, i
         cdef Node node, later
-        cdef double surprise
+        cdef double* surprise = self.predicted
         for index in range(self.settled - 2, -1, -1):
             node, later = self.node(index), self.node(index + 1)
-            for j in range(n):
-                surprise = later.mean[j] - node.predicted[j]
-                if self.system.is_angle[j]:
-                    surprise = wrap_angle(surprise)
-                for i in range(n):
-                    node.mean[i] += node.gain[i * n + j] * surprise
+            state_difference(self.system, later.mean, node.predicted, n, surprise)
+            for i in range(n):
+                node.mean[i] += inner(n, node.gain + i * n, surprise)
             memcpy(self.work, node.chol, n * n * sizeof(double))
             memcpy(node.chol, later.chol, n * n * sizeof(double))
+            self.turn_rows(surprise, -1, node.chol)
+            self.turn_rows(node.mean, 1, node.gain)
+            self.turn_rows(node.mean, 1, self.work)
             transform_chol(n, node.gain, node.chol, self.work, self.joint)
+            if not self.bounds.contain(node.mean):
+                expand(n, node.chol, self.work)
+                self.bounds.project(node.mean, self.work)
+            fold_into_anchors(self.system, node.mean, node.mean + n)
 
-    cdef void smooth_rows(
-        self, Py_ssize_t first, Py_ssize_t stop, const double* times, double* means, double* covs
-    ) noexcept nogil:
+    cdef void turn_rows(self, const double* move, double sign, double* rows) noexcept nogil:
+        """As in the filter, a rotation's error keeps its place in the world while the mean moves."""
+        cdef double[9] matrix
+        cdef double[3] e
+        cdef int at, i
+        for at in self.system.rotation_at[:self.system.rotation_count]:
+            for i in range(3):
+                e[i] = sign * move[at + i]
+            frame_change(e, matrix)
+            for i in range(self.n):
+                apply_matrix(matrix, rows + at * self.n + i, self.n)
+
+    cdef smooth_rows(self, Py_ssize_t first, Py_ssize_t stop, instants, means, covs, outputs):
         """A row whose instant has no node, as after a stray stamp that was undone, keeps the filter's estimate."""
-        cdef Py_ssize_t n = self.n, index = 0, row, i
-        cdef Node node
+        cdef Py_ssize_t n = self.n, width = 1 + self.system.input_count, index = 0, row
+        cdef const double* instant = <double*>address(instants)
+        cdef double* mean = <double*>address(means)
+        cdef double* cov = <double*>address(covs)
+        cdef double* output = NULL if outputs is None else <double*>address(outputs)
         self.sweep_back()
         for row in range(first, stop - 1):
-            while index + 1 < self.settled and self.node(index).time[0] < times[row]:
+            while index + 1 < self.settled and self.node(index).time[0] < instant[row * width]:
                 index += 1
-            while index > 0 and self.node(index).time[0] > times[row]:
+            while index > 0 and self.node(index).time[0] > instant[row * width]:
                 index -= 1
-            node = self.node(index)
-            if node.time[0] == times[row]:
-                for i in range(n):
-                    means[row * n + i] = wrap_angle(node.mean[i]) if self.system.is_angle[i] else node.mean[i]
-                expand(n, node.chol, covs + row * n * n)
+            if self.node(index).time[0] != instant[row * width]:
+                continue
+            self.read_node(self.node(index))
+            self.stepper.view.write_mean(self.smoothed, mean + row * self.stepper.mean_size)
+            self.stepper.view.write_cov(self.smoothed, cov + row * n * n)
+            if output != NULL:
+                memcpy(self.system.env, instant + row * width, width * sizeof(double))
+                self.stepper.view.write_outputs(self.smoothed, output + row * 2 * self.stepper.output_count)
+
+    cdef void read_node(self, Node node) noexcept nogil:
+        cdef int i
+        for i in range(self.n):
+            self.smoothed[i] = wrap_angle(node.mean[i]) if self.system.is_angle[i] else node.mean[i]
+        expand(self.n, node.chol, self.smoothed + self.n)
+        memcpy(self.smoothed + self.anchors_at, node.mean + self.n, self.anchors_size * sizeof(double))

@@ -1,6 +1,7 @@
 cimport cython
 
 from ..numerics.memory cimport Arena
+from .beliefs cimport Belief
 
 
 cdef struct Part:
@@ -17,6 +18,8 @@ cdef class Mixture:
     # A weighted sum of Gaussians in a fixed number of slots. Splitting and merging keep its mean and covariance.
     cdef int n, capacity
     cdef double* storage    # the count, then each part's weight, mean and covariance; set before each use
+    cdef double* rooms      # likewise: each part's `factor_room`
+    cdef double plain_form  # for one state, which has none
 
     cdef Arena arena
     cdef double* notes
@@ -30,6 +33,13 @@ cdef class Mixture:
         cdef double* stored = self.storage + 1 + index * (1 + self.n + self.n * self.n)
         cdef double* note = self.notes + index * (2 + self.n)
         return Part(stored, stored + 1, stored + 1 + self.n, note, note + 1, note + 2)
+
+    cdef inline Belief belief(self, Py_ssize_t index) noexcept nogil:
+        cdef Part part = self.part(index)
+        cdef double* room = self.rooms + index * (1 + self.n * self.n)
+        if self.n == 1:
+            return Belief(1, part.mean, part.cov, &self.plain_form, NULL)
+        return Belief(self.n, part.mean, part.cov, room, room + 1)
 
     # The part with the greatest benefit.
     cdef int neediest(self) noexcept nogil
@@ -50,6 +60,8 @@ cdef class Mixture:
     # Writes the mean and the covariance of the whole, after bringing the angles within pi of their circular mean.
     cdef void summarise(self, const int* is_angle, double* mean, double* cov) noexcept nogil
 
+    cdef void narrow_factor(self, const Belief* belief, const double* direction) noexcept nogil
+    cdef void merge_factors(self, int kept, int gone, double share) noexcept nogil
     cdef int find_partner(self, int index, int spared) noexcept nogil
     cdef void merge(self, int kept, int gone) noexcept nogil
     cdef double merging_cost(self, Part a, Part b, double limit) noexcept nogil

@@ -5,8 +5,10 @@ from libc.math cimport INFINITY, atan2, cos, exp, log, sin, sqrt
 from libc.string cimport memcpy, memset
 
 from ..core.kernel cimport wrap_angle
-from ..numerics.linalg cimport cholesky
+from ..numerics.cholesky_factors cimport absorb_column, absorb_matrix
+from ..numerics.linalg cimport cholesky, inner
 from ..numerics.memory cimport Arena
+from .beliefs cimport PLAIN, Belief, factor_belief, factor_room
 
 cdef double NEGLIGIBLE_WEIGHT = 1e-12
 # The share of a part's variance, along the split, that goes into the spread of its three children's means.
@@ -30,7 +32,10 @@ cdef class Mixture:
     cdef void split(self, int index) noexcept nogil:
         """The children stand at the three Gauss-Hermite nodes, which keeps the moments up to the fifth."""
         cdef Part parent = self.part(index), child
+        cdef Belief belief = self.belief(index)
         cdef int n = self.n, i, j, side
+        if belief.form[0] != PLAIN:
+            self.narrow_factor(&belief, parent.direction)
         for i in range(n):
             for j in range(n):
                 parent.cov[i * n + j] -= SPLIT_SHARE * (parent.direction[i] * parent.direction[j])
@@ -42,6 +47,34 @@ cdef class Mixture:
             for i in range(n):
                 child.mean[i] += side * sqrt(3 * SPLIT_SHARE) * parent.direction[i]
         parent.weight[0] *= 2.0 / 3
+
+    cdef void narrow_factor(self, const Belief* belief, const double* direction) noexcept nogil:
+        """With direction = chol u, the children's factor is chol (I - shrink u u')."""
+        cdef int n = self.n, i, j
+        cdef double* u = self.offset
+        cdef double shrink = 1 - sqrt(1 - SPLIT_SHARE), pivot
+        for i in range(n):
+            pivot = belief.chol[i * n + i]
+            u[i] = (direction[i] - inner(i, belief.chol + i * n, u)) / pivot if pivot != 0 else 0
+        for i in range(n):
+            for j in range(n):
+                self.work[i * n + j] = belief.chol[i * n + j] - shrink * direction[i] * u[j]
+        memset(belief.chol, 0, n * n * sizeof(double))
+        absorb_matrix(n, belief.chol, 1, self.work, self.offset)
+
+    cdef void merge_factors(self, int kept, int gone, double share) noexcept nogil:
+        cdef Belief a = self.belief(kept), b = self.belief(gone)
+        cdef int n = self.n, i
+        if a.form[0] == PLAIN and b.form[0] == PLAIN:
+            return
+        factor_belief(&a)
+        factor_belief(&b)
+        for i in range(n * n):
+            a.chol[i] *= sqrt(1 - share)
+        absorb_matrix(n, a.chol, sqrt(share), b.chol, self.work)
+        for i in range(n):
+            self.work[i] = sqrt(share * (1 - share)) * (b.mean[i] - a.mean[i])
+        absorb_column(n, a.chol, self.work)
 
     cdef bint merge_closest(self, int spared, double limit) noexcept nogil:
         """Only the part whose noted cost is lowest is looked at again, which spares a search of all pairs."""
@@ -78,6 +111,7 @@ cdef class Mixture:
         cdef int n = self.n, i, j
         cdef Part a = self.part(kept), b = self.part(gone)
         cdef double share = b.weight[0] / (a.weight[0] + b.weight[0])
+        self.merge_factors(kept, gone, share)
         for i in range(n):
             self.offset[i] = b.mean[i] - a.mean[i]
             a.mean[i] += share * self.offset[i]
@@ -166,6 +200,8 @@ cdef class Mixture:
     cdef void copy(self, int target, int source) noexcept nogil:
         memcpy(self.part(target).weight, self.part(source).weight, (1 + self.n + self.n * self.n) * sizeof(double))
         memcpy(self.part(target).benefit, self.part(source).benefit, (2 + self.n) * sizeof(double))
+        if self.belief(target).form[0] != PLAIN or self.belief(source).form[0] != PLAIN:
+            memcpy(self.belief(target).form, self.belief(source).form, factor_room(self.n) * sizeof(double))
 
     cdef void remove(self, int index) noexcept nogil:
         self.storage[0] -= 1

@@ -10,6 +10,13 @@ cdef void orthogonalise(
 # Writes n rows [left | right] of length `padded(2 n)`. `right` may be NULL, for zeros.
 cdef void join(int n, const double* left, const double* right, double* rows) noexcept nogil
 
+# chol becomes the factor of cov + column column'. The column is overwritten. Plane rotations keep a narrow
+# direction beside a wide one at any ratio.
+cdef void absorb_column(int n, double* chol, double* column) noexcept nogil
+
+# The same for cov + scale^2 matrix matrix'. `work` holds n values.
+cdef void absorb_matrix(int n, double* chol, double scale, const double* matrix, double* work) noexcept nogil
+
 # chol becomes the factor of transition cov transition' + noise_chol noise_chol'. `work` holds n n + n padded(2 n).
 cdef void transform_chol(
     int n, const double* transition, double* chol, const double* noise_chol, double* work

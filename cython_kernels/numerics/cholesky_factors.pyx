@@ -1,13 +1,24 @@
 """The square-root form: orthogonal operations on a covariance's factor, which keep twice as many digits."""
 
-from libc.math cimport sqrt
+from libc.math cimport fabs, hypot, sqrt
 from libc.string cimport memcpy, memset
 
-from .linalg cimport multiply
+from .linalg cimport inner, multiply
 from .memory cimport padded
 from .vector cimport add_scaled, dot
 
 cdef double NEGLIGIBLE_PIVOT = 1e-15
+cdef double NARROW_PIVOT = 1e-8     # of a state's standard deviation; below it Gram and Schmidt's process loses digits
+cdef double CANCELLED = 1e-15       # of a sum's terms
+
+
+cdef inline double without_rounding(double total, double size) noexcept nogil:
+    """What rounding leaves of a wide direction that has cancelled would hide a narrow one."""
+    return 0 if fabs(total) < CANCELLED * size else total
+
+
+cdef inline double clean_difference(double a, double b) noexcept nogil:
+    return without_rounding(a - b, fabs(a) + fabs(b))
 
 
 cdef void orthogonalise(
@@ -41,12 +52,41 @@ cdef void join(int n, const double* left, const double* right, double* rows) noe
             memcpy(rows + i * stride + n, right + i * n, n * sizeof(double))
 
 
+cdef void absorb_column(int n, double* chol, double* column) noexcept nogil:
+    cdef double length, cosine, sine, entry
+    cdef int i, j
+    for j in range(n):
+        if column[j] == 0:
+            continue
+        length = hypot(chol[j * n + j], column[j])
+        cosine, sine, chol[j * n + j] = chol[j * n + j] / length, column[j] / length, length
+        for i in range(j + 1, n):
+            entry = chol[i * n + j]
+            chol[i * n + j] = clean_difference(cosine * entry, -sine * column[i])
+            column[i] = clean_difference(cosine * column[i], sine * entry)
+
+
+cdef void absorb_matrix(int n, double* chol, double scale, const double* matrix, double* work) noexcept nogil:
+    cdef int i, j
+    for j in range(n):
+        for i in range(n):
+            work[i] = scale * matrix[i * n + j]
+        absorb_column(n, chol, work)
+
+
 cdef void transform_chol(
     int n, const double* transition, double* chol, const double* noise_chol, double* work
 ) noexcept nogil:
+    cdef int i
     multiply(n, transition, chol, work)
     join(n, work, noise_chol, work + n * n)
     orthogonalise(n, n, work + n * n, padded(2 * n), NEGLIGIBLE_PIVOT, chol)
+    for i in range(1, n):
+        if chol[i * n + i] ** 2 < NARROW_PIVOT ** 2 * inner(i, chol + i * n, chol + i * n):
+            memset(chol, 0, n * n * sizeof(double))
+            absorb_matrix(n, chol, 1, work, work + n * n)
+            absorb_matrix(n, chol, 1, noise_chol, work + n * n)
+            return
 
 
 cdef void fuse_chol(
@@ -57,7 +97,7 @@ cdef void fuse_chol(
     cdef double* gain = work
     cdef double* move = work + n
     cdef const double* slope
-    cdef double length, share, cosine, sine, entry
+    cdef double length, share, size, cosine, sine, entry
     cdef int i, j, k
     memset(move, 0, n * sizeof(double))
     for k in range(count):
@@ -66,17 +106,18 @@ cdef void fuse_chol(
             gain[i] = 0
             innovation[k] -= slope[i] * move[i]
         for j in range(n - 1, -1, -1):
-            share = 0
+            share = size = 0
             for i in range(j, n):
                 share += slope[i] * chol[i * n + j]
-            if share == 0:
+                size += fabs(slope[i] * chol[i * n + j])
+            if without_rounding(share, size) == 0:
                 continue
             spread[k] += share * share
             cosine, length = length, sqrt(spread[k])
             cosine, sine = cosine / length, share / length
             for i in range(j, n):
                 entry = chol[i * n + j]
-                chol[i * n + j] = cosine * entry - sine * gain[i]
+                chol[i * n + j] = clean_difference(cosine * entry, sine * gain[i])
                 gain[i] = sine * entry + cosine * gain[i]
         for i in range(n):
             move[i] += gain[i] * (innovation[k] / length)

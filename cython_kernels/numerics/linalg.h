@@ -96,10 +96,10 @@ INLINE void fuse_sized(int n, double *restrict mean, double *restrict cov, const
 BY_SIZE(void, fuse, (double *mean, double *cov, const Scalars *z, double *work), (mean, cov, z, work))
 
 /* Elimination without division: quick, but the entries square at each stage. No says nothing. */
-INLINE int is_plainly_definite(int n, const double *cov) {
+INLINE int is_plainly_definite(int n, const double *cov, double diagonal) {
     double rest[16];
     int positive = 1;
-    FOR(i, n * n) rest[i] = cov[i];
+    FOR(i, n * n) rest[i] = i % (n + 1) ? cov[i] : cov[i] * diagonal;
     FOR(k, n - 1) {
         positive &= rest[k * n + k] > 0;
         for (int i = k + 1; i < n; i++)
@@ -120,13 +120,13 @@ INLINE void subtract_row(int n, int diagonal, double factor, const double *pivot
     }
 }
 
-/* Gauss's elimination, with a little added to the diagonal: every pivot must be positive and finite. */
-INLINE int eliminate_sized(int n, const double *restrict cov, double *restrict work) {
+/* Gauss's elimination, with the variances times `diagonal`: every pivot must be positive and finite. */
+INLINE int eliminate_sized(int n, const double *restrict cov, double diagonal, double *restrict work) {
     double local[36], *rest = UNROLLED(n) ? local : work;
-    if (UNROLLED(n) && n <= 4 && is_plainly_definite(n, cov)) return 1;
+    if (UNROLLED(n) && n <= 4 && is_plainly_definite(n, cov, diagonal)) return 1;
     FOR(i, n) {
         FOR(j, n) rest[i * n + j] = cov[i * n + j];
-        rest[i * n + i] = cov[i * n + i] * (1 + ROUNDING) + 1e-300;
+        rest[i * n + i] = cov[i * n + i] * diagonal + 1e-300;
     }
     FOR(k, n) {
         if (!(rest[k * n + k] > 0 && rest[k * n + k] < INFINITY)) return 0;
@@ -139,9 +139,11 @@ INLINE int eliminate_sized(int n, const double *restrict cov, double *restrict w
     return 1;
 }
 
-INLINE int eliminate_four(const double *cov, double *work) { return eliminate_sized(4, cov, work); }
+INLINE int eliminate_four(const double *cov, double diagonal, double *work) {
+    return eliminate_sized(4, cov, diagonal, work);
+}
 
-BY_SIZE(int, eliminate, (const double *cov, double *work), (cov, work))
+BY_SIZE(int, eliminate, (const double *cov, double diagonal, double *work), (cov, diagonal, work))
 
 /* Eliminates in the upper triangle, so that no step waits for a root, and turns each finished row into a column. */
 INLINE void cholesky_sized(int n, const double *restrict cov, double *restrict chol) {

@@ -25,6 +25,9 @@ cdef void cholesky(int n, const double* cov, double* chol) noexcept nogil
 # Whether the matrix is finite and, to rounding, semidefinite. `work` holds n n values.
 cdef bint is_semidefinite(int n, const double* cov, double* work) noexcept nogil
 
+# Whether it is finite, and the correlations of the states that have variance have no eigenvalue under `least`.
+cdef bint is_well_conditioned(int n, const double* cov, double least, double* work) noexcept nogil
+
 # Raises variances, in place, until the matrix is semidefinite. `work` holds n n values.
 cdef void make_semidefinite(int n, double* cov, double* work) noexcept nogil
 

@@ -20,7 +20,7 @@ cdef extern from "numerics/linalg.h" nogil:
     void rt_transform(bint avx2, int n, const double* transition, double* cov, const double* noise, double* work)
     void rt_fuse(bint avx2, int n, double* mean, double* cov, const Scalars* scalars, double* work)
     void rt_cholesky(bint avx2, int n, const double* cov, double* chol)
-    bint rt_eliminate(bint avx2, int n, const double* cov, double* work)
+    bint rt_eliminate(bint avx2, int n, const double* cov, double diagonal, double* work)
 
 
 cdef inline bint wide(int n) noexcept nogil:
@@ -65,7 +65,13 @@ cdef void cholesky(int n, const double* cov, double* chol) noexcept nogil:
 cdef bint is_semidefinite(int n, const double* cov, double* work) noexcept nogil:
     if n == 1:
         return 0 <= cov[0] < INFINITY
-    return rt_eliminate(wide(n), n, cov, work)
+    return rt_eliminate(wide(n), n, cov, 1 + ROUNDING, work)
+
+
+cdef bint is_well_conditioned(int n, const double* cov, double least, double* work) noexcept nogil:
+    if n == 1:
+        return 0 <= cov[0] < INFINITY
+    return rt_eliminate(wide(n), n, cov, 1 - least, work)
 
 
 cdef void make_semidefinite(int n, double* cov, double* work) noexcept nogil:

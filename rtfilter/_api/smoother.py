@@ -5,39 +5,47 @@ from numpy.typing import NDArray
 
 from .._config import Config, limits
 from .._errors import InputError
-from .._native.gaussian import ExtendedKalman, Recorder
+from .._filters.features import GAUSSIAN_KINDS, listed
+from .._native.gaussian import Bounds, Recorder
 from .._native.runtime import NativeFilter
 from .._types import Array
 from .assembly import Assembly
 from .calls import Rows
 
 
-def smooth(assembly: Assembly, estimator: NativeFilter, rows: Rows) -> tuple[Array, Array, NDArray[np.intc]]:
-    """Means, covariances and statuses. The statuses and the filter's state afterwards are those of `run`."""
-    if not isinstance(assembly.kernel, ExtendedKalman):
-        raise InputError(
-            f"filter.kind: {assembly.setup.kind!r} has no smoother. "
-            "Use 'kalman', 'ekf', 'ukf', 'ckf', 'ghkf' or 'sparse_grid'"
-        )
-    count, n = len(rows.z), assembly.kernel.n
-    instants = _most_instants(assembly.setup.config, count)
-    needed = 8 * (2 * instants + count) * (1 + n + n * n)
+def smooth(
+    assembly: Assembly, estimator: NativeFilter, rows: Rows
+) -> tuple[Array, Array, NDArray[np.intc], Array | None, Array | None]:
+    """Means, covariances, statuses, and any outputs with their standard deviations.
+
+    The statuses and the filter's state afterwards are those of `run`.
+    """
+    config, count, n = assembly.setup.config, len(rows.z), assembly.kernel.n
+    if assembly.setup.kind not in GAUSSIAN_KINDS:
+        raise InputError(f"filter.kind: {assembly.setup.kind!r} has no smoother. Use {listed(GAUSSIAN_KINDS)}")
+    if config.modes:
+        raise InputError("modes: a filter with modes has no smoother. Smooth with one mode's parameters, or use run")
+    instants, size = _most_instants(config, count), len(config.model.mean_names)
+    needed = 8 * (2 * instants + count) * (1 + size + n * n)
     if needed > limits.MEMORY_BYTES:
         raise InputError(
             f"smoothing {count} rows of {n} states needs {needed / 2**30:.3g} GiB, above the limit of "
             f"{limits.MEMORY_BYTES / 2**30:g} GiB. Smooth the rows in parts"
         )
-    mean, cov, status = np.empty((count, n)), np.empty((count, n, n)), np.empty(count, np.intc)
+    mean, cov, status = np.empty((count, size)), np.empty((count, n, n)), np.empty(count, np.intc)
+    outputs = np.empty((count, 2, len(config.model.outputs))) if config.model.outputs else None
     t, t_ns, z, u = rows
 
     def run_row(index: int) -> None:
         at = slice(index, index + 1)
         stamps = (None if t is None else t[at], None if t_ns is None else t_ns[at])
-        estimator._run_rows(*stamps, z[at], None if u is None else u[at], mean[at], cov[at], status[at], None)
+        estimates = (mean[at], cov[at], status[at], None, None if outputs is None else outputs[at])
+        estimator._run_rows(*stamps, z[at], None if u is None else u[at], *estimates)
 
     estimator._run_rows(*rows, mean, cov, status[:0], None)  # refuses a filter that another thread is running
-    Recorder(estimator._streams.stepper, instants).smooth(run_row, mean, cov, status)
-    return mean, cov, status
+    recorder = Recorder(estimator._streams.stepper, Bounds(config.model.bounds), instants)
+    recorder.smooth(run_row, mean, cov, status, outputs)
+    return (mean, cov, status, None, None) if outputs is None else (mean, cov, status, outputs[:, 0], outputs[:, 1])
 
 
 def _most_instants(config: Config, rows: int) -> int:

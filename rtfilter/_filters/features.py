@@ -1,13 +1,56 @@
 """Builds a config's kernel: the chosen kind, inside a wrapper for each feature that the model uses."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from .._errors import ConfigError
 from .._native.core import Kernel
-from . import builder_of
+from .._native.features import Bounded, Modes, Rotations
+from . import builder_of, readings
 from .setup import Setup
+
+SIGMA_POINT_KINDS = ("ukf", "ckf", "ghkf", "sparse_grid")
+GAUSSIAN_KINDS = ("kalman", "ekf", *SIGMA_POINT_KINDS)
+_WITH_ROTATIONS = ("ekf", *SIGMA_POINT_KINDS, "enkf", "sir")
+_WITH_BOUNDS = (*GAUSSIAN_KINDS, "gaussian_sum", "enkf", "sir", "moment", "bilinear")
 
 
 def build_kernel(setup: Setup, options: Any) -> Kernel:
     """Set to the prior. Raises ConfigError if the kind cannot have one of the model's features."""
-    kernel: Kernel = builder_of(setup.kind).build(setup, options)
-    return kernel
+    _check_kind(setup)
+    modes = setup.config.modes
+    if not modes:
+        return _build_one(setup, options)
+    first = _build_one(setup, options)
+    setup.check_memory(4 * len(modes) * first.state_size, "modes")
+    return Modes([first, *(_build_one(setup, options) for _ in modes[1:])], setup.config.model, modes)
+
+
+def _build_one(setup: Setup, options: Any) -> Kernel:
+    kernel = readings.wrap(setup, builder_of(setup.kind).build(setup, options))
+    if setup.config.model.rotations:
+        kernel = Rotations(kernel)
+    return Bounded(kernel, setup.config.model.bounds) if _has_bounds(setup) else kernel
+
+
+def _has_bounds(setup: Setup) -> bool:
+    return bool(np.isfinite(setup.config.model.bounds).any())
+
+
+def _check_kind(setup: Setup) -> None:
+    features = {
+        "a rotation in model.states": _WITH_ROTATIONS if setup.config.model.rotations else None,
+        "model.bounds": _WITH_BOUNDS if _has_bounds(setup) else None,
+        "[modes]": GAUSSIAN_KINDS if setup.config.modes else None,
+    }
+    used = {feature: kinds for feature, kinds in features.items() if kinds}
+    for feature, kinds in used.items():
+        if setup.kind not in kinds:
+            able = [kind for kind in kinds if all(kind in others for others in used.values())]
+            raise ConfigError(f"filter.kind: {setup.kind!r} cannot have {feature}. Use {listed(able)}")
+
+
+def listed(kinds: Sequence[str]) -> str:
+    return f"{', '.join(map(repr, kinds[:-1]))} or {kinds[-1]!r}"

@@ -22,7 +22,7 @@ def build(setup: Setup, options: Options) -> Kernel:
     capacity = options.components or max(USUAL_COMPONENTS, len(parts))
     if capacity < len(parts):
         raise ConfigError(f"filter.components: {capacity} cannot hold the {len(parts)} of prior.mixture. Raise it")
-    setup.check_memory((5 * capacity + 2 * max(system.n, system.widest)) * (1 + system.n) ** 2, "filter.components")
+    setup.check_memory((10 * capacity + 2 * max(system.n, system.widest)) * (1 + system.n) ** 2, "filter.components")
     kernel = GaussianSum(system, capacity, options.order, setup.facts["linear_sensors"])
     kernel.start_from(parts)
     return kernel

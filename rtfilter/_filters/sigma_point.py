@@ -9,13 +9,13 @@ from .._errors import ConfigError
 from .._native.core import Kernel
 from .._native.gaussian import SigmaPointFilter
 from . import cubature_rules as rules
+from . import ekf
 from .setup import Setup
 
 MOST_POINTS = 100_000
 
 
-class Options(msgspec.Struct):
-    square_root: bool = False
+class Options(ekf.Options):
     alpha: Annotated[float, msgspec.Meta(ge=1e-4, le=100)] | None = None
     beta: Annotated[float, msgspec.Meta(ge=0, le=100)] = 2.0
     kappa: Annotated[float, msgspec.Meta(le=1000)] = 0.0
@@ -26,7 +26,7 @@ def build(setup: Setup, options: Options) -> Kernel:
     system, rule = setup.system, _choose_rule(setup, options)
     gains = 0 if system.additive else system.n * system.noise_sources
     setup.check_memory(len(rule.nodes) * (8 * system.n + system.widest + gains), "filter.level")
-    kernel = SigmaPointFilter(system, *rule, setup.facts["linear_sensors"], options.square_root)
+    kernel = SigmaPointFilter(system, *rule, setup.facts["linear_sensors"], options.square_root, options.iterations)
     kernel.start(setup.config.prior.mean, setup.config.prior.cov)
     return kernel
 

@@ -12,6 +12,12 @@ class ExtendedKalman(Kernel):
     square_root: bool
     def __init__(self, system: System, square_root: bool = False) -> None: ...
 
+class IteratedKalman(ExtendedKalman):
+    def __init__(self, system: System, square_root: bool, iterations: int, linear_sensors: Sequence[bool]) -> None: ...
+
+class Bounds:
+    def __init__(self, limits: Array) -> None: ...
+
 class GaussianSum(Kernel):
     def __init__(self, system: System, capacity: int, order: int, linear_sensors: Sequence[bool]) -> None: ...
     def start_from(self, parts: Sequence[Gaussian]) -> None: ...
@@ -26,10 +32,16 @@ class SigmaPointFilter(ExtendedKalman):
         cov_weights: Array,
         linear_sensors: Sequence[bool],
         square_root: bool,
+        iterations: int,
     ) -> None: ...
 
 class Recorder(Kernel):
-    def __init__(self, stepper: Stepper, capacity: int) -> None: ...
+    def __init__(self, stepper: Stepper, bounds: Bounds, capacity: int) -> None: ...
     def smooth(
-        self, run_row: Callable[[int], object], means: Array, covs: Array, statuses: NDArray[np.intc]
+        self,
+        run_row: Callable[[int], object],
+        means: Array,
+        covs: Array,
+        statuses: NDArray[np.intc],
+        outputs: Array | None,
     ) -> None: ...

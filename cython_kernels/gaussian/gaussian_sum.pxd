@@ -1,0 +1,49 @@
+cimport cython
+
+from ..core.kernel cimport Kernel, Observation
+from ..dynamics.flow cimport Flow
+from ..dynamics.point_motion cimport Cloud
+from .beliefs cimport Belief
+from .bounds cimport Bounds
+from .hessians cimport Curvature
+from .reading_pool cimport ReadingPool
+from .second_order_update cimport SecondOrderUpdate
+from .split_and_merge cimport Mixture
+
+
+cdef struct Task:
+    # The function that the parts are about to go through: a sensor or, if `obs` is NULL, the motion.
+    const Observation* obs
+    double t
+    double dt
+
+
+@cython.final
+cdef class GaussianSum(Kernel):
+    # After the moments, the state holds the mixture's storage and then its rooms.
+    cdef bint second_order
+    cdef int* is_linear         # per sensor
+    cdef Mixture mixture
+    cdef Flow flow
+    cdef Cloud cloud            # only to judge how long a stretch may be
+    cdef Curvature curvature
+    cdef SecondOrderUpdate newton
+    cdef ReadingPool pool
+    cdef double* log_densities
+    cdef double* measured
+    cdef double* rows
+    cdef double* spread
+    cdef double* work
+
+    # Brings each part's mean inside. If a reading has put it outside, the part loses weight by the distance.
+    cdef void confine(self, Bounds bounds, bint informed) noexcept nogil
+
+    cdef inline void attach(self) noexcept nogil
+    cdef void begin_step(self) noexcept nogil
+    cdef double stretch(self, double t, double left) noexcept nogil
+    cdef int move_all(self, double t, double dt, bint curved) noexcept nogil
+    cdef int move(self, Belief belief, double t, double dt, bint curved) noexcept nogil
+    cdef void refine(self, const Task* task) noexcept nogil
+    cdef void assess(self, const Task* task, int index) noexcept nogil
+    cdef int fuse(self, Observation* obs, int index) noexcept nogil
+    cdef bint bends(self, const Observation* obs, int index) noexcept nogil

@@ -1,0 +1,15 @@
+from collections.abc import Sequence
+from typing import Any
+
+from .._config import Model
+from .._types import Array
+from .core import Kernel
+
+class Rotations(Kernel):
+    def __init__(self, inner: Kernel) -> None: ...
+
+class Bounded(Kernel):
+    def __init__(self, inner: Kernel, limits: Array) -> None: ...
+
+class Modes(Kernel):
+    def __init__(self, kernels: list[Kernel], model: Model, modes: Sequence[Any]) -> None: ...
