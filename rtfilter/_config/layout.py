@@ -46,7 +46,7 @@ class Layout:
 
     def bind(self, leaves: Iterable[Tree]) -> dict[str, Value]:
         """The names for a scope, from a tree for each of `names`."""
-        bound, remaining = {}, iter(leaves)
+        bound, remaining = dict[str, Value](), iter(leaves)
         for name, members in self.members.items():
             parts = tuple(next(remaining) for _ in members)
             plain = vector(parts) if len(parts) > 1 else scalar(parts[0])
@@ -69,7 +69,7 @@ class Layout:
 
     def choose(self, raw: object, place: str) -> dict[str, Entry]:
         """Per component, for a setting that is no formula and that a rotation cannot have."""
-        chosen = {}
+        chosen: dict[str, Entry] = {}
         for entry in self.entries(raw, place, self.members):
             if any(entry.targets[0] in self.members[name] for name in self.rotations):
                 raise ConfigError(f"{entry.place}: this is not for a rotation, which has no ends and no cut")

@@ -139,11 +139,10 @@ def read_model(raw: object, roles: dict[str, str], has_deadline: bool) -> tuple[
 
     read_motion = dynamics.read_transition if discrete else dynamics.read_drift
     motion_key, noise_key = ("transition", "noise") if discrete else ("drift", "diffusion")
-    given_motion, given_noise = ({} if (v := getattr(table, key)) is None else v for key in (motion_key, noise_key))
     with located(f"model.{motion_key}"):
-        typed_motion, motion = read_motion(given_motion, chart, stepping)
+        typed_motion, motion = read_motion(_given(table, motion_key), chart, stepping)
     with located(f"model.{noise_key}"):
-        rows = dynamics.read_noise(given_noise, chart, stepping, f"model.{noise_key}")
+        rows = dynamics.read_noise(_given(table, noise_key), chart, stepping, f"model.{noise_key}")
         typed_noise = tuple(tuple(map(as_data, row)) for row in rows)
         noise = dynamics.noise_in_chart(typed_noise, chart, motion if discrete else None)
     output_layout, outputs = _read_outputs(table.outputs, running, [*layout.identifiers, *inputs.identifiers])
@@ -176,6 +175,10 @@ def read_model(raw: object, roles: dict[str, str], has_deadline: bool) -> tuple[
         max_substeps=table.max_substeps or (SUBSTEPS_IN_A_HURRY if has_deadline and not table.max_step else SUBSTEPS),
     )
     return model, Scopes(constant_scope, running)
+
+
+def _given(table: _ModelTable, key: str) -> object:
+    return {} if getattr(table, key) is None else getattr(table, key)
 
 
 def _is_discrete(table: _ModelTable) -> bool:
@@ -220,7 +223,7 @@ def _read_outputs(raw: dict[str, Any], scope: Scope, others: list[str]) -> tuple
 
 
 def _read_hold(raw: object, inputs: Layout) -> tuple[bool, ...]:
-    backward = {}
+    backward: dict[str, bool] = {}
     for entry in inputs.entries(raw, "model.hold", inputs.members):
         if entry.raw not in ("forward", "backward"):
             raise ConfigError(f'{entry.place}: expected "forward" or "backward", got {entry.raw!r:.60}')

@@ -58,6 +58,7 @@ SAME = {
     "tabs and CR": CURVE.replace(",", "\t").replace("\n", "\r"),
     "aligned": "# a comment\n  0     2.5\n  0.25  3.5\n  1     4.25",
     "quoted commas": 'soc,ocv\n0,"2,5"\n"0,25","3,5"\n1,"4,25"\n',
+    "remarks": "soc,ocv,note\n0,2.5,empty\n0.25,3.5\n1,4.25,full\n",
     "margins": "sep=;\n;;;\n;soc;ocv;\n;0;2.5;\n;;;\n;2.5E-01;3.5;\n;+1;4.25;\n",
 }
 
@@ -80,6 +81,9 @@ def test_the_same_table(tmp_path, name):
         ("x,f\n0,1\n1,1e999\n", "line 3: '1e999' is not a finite number"),
         ("x;f\n0;1,5\n1;2.5\n", "line 3: '2.5' is not a finite number with the decimal mark ','"),
         ("x;f\n0;1.500\n1;2.500\n", "may have decimals or thousands"),
+        ("x,f\n#DIV/0!,1\n1,2\n2,3\n", "line 2: '#div/0!' is not a finite number"),
+        ("x,y,f\n,0,1\n0,1,2\n1,0,3\n1,1,4\n", "line 2 has a gap"),
+        ("F (V),x\n0,1\n1,2\n", "the column 'f' is not the last"),
         ("x,f\n0,1\n", "at least two rows"),
         ("", "no rows of numbers"),
         ("0,1,2,3\n1,2,3,4\n", "line 1 has 4 columns"),

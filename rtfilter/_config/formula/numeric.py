@@ -100,7 +100,7 @@ def evaluate_all(
         for tree in walk(roots, found.__contains__):
             operation = tree[0]
             if operation == "number":
-                value = np.float64(tree[1])
+                value: Any = np.float64(tree[1])
             elif operation == "data":
                 value = tree[1]
             elif operation in ("state", "env"):

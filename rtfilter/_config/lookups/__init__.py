@@ -29,7 +29,7 @@ def embed(model: object, folder: Path) -> None:
             from .sheet import read_sheet
 
             try:
-                rows, places = read_sheet(folder / given)
+                rows, places = read_sheet(folder / given, str(name))
                 _lookup(rows, places)
             except ConfigError as error:
                 raise ConfigError(f"model.tables.{name}: {folder / given!s:.300}: {error}") from None

@@ -18,6 +18,8 @@ _SAMPLE_LINES = 200
 _FIGURES = re.compile(r"[-+]?(?=[.,]?\d)[\d.,' ]+(e[-+]?\d+)?", re.ASCII)
 _MAY_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": None, "\ufeff": None, "\x1a": None})
+_COMMENT = re.compile(r"^[ \t]*+(#(?![A-Z/0]++[!?]|N/A|NV\b|#++[,;\t])|%|//|```).*", re.MULTILINE)
+"""A spreadsheet's errors, such as #DIV/0!, are not comments."""
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1")
 
 
@@ -30,29 +32,28 @@ class _Line(NamedTuple):
         return sum(bool(_FIGURES.fullmatch(cell)) for cell in self.cells)
 
 
-def read_sheet(path: Path) -> tuple[list[list[float]], list[str]]:
+def read_sheet(path: Path, name: str) -> tuple[list[list[float]], list[str]]:
     """Rows of the arguments and the value, and the line that each came from."""
     text = _read_text(path)
     delimiter = _find_delimiter(text)
-    lines = _split(text, delimiter)
-    first = next((i for i, line in enumerate(lines) if _is_data(line)), None)
-    if first is None:
-        raise ConfigError("it has no rows of numbers. A table has a column for its argument and one for its value")
-    margin = min(next(i for i, cell in enumerate(line.cells) if cell) for line in lines[first:])
-    above, body = lines[first - 1 : first], [_Line(n, cells[margin:]) for n, cells in lines[first:]]
-    top = _top_of_grid([_Line(n, cells[margin:]) for n, cells in above], body)
-    mark = _find_mark([cell for line in ([top] if top else []) + body for cell in line.cells], delimiter)
-    if top:
-        return _unfolded(top, [line for line in body if line.number > top.number], mark)
-    if first >= 2 and _is_slip(*lines[first - 2 : first + 1]):
-        body.insert(0, _Line(above[0].number, above[0].cells[margin:]))
-    if len(body[0].cells) > 3:
+    titles, body = _find_body(_split(text, delimiter))
+    mark = _find_mark([cell for line in body for cell in line.cells], delimiter)
+    if titles is None and _is_top_of_grid(body[0], body[-1]):
+        return _unfolded(body[0], body[1:], mark)
+    width = max((i + 1 for line in body for i, cell in enumerate(line.cells) if _FIGURES.fullmatch(cell)), default=0)
+    if width > 3:
         raise ConfigError(
-            f"line {body[0].number} has {len(body[0].cells)} columns. Keep the arguments and the value; "
+            f"line {body[0].number} has {width} columns. Keep the arguments and the value; "
             "or, for a grid, put the second argument's values in the top row, after a title or an empty cell"
         )
-    width = max(len(line.cells) for line in body[:2])
-    return [_numbers(line, width, mark) for line in body], [f"line {line.number}" for line in body]
+    words = [re.split(r"\W", cell)[0] for cell in titles.cells[:width]] if titles else []
+    if name.lower() in words[:-1] and name.lower() != words[-1]:
+        raise ConfigError(
+            f"the column {name!r} is not the last. Put the value after the arguments, or rename the table"
+        )
+    # Columns of remarks may follow.
+    rows = [_numbers(_Line(number, cells[: max(width, 2)]), max(width, 2), mark) for number, cells in body]
+    return rows, [f"line {line.number}" for line in body]
 
 
 def _read_text(path: Path) -> str:
@@ -81,7 +82,7 @@ def _read_text(path: Path) -> str:
 
 def _split(text: str, delimiter: str) -> list[_Line]:
     """The lines that hold something, without comments and without empty cells at their ends."""
-    text = re.sub(r"(?m)^[ \t]*+(#|%|//).*", "", text)
+    text = _COMMENT.sub("", text)
     if delimiter == " ":
         text = re.sub(r"[^\S\n]+", " ", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -109,9 +110,9 @@ def _find_delimiter(text: str) -> str:
     """The first that cuts the most lines into numbers. A comma comes late, since it may be the decimal mark."""
     sample = "\n".join(itertools.islice(filter(str.strip, text.split("\n")), _SAMPLE_LINES))[:100_000]
 
-    def score(delimiter: str) -> int:
-        cut = [[cell for cell in line.cells if cell] for line in _split(sample, delimiter)]
-        return sum(len(cells) > 1 and all(_is_one_number(cell) for cell in cells) for cells in cut)
+    def score(delimiter: str) -> tuple[int, int]:
+        rows = [[_is_one_number(cell) for cell in line.cells if cell] for line in _split(sample, delimiter)]
+        return sum(len(row) > 1 and all(row) for row in rows), sum(sum(row) > 1 for row in rows)
 
     return max(_DELIMITERS, key=score)
 
@@ -127,17 +128,28 @@ def _is_data(line: _Line) -> bool:
     return bool(_FIGURES.fullmatch(cells[0])) or (starts == len(cells) > 1)
 
 
-def _is_slip(titles: _Line, line: _Line, data: _Line) -> bool:
-    """Whether the line between the titles and the data is a row of data whose argument is mistyped."""
-    return len(titles.cells) == len(line.cells) == len(data.cells) and line.figures > titles.figures == 0
+def _find_body(lines: list[_Line]) -> tuple[_Line | None, list[_Line]]:
+    """The line with a title for each column, if any, and the lines of numbers. Empty columns at the left are cut."""
+    first = next((i for i, line in enumerate(lines) if _is_data(line)), None)
+    if first is None:
+        raise ConfigError("it has no rows of numbers. A table starts with a column of arguments, then has its values")
+    margin = min(next(i for i, cell in enumerate(line.cells) if cell) for line in lines[first:])
+    lines = [_Line(number, cells[margin:]) for number, cells in lines]
+
+    def has_titles(i: int) -> bool:
+        return i >= 0 and len(lines[i].cells) == len(lines[-1].cells) and all(lines[i].cells) and not lines[i].figures
+
+    if first and lines[first - 1].figures and (has_titles(first - 2) or _is_top_of_grid(lines[first - 1], lines[-1])):
+        # Below titles, this is a row with a slip in its argument.
+        first -= 1
+    return next((lines[i] for i in (first - 2, first - 1) if has_titles(i) and has_titles(first - 1)), None), lines[
+        first:
+    ]
 
 
-def _top_of_grid(above: list[_Line], body: list[_Line]) -> _Line | None:
-    """The row of the second argument's values, whose first cell is a title or empty."""
-    for line in [*above, body[0]]:
-        if len(body[-1].cells) == len(line.cells) == line.figures + 1 >= 3 and not _FIGURES.fullmatch(line.cells[0]):
-            return line
-    return None
+def _is_top_of_grid(line: _Line, last: _Line) -> bool:
+    """It has the second argument's values, after a title or an empty cell."""
+    return len(last.cells) == len(line.cells) == line.figures + 1 >= 3 and not _FIGURES.fullmatch(line.cells[0])
 
 
 def _unfolded(top: _Line, body: list[_Line], mark: str) -> tuple[list[list[float]], list[str]]:

@@ -131,4 +131,6 @@ def read_bounds(raw: object, model: Model, place: str, constants: Scope | None =
     if constants is None:
         numbers = {formula.canonical(name): scalar(number(value)) for name, value in model.parameters.items()}
         constants = Scope(Vocabulary(), numbers)
-    return model.layout.ranges({} if raw is None else raw, place, constants) / np.array(model.scales)[:, None]
+    bounds = model.layout.ranges({} if raw is None else raw, place, constants)
+    bounds /= np.array(model.scales)[:, None]
+    return bounds

@@ -51,8 +51,8 @@ def in_chart(typed: list[Gaussian], model: Model) -> tuple[tuple[Gaussian, ...],
     for state in np.flatnonzero(model.is_angle):
         means[:, state] = angles.gathered(means[:, state], weights)
     anchors: list[float] = []
-    for state, first in zip(model.rotations, firsts, strict=True):
-        span = slice(state, state + 3)
+    for coordinate, first in zip(model.rotations, firsts, strict=True):
+        span = slice(coordinate, coordinate + 3)
         anchor, means[:, span] = _centred(public[:, first : first + 4], weights)
         anchors += anchor
         for part, slope in zip(typed, _chart_slopes(means[:, span]), strict=True):

@@ -80,8 +80,9 @@ def _read_trees(raw: object, model: Model, scope: Scope, place: str) -> list[Tre
 
 def _stand_in(trees: list[Tree], model: Model) -> Array:
     """What depends on a reading is 0, or no turn."""
-    mean = np.array([tree[1] if tree[0] == "number" else np.nan for tree in trees])
+    mean: Array = np.array([tree[1] if tree[0] == "number" else np.nan for tree in trees])
     for count, first in enumerate(model.rotations):
         if np.isnan(quaternion := mean[first + count : first + count + 4]).any():
             quaternion[:] = 1, 0, 0, 0
-    return np.nan_to_num(mean)
+    mean[np.isnan(mean)] = 0
+    return mean
