@@ -42,7 +42,8 @@ def _run_daemon_directly(arguments: list[str]) -> bool:
         return False
     from ._daemon import serve
 
-    serve(read_config(paths[0], dict(map(parse_assignment, assignments))))
+    overrides = dict(map(parse_assignment, assignments))
+    serve(read_config(paths[0], overrides), overrides)
     return True
 
 

@@ -1,30 +1,30 @@
 cimport cython
-from libc.stdint cimport int64_t
 
-from ..numerics.memory cimport Arena
 from ..wire.decoder cimport StreamId
-from .roster cimport Member
 from .server cimport Server
 
 
 @cython.final
 cdef class Chores:
-    # Work on the streams that another thread asks for and the loop does, a slice at a time. The asking thread owns a
-    # chore's other fields while its flag is down, and the loop while it is up.
-    cdef Server server
-    cdef int copy_wanted, reset_wanted
-    cdef int copied, reset_next
-    cdef readonly int reset_count
-    cdef bint reset_all
-    cdef StreamId reset_id
-    cdef char* records
-    cdef Member* members
-    cdef readonly int64_t copied_seq
-    cdef Arena arena
+    # Work on the streams that another thread asks for and the loop does, between two messages. The asking thread owns
+    # the other fields while no chore is `wanted`, and the loop while one is.
+    cdef int wanted
+    cdef void* serving          # the loop's Server. It has no GIL to count references with, so the asker keeps it alive
+    cdef Server heir
+    cdef StreamId id
+    cdef object request
+    cdef const double* values
+    cdef Py_ssize_t value_count
+    cdef int next_index
+    cdef readonly int count     # of the streams that the chore has found
+    cdef readonly bint failed
+    cdef double silence
+    cdef object watches
+    cdef double* watch_rows
 
-    # Returns whether work remains.
-    cdef bint work(self) noexcept nogil
+    # A slice of the work.
+    cdef void work(self, Server server) noexcept nogil
 
-    cdef void copy_some(self) noexcept nogil
-    cdef void reset_some(self) noexcept nogil
-    cdef void reset_one(self, int index) noexcept nogil
+    cdef void reset_some(self, Server server) noexcept nogil
+    cdef void work_on_one(self, Server server, int chore) noexcept nogil
+    cdef void inspect(self, Server server, int index) noexcept nogil

@@ -1,120 +1,109 @@
-"""Copies for checkpoints, and resets, without a lock."""
+"""The loop's part in the control socket's commands, without a lock."""
 
 cimport cython
-from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.stdint cimport int64_t
-from libc.string cimport memcpy
 
-from ..core.kernel cimport OK, RESET, UNTRUSTED
-from ..numerics.memory cimport Arena
-from ..wire.decoder cimport ID_BYTES, StreamId
-from .port cimport load, monotonic_ns, store, unix_ns
-from .roster cimport NOBODY, Member
+from ..core.kernel cimport RESET, UNTRUSTED
+from ..numerics.memory cimport address
+from ..runtime.stepper cimport Watch
+from .port cimport load, monotonic_ns, store
+from .roster cimport NOBODY, Member, stream_id
 from .server cimport Server
 
-cdef Py_ssize_t SLICE_BYTES = 65536
+import numpy as np
+
+CHORES = ("reset_all", "reset", "set", "create", "forget", "inspect", "reload")
+
+cdef enum:
+    NO_CHORE, RESET_ALL, RESET_ONE, SET_ONE, SET_OR_CREATE, FORGET_ONE, INSPECT_ONE, RELOAD
+
+cdef int RESET_BYTES = 1 << 16
 
 
 @cython.final
 cdef class Chores:
-    def __init__(self, Server server not None, bint copies):
-        cdef Py_ssize_t count = server.streams.count if copies else 0
-        self.server, self.arena = server, Arena()
-        self.records = <char*>self.arena.take(count * server.streams.record_size)
-        self.members = <Member*>self.arena.take(count * sizeof(Member))
+    def __init__(self, Server server not None):
+        self.serving, self.heir = <void*>server, server
+        self.watches = np.zeros((server.stepper.sensors.count, 3))
+        self.watch_rows = <double*>address(self.watches)
 
-    def request_copy(self):
-        if not load(&self.copy_wanted):
-            self.copied = 0
-            store(&self.copy_wanted, True)
-
-    def request_reset(self, bytes packed_id):
-        """Of the stream with this id, in the decoder's form, or of all for None."""
-        if not load(&self.reset_wanted):
-            self.reset_all, self.reset_next, self.reset_count = packed_id is None, 0, 0
-            self.reset_id = stream_id(packed_id or b"")
-            store(&self.reset_wanted, True)
+    def ask(self, str chore, bytes packed_id=b"", request=None, Server heir=None):
+        """The id is in the decoder's form. `set` and `create` need the flat request, and `reload` the heir."""
+        if self.busy:
+            raise RuntimeError("a chore is under way")
+        self.id, self.next_index, self.count, self.failed = stream_id(packed_id), 0, 0, False
+        self.request = np.ascontiguousarray([] if request is None else request, np.float64)
+        self.values, self.value_count = <double*>address(self.request), len(self.request)
+        if heir is not None:
+            self.heir = heir
+        store(&self.wanted, 1 + CHORES.index(chore))
 
     @property
-    def copying(self):
-        return load(&self.copy_wanted) != 0
+    def busy(self):
+        return load(&self.wanted) != NO_CHORE
 
     @property
-    def resetting(self):
-        return load(&self.reset_wanted) != 0
+    def server(self):
+        return <Server>self.serving
 
-    def finish(self):
-        """Does what is left in the calling thread, when no loop is running."""
-        with nogil:
-            while self.work():
-                pass
+    def inspected(self):
+        """The packed estimate, the seconds since the stream's latest message, and a row for each sensor.
 
-    def copies(self):
-        """Each stream's id, the Unix time of its latest stamp and its record, the longest-silent stream first."""
-        cdef Py_ssize_t size = self.server.streams.record_size
-        cdef int64_t to_unix = unix_ns() - monotonic_ns()
-        streams = [
-            (
-                (<char*>self.members[i].id.packed)[:self.members[i].id.size],
-                self.members[i].anchor_ns + to_unix if self.members[i].anchor_ns else 0,
-                PyBytes_FromStringAndSize(self.records + i * size, size),
-            )
-            for i in range(self.copied)
-        ]
-        return sorted(streams, key=lambda stream: stream[1])
+        A row has the time since its latest reading and since its latest that was fused, and its rejections in a row.
+        """
+        message = (<char*>self.heir.inspector.message)[:self.heir.inspector.size]
+        return message, self.silence, self.watches.tolist()
 
-    def restore(self, bytes packed_id not None, int64_t anchor_unix_ns, bytes record not None):
-        """The inverse of one entry of `copies`, before the loop starts."""
-        cdef StreamId id = stream_id(packed_id)
-        cdef int index = self.server.roster.admit(&id)
-        self.server.streams.restore(index, record)
-        if anchor_unix_ns:
-            self.server.roster.members[index].anchor_ns = monotonic_ns() - max(unix_ns() - anchor_unix_ns, 0)
-
-    cdef bint work(self) noexcept nogil:
-        if load(&self.reset_wanted):
-            self.reset_some()
-        elif load(&self.copy_wanted):
-            self.copy_some()
-        return load(&self.reset_wanted) or load(&self.copy_wanted)
-
-    cdef void copy_some(self) noexcept nogil:
-        cdef Py_ssize_t size = self.server.streams.record_size, first = self.copied
-        cdef Py_ssize_t count = min(1 + SLICE_BYTES // size, self.server.roster.used - first)
-        memcpy(self.records + first * size, self.server.streams.records + first * size, count * size)
-        memcpy(self.members + first, self.server.roster.members + first, count * sizeof(Member))
-        self.copied += count
-        if self.copied == self.server.roster.used:
-            self.copied_seq = self.server.next_seq
-            store(&self.copy_wanted, False)
-
-    cdef void reset_some(self) noexcept nogil:
-        cdef int index, stop = self.server.roster.used
-        if self.reset_all:
-            stop = min(self.reset_next + 1 + SLICE_BYTES // self.server.streams.core_size, stop)
-            for index in range(self.reset_next, stop):
-                self.reset_one(index)
-            self.reset_next = stop
+    cdef void work(self, Server server) noexcept nogil:
+        cdef int chore = load(&self.wanted)
+        if chore == RESET_ALL:
+            self.reset_some(server)
+            return
+        if chore == RELOAD:
+            self.heir.take_over(server)
+            self.serving = <void*>self.heir
         else:
-            index = self.server.roster.find(&self.reset_id)
-            if index != NOBODY:
-                self.reset_one(index)
-        if stop == self.server.roster.used:
-            store(&self.reset_wanted, False)
+            self.work_on_one(server, chore)
+        # The asker may now free the old server, which the loop must not touch again.
+        store(&self.wanted, NO_CHORE)
 
-    cdef void reset_one(self, int index) noexcept nogil:
-        cdef Member* member = &self.server.roster.members[index]
-        self.server.streams.select(index)
-        self.server.streams.clear()
-        self.server.streams.reset(RESET | UNTRUSTED)
-        member.anchor_ns, member.unpublished = 0, RESET | UNTRUSTED if member.waiting else OK
-        self.reset_count += 1
+    cdef void reset_some(self, Server server) noexcept nogil:
+        cdef int index, stop = min(self.next_index + 1 + RESET_BYTES // server.streams.core_size, server.roster.top)
+        for index in range(self.next_index, stop):
+            if server.roster.members[index].in_use:
+                server.restart(index, RESET | UNTRUSTED)
+                self.count += 1
+        self.next_index = stop
+        if stop == server.roster.top:
+            store(&self.wanted, NO_CHORE)
 
+    cdef void work_on_one(self, Server server, int chore) noexcept nogil:
+        cdef int index = server.roster.find(&self.id)
+        cdef bint creates = index == NOBODY and chore == SET_OR_CREATE and server.roster.used < server.roster.capacity
+        if creates:
+            index = server.admit(&self.id, monotonic_ns())
+        if index == NOBODY:
+            return
+        self.count = 1
+        if chore == RESET_ONE:
+            server.restart(index, RESET | UNTRUSTED)
+        elif chore == INSPECT_ONE:
+            self.inspect(server, index)
+        elif chore != FORGET_ONE:
+            self.failed = not server.assign(index, self.values, self.value_count)
+        if chore == FORGET_ONE or (creates and self.failed):
+            server.forget(index)
 
-cdef StreamId stream_id(bytes packed) except *:
-    cdef StreamId id
-    if len(packed) > ID_BYTES:
-        raise ValueError("the id is too long")
-    id.size = len(packed)
-    memcpy(id.packed, <char*>packed, id.size)
-    return id
+    cdef void inspect(self, Server server, int index) noexcept nogil:
+        cdef const Member* member = &server.roster.members[index]
+        cdef double* row
+        cdef const Watch* watch
+        cdef int i
+        server.streams.select(index)
+        server.inspector.begin(member.nis, &member.id)
+        server.inspector.end(0, member.status | (UNTRUSTED if server.stepper.awaits_start() else 0), 0, -1)
+        self.silence = (monotonic_ns() - member.received_ns) / 1e9
+        for i in range(server.stepper.sensors.count):
+            watch, row = &server.stepper.watches()[i], self.watch_rows + 3 * i
+            row[0] = server.stepper.track.elapsed - watch.heard
+            row[1] = server.stepper.track.elapsed - watch.fused
+            row[2] = max(watch.rejections, 0)

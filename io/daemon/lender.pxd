@@ -16,13 +16,13 @@ cdef struct Slot:           # the buffer follows it
 @cython.final
 cdef class Lender:
     cdef char* slots
-    cdef Py_ssize_t slot_size, slot_count, next_slot
+    cdef Py_ssize_t longest, slot_size, slot_count, next_slot
     cdef InitData zmq_msg_init_data
     cdef SendMessage zmq_msg_send
     cdef CopyMessage zmq_msg_copy
     cdef UseMessage zmq_msg_init, zmq_msg_close
 
-    # False if the next buffer is still out, as with a slow subscriber: the caller then sends in the usual way.
+    # False if the next buffer is too small, or still out with a slow subscriber. The caller then sends as usual.
     cdef bint send(self, void* socket, const void* data, size_t size) noexcept nogil
 
     cdef inline bint claim(self, Slot* slot, size_t size) noexcept nogil

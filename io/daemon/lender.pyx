@@ -29,6 +29,7 @@ cdef class Lender:
         self.zmq_msg_copy = <CopyMessage><uintptr_t>functions["zmq_msg_copy"]
         self.zmq_msg_send = <SendMessage><uintptr_t>functions["zmq_msg_send"]
         self.zmq_msg_close = <UseMessage><uintptr_t>functions["zmq_msg_close"]
+        self.longest = longest
         self.slot_size = (sizeof(Slot) + longest + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE
         self.slot_count = 1 + POOL_BYTES // self.slot_size
         # Never freed: libzmq may hand a buffer back after this object has gone.
@@ -43,6 +44,8 @@ cdef class Lender:
         cdef Slot* slot = <Slot*>(self.slots + self.next_slot * self.slot_size)
         cdef int64_t[8] message
         cdef int line
+        if size > <size_t>self.longest:
+            return False
         self.next_slot = self.next_slot + 1 if self.next_slot + 1 < self.slot_count else 0
         self.zmq_msg_close(slot.claim)
         if not self.claim(slot, size):

@@ -53,7 +53,7 @@ cdef inline int64_t unix_ns() noexcept nogil:
     return now.tv_sec * 1000000000 + now.tv_nsec
 
 
-# Flags that one thread raises and another lowers.
+# Flags and counts that one thread writes and another reads.
 cdef extern from *:
     """
     #define rt_load(flag) __atomic_load_n(flag, __ATOMIC_ACQUIRE)
@@ -61,3 +61,5 @@ cdef extern from *:
     """
     int load "rt_load"(const int* flag) nogil
     void store "rt_store"(int* flag, int value) nogil
+    int64_t load_wide "rt_load"(const int64_t* count) nogil
+    void store_wide "rt_store"(int64_t* count, int64_t value) nogil

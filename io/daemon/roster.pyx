@@ -2,23 +2,27 @@
 
 cimport cython
 from libc.math cimport NAN
-from libc.stdint cimport uint64_t
-from libc.string cimport memcmp
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcmp, memcpy
 
 from ..numerics.memory cimport Arena
-from ..wire.decoder cimport StreamId
+from ..wire.decoder cimport ID_BYTES, StreamId
 
 import os
+
+import numpy as np
 
 
 @cython.final
 cdef class Roster:
-    def __init__(self, int capacity, bint evicts):
-        self.capacity, self.evicts, self.arena = capacity, evicts, Arena()
-        self.oldest = self.newest = NOBODY
+    def __init__(self, int capacity):
+        self.capacity, self.arena = capacity, Arena()
+        self.oldest = self.newest = self.free = NOBODY
         self.members = <Member*>self.arena.take(capacity * sizeof(Member))
+        self.members[0].nis = NAN
+        self.waiting = self.arena.ints(capacity)
         self.mask = (2 << (<object>capacity).bit_length()) - 1
-        self.buckets = self.arena.copy_ints([NOBODY] * <Py_ssize_t>(self.mask + 1))
+        self.buckets = self.arena.copy_ints(np.full(self.mask + 1, NOBODY, np.intc))
         # The salt changes no result; it keeps a sender from choosing ids that share a chain.
         self.salt = int.from_bytes(os.urandom(8))
 
@@ -39,42 +43,61 @@ cdef class Roster:
             index = member.chained
         return index
 
-    cdef int admit(self, const StreamId* id) noexcept nogil:
-        cdef int index = self.used
-        cdef int* link
-        if index < self.capacity:
-            self.used += 1
-            self.members[index].older, self.members[index].newer = self.newest, NOBODY
-            if index:
-                self.members[self.newest].newer = index
-            else:
-                self.oldest = index
-            self.newest = index
-        elif self.evicts:
-            index = self.oldest
-            link = self.bucket(&self.members[index].id)
-            while link[0] != index:
-                link = &self.members[link[0]].chained
-            link[0] = self.members[index].chained
-            self.evictions += 1
-            self.mark_used(index)
-        else:
-            return NOBODY
+    cdef int admit(self, const StreamId* id, int64_t now_ns) noexcept nogil:
+        cdef int index = self.top if self.free == NOBODY else self.free
         cdef Member* member = &self.members[index]
-        member.id, member.unpublished, member.nis, member.anchor_ns = id[0], 0, NAN, 0
-        link = self.bucket(id)
+        cdef int* link = self.bucket(id)
+        if index == self.top:
+            self.top += 1
+        else:
+            self.free = member.chained
+        member.id, member.in_use, member.received_ns, member.nis = id[0], True, now_ns, NAN
         member.chained, link[0] = link[0], index
+        self.used += 1
+        self.join_order(index)
         return index
 
-    cdef void mark_used(self, int index) noexcept nogil:
+    cdef void remove(self, int index) noexcept nogil:
         cdef Member* member = &self.members[index]
-        if index == self.newest:
-            return
-        self.members[member.newer].older = member.older
-        if index == self.oldest:
+        cdef int* link = self.bucket(&member.id)
+        while link[0] != index:
+            link = &self.members[link[0]].chained
+        link[0] = member.chained
+        member.chained, self.free = self.free, index
+        member.in_use, member.nis = False, NAN
+        member.id.size = member.unpublished = member.status = member.anchor_ns = member.lost = member.epoch = 0
+        self.used -= 1
+        self.leave_order(index)
+
+    cdef void mark_used(self, int index) noexcept nogil:
+        if index != self.newest:
+            self.leave_order(index)
+            self.join_order(index)
+
+    cdef inline void join_order(self, int index) noexcept nogil:
+        self.members[index].older, self.members[index].newer = self.newest, NOBODY
+        if self.newest == NOBODY:
+            self.oldest = index
+        else:
+            self.members[self.newest].newer = index
+        self.newest = index
+
+    cdef inline void leave_order(self, int index) noexcept nogil:
+        cdef const Member* member = &self.members[index]
+        if member.older == NOBODY:
             self.oldest = member.newer
         else:
             self.members[member.older].newer = member.newer
-        member.older, member.newer = self.newest, NOBODY
-        self.members[self.newest].newer = index
-        self.newest = index
+        if member.newer == NOBODY:
+            self.newest = member.older
+        else:
+            self.members[member.newer].older = member.older
+
+
+cdef StreamId stream_id(bytes packed) except *:
+    cdef StreamId id
+    if len(packed) > ID_BYTES:
+        raise ValueError("the id is too long")
+    id.size = len(packed)
+    memcpy(id.packed, <char*>packed, id.size)
+    return id

@@ -3,67 +3,45 @@ from libc.stdint cimport int64_t, uint8_t
 
 from ..numerics.memory cimport Arena
 from ..runtime.stepper cimport Stepper
-from ..runtime.streams cimport Streams
-from ..wire.decoder cimport REASON_COUNT, Decoder
+from ..runtime.streams cimport Book, Streams
+from ..wire.decoder cimport Decoder, StreamId
 from ..wire.encoder cimport Encoder
-from .histogram cimport Histogram
-from .lender cimport Lender
-from .port cimport Port
-from .roster cimport Member, Roster
+from ..wire.unpack cimport Cursor
+from .ledger cimport Ledger
+from .publisher cimport Publisher
+from .recorder cimport Recorder
+from .roster cimport Roster
 
-
-cdef struct Counts:
-    int64_t received
-    int64_t accepted
-    int64_t published
-    int64_t superseded      # fused, but a newer estimate was published in its place
-    int64_t missed
-    int64_t rejected
-    int64_t repaired
-    int64_t reset
-    int64_t degenerate
-
-
-cdef struct Draft:
-    # An estimate that is encoded but for its timing.
-    Py_ssize_t size
-    int status
-    int64_t received_ns
-    int64_t queued_ns
+cdef enum:
+    AT_REST = -1
+    FORECASTING = -2
 
 
 @cython.final
 cdef class Server:
-    # From a message's bytes to a published estimate. Only the loop's thread calls these; others may read the counts.
-    cdef readonly Streams streams
+    # From a message's bytes to a published estimate, under one config. A reload makes another, which shares the
+    # streams' records and all that is listed first here. Only the loop's thread calls these methods.
     cdef readonly Roster roster
-    cdef readonly Counts counts
-    cdef public int64_t next_seq
-    cdef readonly Histogram latency, latency_with_queue
-    cdef int64_t refusals[REASON_COUNT]
-    cdef int64_t* heard_ns              # by sensor
-    cdef int waiting_count
-    cdef bint batching                  # estimates stay drafts until `flush`
-    cdef int draft_count
-    cdef Draft* drafts
-    cdef bint after_skip                # the tick under way follows ticks that were skipped
+    cdef readonly Ledger ledger
+    cdef readonly Recorder recorder     # None without record.path
+    cdef Arena lasting                  # keeps the records and the spare
+    cdef Book* spare                    # the stream as it was before the step under way; NULL without checkpoints
 
+    cdef readonly Streams streams
+    cdef int stepping                   # that stream's index, AT_REST or FORECASTING
+    cdef bint after_skip                # the tick under way follows ticks that were skipped
     cdef Stepper stepper
     cdef Decoder decoder
-    cdef Encoder encoder
-    cdef Port outlet
-    cdef Lender lender                  # None if libzmq cannot be called directly
-    cdef bytes topic
-    cdef const char* topic_data
-    cdef Py_ssize_t topic_size
-    cdef int64_t deadline_ns, tick_deadline_ns
-    cdef bint timed, newest_only
-    cdef int* waiting
-    cdef Arena arena
+    cdef Encoder inspector              # with every key, for the control socket
+    cdef Publisher publisher
+    cdef int64_t deadline_ns, expiry_ns
+    cdef bint timed, newest_only, evicts
 
-    cdef void handle(self, const uint8_t* data, Py_ssize_t size, int64_t received_ns) noexcept nogil
-    cdef void refuse(self, int reason) noexcept nogil
-    cdef void flush(self) noexcept nogil
+    # Takes the message at the cursor, as `Decoder.decode` does.
+    cdef void handle(self, Cursor* cursor, bint alone, int64_t received_ns) noexcept nogil
+
+    # A message that the decoder has ACCEPTED is refused as late.
+    cdef void refuse(self, int reason, const uint8_t* data, Py_ssize_t size) noexcept nogil
 
     # Publishes the estimate of one stream whose turn `newest_only` has put off.
     cdef void publish_waiting(self) noexcept nogil
@@ -71,9 +49,18 @@ cdef class Server:
     # Publishes the stream's forecast for this time on the host's monotonic clock.
     cdef void publish_forecast(self, int index, int64_t due_ns) noexcept nogil
 
-    cdef int select_stream(self) noexcept nogil
-    cdef void count_flags(self, int status) noexcept nogil
-    cdef void hold(self, int index) noexcept nogil
-    cdef int judge(self, int64_t latency_ns, int64_t queued_ns) noexcept nogil
-    cdef void publish(self, Member* member) noexcept nogil
-    cdef void send(self, int status, int64_t latency_ns, int64_t queued_ns) noexcept nogil
+    # A new stream at its prior, for which another gives way if need be.
+    cdef int admit(self, const StreamId* id, int64_t now_ns) noexcept nogil
+    cdef void restart(self, int index, int pending) noexcept nogil
+    cdef void forget(self, int index) noexcept nogil
+    cdef bint assign(self, int index, const double* request, Py_ssize_t count) noexcept nogil
+
+    # Forgets the longest-silent stream if its time is up, and returns whether it was.
+    cdef bint expire(self, int64_t now_ns) noexcept nogil
+
+    cdef void take_over(self, Server before) noexcept nogil
+
+    cdef inline bint precedes_prior(self) noexcept nogil
+    cdef inline int step(self, int index, const uint8_t* data, Py_ssize_t size) noexcept nogil
+    cdef inline void keep_spare(self, int index) noexcept nogil
+    cdef inline void respond(self, int index, int status, int64_t received_ns, int64_t queued_ns) noexcept nogil

@@ -1,21 +1,37 @@
-"""Decodes, filters, encodes and publishes, and keeps the accounts."""
+"""Decodes a message, steps its stream and has the estimate published."""
 
 cimport cython
 from libc.math cimport NAN
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t
 
-from ..core.kernel cimport DEGENERATE, DROPPED, FORECAST, MISSED, OK, REJECTED, REPAIRED, RESET, STALE, UNTRUSTED
-from ..core.reading cimport NO_SENSOR, Stamp, shifted
+from ..core.kernel cimport (
+    DEGENERATE,
+    DROPPED,
+    FAILED,
+    FORECAST,
+    INCONSISTENT,
+    MISSED,
+    OK,
+    REJECTED,
+    REPAIRED,
+    RESET,
+    STALE,
+    UNTRUSTED,
+)
+from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
 from ..numerics.memory cimport Arena
-from ..runtime.streams cimport Streams
-from ..wire.decoder cimport ACCEPTED, STREAMS_FULL, Decoder
+from ..runtime.stepper cimport Track
+from ..runtime.streams cimport Book, Streams
+from ..wire.decoder cimport ACCEPTED, STREAMS_FULL, Decoder, StreamId
 from ..wire.encoder cimport Encoder
-from .histogram cimport Histogram
+from ..wire.unpack cimport Cursor
+from .ledger cimport Ledger
 from .lender cimport Lender
-from .port cimport Port, monotonic_ns, unix_ns
+from .port cimport Port, monotonic_ns, store, unix_ns
+from .publisher cimport Publisher
+from .recorder cimport Recorder
 from .roster cimport NOBODY, Member, Roster
-
-from ..wire.decoder import REASONS
+from .snapshots cimport book_of, copy_core, inherit_counts, lost_by
 
 # Flags that a subscriber must see even if the estimate that raised them is not the one published.
 cdef int LASTING = REJECTED | REPAIRED | RESET
@@ -23,154 +39,199 @@ cdef int LASTING = REJECTED | REPAIRED | RESET
 
 @cython.final
 cdef class Server:
-    def __init__(self, config, Streams streams not None, higher_names, Port outlet not None):
-        self.streams, self.stepper, self.outlet, self.arena = streams, streams.stepper, outlet, Arena()
+    def __init__(
+        self, config, Streams streams not None, higher_names, Port outlet not None, Recorder recorder=None,
+        Server before=None,
+    ):
+        """After a reload, `streams` needs room for only one: it takes over the records of `before`."""
+        cdef Encoder encoder = Encoder(
+            config, streams.stepper, higher_names, config.publish.keys, config.publish.batch or 0
+        )
+        cdef Lender lender = None
+        if before is None:
+            self.roster, self.ledger, self.recorder = Roster(streams.count), Ledger(len(config.sensors)), recorder
+            self.lasting = streams.arena
+            if config.checkpoint.path is not None:
+                self.spare = <Book*>self.lasting.take(streams.core_size)
+            if "zmq_msg_send" in outlet.functions:
+                lender = Lender(outlet.functions, encoder.longest)
+        elif (streams.core_size, streams.record_size) != (before.streams.core_size, before.streams.record_size):
+            raise ValueError("the streams have another layout")
+        else:
+            self.roster, self.ledger, self.recorder = before.roster, before.ledger, before.recorder
+            self.lasting, self.spare, lender = before.lasting, before.spare, before.publisher.lender
+            streams.records, streams.count = before.streams.records, before.streams.count
+        self.streams, self.stepper, self.stepping = streams, streams.stepper, AT_REST
         self.decoder = Decoder(config, self.stepper.sensors)
-        self.encoder = Encoder(config.model.states, higher_names)
-        self.drafts = <Draft*>self.arena.take(self.encoder.draft_count * sizeof(Draft))
-        self.lender = Lender(outlet.functions, self.encoder.longest) if "zmq_msg_send" in outlet.functions else None
-        self.roster = Roster(streams.count, config.streams.when_full == "evict")
-        self.latency, self.latency_with_queue = Histogram(), Histogram()
-        self.topic = config.publish.topic.encode()
-        self.topic_data, self.topic_size = self.topic, len(self.topic)
+        self.inspector = Encoder(config, self.stepper, higher_names, None, 1)
+        self.publisher = Publisher(config, encoder, self.ledger, outlet, lender)
         self.timed, self.newest_only = config.publish.rate is not None, config.publish.newest_only
+        self.evicts, self.expiry_ns = config.streams.when_full == "evict", round(1e9 * (config.streams.expire or 0))
         self.deadline_ns = round(config.timing.deadline * 1e9) if config.timing.deadline else INT64_MAX
-        if self.timed:
-            self.tick_deadline_ns = self.deadline_ns if config.timing.deadline else round(1e9 / config.publish.rate)
-        self.heard_ns = <int64_t*>self.arena.take(len(config.sensors) * sizeof(int64_t))
-        self.waiting = self.arena.ints(streams.count)
 
-    def refused(self):
-        return {reason: self.refusals[i] for i, reason in enumerate(REASONS, 1)}
+    cdef void take_over(self, Server before) noexcept nogil:
+        before.publisher.flush()
+        self.publisher.holds, self.after_skip = before.publisher.holds, before.after_skip
+        inherit_counts(self.streams, before.streams)
+        if self.recorder is not None:
+            self.recorder.note_reload()
 
-    def heard(self):
-        """When each sensor's latest reading came, on the monotonic clock; 0 for never."""
-        return [self.heard_ns[i] for i in range(self.stepper.sensors.count)]
+    cdef void refuse(self, int reason, const uint8_t* data, Py_ssize_t size) noexcept nogil:
+        if self.recorder is not None:
+            self.recorder.note_refusal(data, size)
+        if reason == ACCEPTED:
+            self.streams.events.late += 1
+        else:
+            self.ledger.refusals[reason] = self.ledger.refusals[reason] + 1
+        self.ledger.counts.received += 1
 
-    cdef void refuse(self, int reason) noexcept nogil:
-        self.refusals[reason] += 1
-        self.counts.received += 1
-
-    cdef void handle(self, const uint8_t* data, Py_ssize_t size, int64_t received_ns) noexcept nogil:
-        cdef int reason = self.decoder.decode(data, size)
-        cdef int index = self.select_stream() if reason == ACCEPTED else NOBODY
+    cdef void handle(self, Cursor* cursor, bint alone, int64_t received_ns) noexcept nogil:
+        cdef const uint8_t* data = cursor.at
+        cdef int reason = self.decoder.decode(cursor, alone)
+        cdef Py_ssize_t size = (cursor.end if alone else cursor.at) - data
+        cdef int index = self.roster.find(&self.decoder.id) if reason == ACCEPTED else NOBODY
         if index == NOBODY:
-            self.refuse(reason if reason != ACCEPTED else STREAMS_FULL)
-            return
+            if reason == ACCEPTED and self.roster.used == self.roster.capacity and not self.evicts:
+                reason = STREAMS_FULL
+            if reason != ACCEPTED or self.precedes_prior():
+                self.refuse(reason, data, size)
+                return
+            index = self.admit(&self.decoder.id, received_ns)
         cdef int64_t queued_ns = max(unix_ns() - self.decoder.sent_ns, 0) if self.decoder.sent_ns else -1
+        cdef Member* member = &self.roster.members[index]
+        self.streams.select(index)
         cdef double before = self.stepper.track.elapsed
-        cdef int status = self.streams.submit(&self.decoder.reading)
-        self.counts.received += 1
+        cdef int status = self.step(index, data, size)
+        self.ledger.counts.received += 1
         if status & DROPPED:
             return
-        self.counts.accepted += 1
-        if status != OK:
-            self.count_flags(status)
-        if self.decoder.reading.sensor != NO_SENSOR:
-            self.heard_ns[self.decoder.reading.sensor] = received_ns
-        if self.roster.evicts:
-            self.roster.mark_used(index)
-        cdef Member* member = &self.roster.members[index]
-        if member.waiting:
-            self.counts.superseded += 1
-            self.judge(received_ns - member.received_ns, member.queued_ns)
         if self.stepper.track.elapsed != before or member.anchor_ns == 0:
             member.anchor_ns = received_ns
-        member.received_ns, member.queued_ns, member.nis = received_ns, queued_ns, self.stepper.nis
-        member.unpublished = status | member.unpublished & (LASTING | MISSED)
-        if self.timed:
-            member.unpublished |= self.judge(monotonic_ns() - received_ns, queued_ns)
-        elif self.newest_only:
-            self.hold(index)
-        else:
-            self.publish(member)
+        self.respond(index, status, received_ns, queued_ns)
 
-    cdef int select_stream(self) noexcept nogil:
-        cdef int index = self.roster.find(&self.decoder.id)
-        cdef bint recycled = index == NOBODY and self.roster.used == self.roster.capacity
-        if index == NOBODY:
-            index = self.roster.admit(&self.decoder.id)
-        if index != NOBODY:
-            self.streams.select(index)
-            if recycled:
-                self.streams.clear()
-                self.streams.reset(RESET | UNTRUSTED)
+    cdef inline bint precedes_prior(self) noexcept nogil:
+        """Then a new stream would drop the message as late, so it is not worth a place."""
+        cdef const Reading* reading = &self.decoder.reading
+        cdef Stamp stamp = reading.stamp
+        if reading.sensor != NO_SENSOR and self.stepper.sensors.table[reading.sensor].offset != 0:
+            stamp = shifted(&reading.stamp, self.stepper.sensors.table[reading.sensor].offset)
+        return self.stepper.gap(<Track*>self.stepper.fresh, &stamp) < 0
+
+    cdef inline int step(self, int index, const uint8_t* data, Py_ssize_t size) noexcept nogil:
+        cdef Member* member = &self.roster.members[index]
+        cdef int64_t news
+        if self.recorder is not None:
+            self.recorder.note_reading(member, self.streams, self.streams.book, data, size)
+        self.keep_spare(index)
+        cdef int status = self.streams.submit(&self.decoder.reading)
+        store(&self.stepping, AT_REST)
+        if self.decoder.reading.seq != NO_SEQ:
+            news = lost_by(self.streams, self.streams.book) - member.lost
+            member.lost += news
+            self.ledger.incidents.gaps += max(news, 0)
+            self.ledger.incidents.found += max(-news, 0)
+        return status
+
+    cdef inline void keep_spare(self, int index) noexcept nogil:
+        """A step can take longer than a stop may wait, and the last checkpoint then needs the state before it."""
+        if self.spare != NULL:
+            copy_core(self.streams, self.streams.book, self.spare)
+        store(&self.stepping, index)
+
+    cdef inline void respond(self, int index, int status, int64_t received_ns, int64_t queued_ns) noexcept nogil:
+        cdef Member* member = &self.roster.members[index]
+        self.ledger.counts.accepted += 1
+        if status != OK:
+            self.ledger.count_flags(status)
+        if self.decoder.reading.sensor != NO_SENSOR:
+            self.ledger.heard_ns[self.decoder.reading.sensor] = received_ns
+        if self.evicts or self.expiry_ns:
+            self.roster.mark_used(index)
+        if member.waiting:
+            self.ledger.counts.superseded += 1
+            self.ledger.judge(received_ns - member.received_ns, member.queued_ns, self.deadline_ns)
+        member.received_ns, member.queued_ns = received_ns, queued_ns
+        member.status, member.nis = status, self.stepper.nis
+        status |= member.unpublished & (LASTING | MISSED)
+        if self.timed:
+            member.unpublished = status | self.ledger.judge(monotonic_ns() - received_ns, queued_ns, self.deadline_ns)
+        elif not self.newest_only:
+            self.publisher.publish(member, status, received_ns, queued_ns)
+        else:
+            member.unpublished = status
+            if not member.waiting:
+                member.waiting, self.roster.waiting[self.roster.waiting_count] = True, index
+                self.roster.waiting_count += 1
+
+    cdef int admit(self, const StreamId* id, int64_t now_ns) noexcept nogil:
+        cdef bint evicting = self.roster.used == self.roster.capacity
+        if evicting:
+            self.ledger.incidents.evictions += 1
+            self.forget(self.roster.oldest)
+        cdef int index = self.roster.admit(id, now_ns)
+        self.restart(index, RESET | UNTRUSTED if evicting else OK)
         return index
 
-    cdef void count_flags(self, int status) noexcept nogil:
-        self.counts.rejected += status & REJECTED != 0
-        self.counts.repaired += status & REPAIRED != 0
-        self.counts.reset += status & RESET != 0
-        self.counts.degenerate += status & DEGENERATE != 0
+    cdef void restart(self, int index, int pending) noexcept nogil:
+        cdef Member* member = &self.roster.members[index]
+        if self.recorder is not None:
+            self.recorder.note_clear(member, pending)
+        self.streams.select(index)
+        self.streams.clear()
+        self.streams.reset(pending)
+        member.anchor_ns = member.lost = 0
+        member.status, member.nis, member.unpublished = pending, NAN, pending if member.waiting else OK
 
-    cdef int judge(self, int64_t latency_ns, int64_t queued_ns) noexcept nogil:
-        """Every accepted message passes here once, published or not, so that no miss is silent."""
-        self.latency.record(latency_ns)
-        if queued_ns >= 0:
-            latency_ns += queued_ns
-            self.latency_with_queue.record(latency_ns)
-        if latency_ns <= self.deadline_ns:
-            return OK
-        self.counts.missed += 1
-        return MISSED
+    cdef void forget(self, int index) noexcept nogil:
+        if self.recorder is not None:
+            self.recorder.note_forget(&self.roster.members[index])
+        self.roster.remove(index)
 
-    cdef void hold(self, int index) noexcept nogil:
-        if not self.roster.members[index].waiting:
-            self.roster.members[index].waiting, self.waiting[self.waiting_count] = True, index
-            self.waiting_count += 1
+    cdef bint assign(self, int index, const double* request, Py_ssize_t count) noexcept nogil:
+        cdef Member* member = &self.roster.members[index]
+        self.streams.select(index)
+        if self.recorder is not None:
+            self.recorder.note_set(member, self.streams, self.streams.book, request, count)
+        self.keep_spare(index)
+        cdef bint failed = self.streams.assign(request) & FAILED != 0
+        store(&self.stepping, AT_REST)
+        if not failed:
+            member.status, member.nis, member.unpublished = OK, NAN, member.unpublished & (LASTING | MISSED)
+        return not failed
+
+    cdef bint expire(self, int64_t now_ns) noexcept nogil:
+        if not self.roster.used or now_ns - self.roster.members[self.roster.oldest].received_ns <= self.expiry_ns:
+            return False
+        self.ledger.incidents.expired += 1
+        self.forget(self.roster.oldest)
+        return True
 
     cdef void publish_waiting(self) noexcept nogil:
-        self.waiting_count -= 1
-        cdef int index = self.waiting[self.waiting_count]
-        self.roster.members[index].waiting = False
-        self.streams.select(index)
-        self.publish(&self.roster.members[index])
-
-    cdef void publish(self, Member* member) noexcept nogil:
-        self.encoder.select(self.draft_count, 0)
-        self.encoder.begin(&self.stepper.track.now, self.stepper.kernel.state, member.nis, &member.id)
-        self.drafts[self.draft_count] = Draft(
-            self.encoder.size, member.unpublished, member.received_ns, member.queued_ns
-        )
-        self.draft_count, member.unpublished = self.draft_count + 1, OK
-        if not self.batching or self.draft_count == self.encoder.draft_count:
-            self.flush()
-
-    cdef void flush(self) noexcept nogil:
-        cdef const Draft* draft
-        cdef int64_t latency_ns
-        cdef int i
-        for i in range(self.draft_count):
-            draft = &self.drafts[i]
-            self.encoder.select(i, draft.size)
-            latency_ns = monotonic_ns() - draft.received_ns
-            self.send(draft.status | self.judge(latency_ns, draft.queued_ns), latency_ns, draft.queued_ns)
-        self.draft_count = 0
+        self.roster.waiting_count -= 1
+        cdef int index = self.roster.waiting[self.roster.waiting_count]
+        cdef Member* member = &self.roster.members[index]
+        if member.in_use:
+            self.streams.select(index)
+            self.publisher.publish(member, member.unpublished, member.received_ns, member.queued_ns)
+        else:
+            self.ledger.counts.superseded += 1
+            self.ledger.judge(monotonic_ns() - member.received_ns, member.queued_ns, self.deadline_ns)
+        member.waiting, member.unpublished = False, OK
 
     cdef void publish_forecast(self, int index, int64_t due_ns) noexcept nogil:
         cdef Member* member = &self.roster.members[index]
         cdef Stamp stamp
         cdef int status = FORECAST | STALE | UNTRUSTED
         self.streams.select(index)
-        # Before a stream's first message its clock is unknown, and the prior is all there is to say.
-        if member.anchor_ns != 0:
+        # Before a stream's first message its clock is unknown, and its start is all there is to say.
+        if not member.in_use:
+            self.stepper.select(<Track*>self.stepper.fresh)
+        elif member.anchor_ns != 0:
             stamp = shifted(&self.stepper.track.now, max(due_ns - member.anchor_ns, 0) / 1e9)
+            store(&self.stepping, FORECASTING)
             status = self.streams.forecast(&stamp) | member.unpublished
-        self.encoder.begin(&self.stepper.track.now, self.stepper.kernel.state, member.nis, &member.id)
-        cdef int64_t latency_ns = monotonic_ns() - due_ns
-        self.latency.record(latency_ns)
-        if latency_ns > self.tick_deadline_ns:
-            self.counts.missed += 1
-            status |= MISSED
-        self.send(status | MISSED if self.after_skip else status, latency_ns, -1)
+            store(&self.stepping, AT_REST)
+        self.publisher.publish(member, status | MISSED if self.after_skip else status, due_ns, -1)
         # A doubt about the state lasts until the next message.
-        member.unpublished, member.nis = member.unpublished & (DEGENERATE | UNTRUSTED), NAN
-
-    cdef void send(self, int status, int64_t latency_ns, int64_t queued_ns) noexcept nogil:
-        self.encoder.end(self.next_seq, status, latency_ns, queued_ns)
-        if self.topic_size:
-            self.outlet.send(self.topic_data, self.topic_size, True)
-        if self.lender is None or not self.lender.send(self.outlet.socket, self.encoder.message, self.encoder.size):
-            self.outlet.send(self.encoder.message, self.encoder.size, False)
-        self.next_seq += 1
-        self.counts.published += 1
+        member.unpublished &= DEGENERATE | INCONSISTENT | UNTRUSTED
+        member.nis = NAN

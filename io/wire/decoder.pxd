@@ -4,12 +4,13 @@ from libc.stdint cimport int64_t, uint8_t
 from ..core.reading cimport Reading
 from ..numerics.memory cimport Arena
 from ..runtime.sensors cimport Sensors
-from .unpack cimport Cursor, Item
+from .unpack cimport Cursor
+from .values cimport Field, Layout
 
 # Why a message is refused, in the order of REASONS in decoder.pyx.
 cdef enum:
     ACCEPTED, MALFORMED, OVERSIZE, EXTRA_FRAMES, BAD_STAMP, HUGE_STAMP, COARSE_STAMP, BAD_SENSOR, BAD_Z, BAD_U, BAD_STD
-    BAD_DT, BAD_SEQ, BAD_SENT_NS, BAD_ID, EMPTY, STREAMS_FULL, REASON_COUNT
+    BAD_DT, BAD_SEQ, BAD_SENT_NS, BAD_ID, EMPTY, STREAMS_FULL, BAD_GIVEN, BAD_COV, REASON_COUNT
 
 cdef enum:
     LONGEST_ID = 64
@@ -22,16 +23,6 @@ cdef struct StreamId:
     uint8_t packed[ID_BYTES]
 
 
-cdef struct Name:
-    const char* text
-    Py_ssize_t size
-
-
-cdef struct Field:
-    Item item
-    Cursor contents
-
-
 @cython.final
 cdef class Decoder:
     # The latest message that was accepted.
@@ -40,17 +31,26 @@ cdef class Decoder:
     cdef int64_t sent_ns        # 0 if not given
 
     cdef Sensors sensors
-    cdef int input_count
-    cdef Name* sensor_names
-    cdef Name* component_names
-    cdef Name* input_names
+    cdef Layout sensor_names, inputs
+    cdef Layout* components     # by sensor
+    cdef Layout* givens
     cdef double* z
     cdef double* std
     cdef double* u
+    cdef double* given
+    cdef double* cov
     cdef Arena arena
 
-    # Returns ACCEPTED or the reason for refusal.
-    cdef int decode(self, const uint8_t* data, Py_ssize_t size) noexcept nogil
+    # Returns ACCEPTED or the reason for refusal. A message that is `alone` must fill the frame; in a batch the cursor
+    # moves on to the next.
+    cdef int decode(self, Cursor* cursor, bint alone) noexcept nogil
 
-    cdef Name* store_names(self, names) except NULL
     cdef int read_measurement(self, const Field* fields) noexcept nogil
+    cdef int read_companions(self, const Field* fields, int index) noexcept nogil
+
+
+# Whether the frame is one whole array with a map in it. If so, the cursor moves to the first item.
+cdef bint open_batch(Cursor* cursor) noexcept nogil
+
+# The id of a message, whatever the model.
+cdef bint peek_id(Cursor cursor, StreamId* id) noexcept nogil

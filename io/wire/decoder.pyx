@@ -7,18 +7,19 @@ from libc.string cimport memcmp, memcpy
 
 from ..core.reading cimport LARGEST_STAMP, NO_SENSOR, NO_SEQ, Stamp, stamp_from_ns
 from ..numerics.memory cimport Arena, to_array
-from ..runtime.sensors cimport INCREMENT, Sensor, Sensors
+from ..runtime.sensors cimport BAD_COVARIANCE, INCREMENT, LACKS_GIVEN, NO_FAULT, Sensor, Sensors, fault_of
 from .unpack cimport ARRAY, FLOAT32, INTEGER, MAP, NIL, TEXT, Cursor, Item, is_number, skip_contents, swap_bytes, take
+from .values cimport Field, Layout, Name, find_name, make_layout, read_matrix, read_values
 
 REASONS = {
-    "malformed": "not one MessagePack map",
+    "malformed": "not one MessagePack map, or one array of them",
     "oversize": "longer than ingest.max_message",
     "extra_frames": "more frames than a topic and a body",
     "bad_stamp": "t must be a finite number, or t_ns an integer",
     "huge_stamp": "t is too large for seconds; send nanoseconds as the integer t_ns",
     "coarse_stamp": "t is a float32 too large to resolve a second; send a float64 or t_ns",
     "bad_sensor": "sensor is unknown, or is missing although the config has several",
-    "bad_z": "z has the wrong size, an unknown component, or a value that is neither finite nor missing",
+    "bad_z": "z has the wrong size, an unknown component, an infinity, or a rotation that is no unit quaternion",
     "bad_u": "u has the wrong size, an unknown input, or a value that is neither finite nor missing",
     "bad_std": "std must be positive, and one number or shaped like z",
     "bad_dt": "dt must be positive; an increment needs it unless its sensor has a period",
@@ -27,10 +28,12 @@ REASONS = {
     "bad_id": "id must be an integer or UTF-8 text of at most 64 bytes",
     "empty": "there is neither z nor u",
     "streams_full": "a new id, but all of streams.count are in use",
+    "bad_given": "given must hold a finite number for each of the sensor's given values, with every reading",
+    "bad_cov": "cov must be a list of rows, symmetric and positive definite, and cannot come with std",
 }
 
 cdef enum:
-    T, T_NS, Z, SENSOR, U, DT, STD, SEQ, SENT_NS, ID, UNKNOWN_KEY, FIELD_COUNT
+    T, T_NS, Z, SENSOR, U, DT, STD, SEQ, SENT_NS, ID, GIVEN, COV, UNKNOWN_KEY, FIELD_COUNT
 
 cdef double COARSE_FLOAT32 = 2.0 ** 24
 cdef double LARGEST_WHOLE_FLOAT = 2.0 ** 53
@@ -39,44 +42,45 @@ cdef double LARGEST_WHOLE_FLOAT = 2.0 ** 53
 @cython.final
 cdef class Decoder:
     def __init__(self, config, Sensors sensors not None):
-        self.sensors, self.input_count, self.arena = sensors, len(config.model.inputs), Arena()
-        self.sensor_names = self.store_names([sensor.name for sensor in config.sensors])
-        self.component_names = self.store_names([name for sensor in config.sensors for name in sensor.components])
-        self.input_names = self.store_names(config.model.inputs)
-        self.z, self.std = self.arena.doubles(sensors.width), self.arena.doubles(sensors.width)
-        self.u = self.arena.doubles(self.input_count)
-
-    cdef Name* store_names(self, names) except NULL:
-        cdef Name* table = <Name*>self.arena.take(len(names) * sizeof(Name))
-        cdef Py_ssize_t i
-        for i, name in enumerate(names):
-            encoded = name.encode()
-            table[i].size = len(encoded)
-            table[i].text = <char*>memcpy(self.arena.take(table[i].size), <char*>encoded, table[i].size)
-        return table
+        cdef Arena arena = Arena()
+        cdef int i, widest = max([len(sensor.components) for sensor in config.sensors])
+        self.sensors, self.arena = sensors, arena
+        self.sensor_names = make_layout(arena, [sensor.name for sensor in config.sensors], {})
+        self.inputs = make_layout(arena, config.model.inputs, config.model.groups)
+        self.components = <Layout*>arena.take(sensors.count * sizeof(Layout))
+        self.givens = <Layout*>arena.take(sensors.count * sizeof(Layout))
+        for i, sensor in enumerate(config.sensors):
+            self.components[i] = make_layout(arena, sensor.components, sensor.groups)
+            self.givens[i] = make_layout(arena, sensor.given, sensor.groups)
+        self.z, self.std, self.cov = arena.doubles(widest), arena.doubles(widest), arena.doubles(widest * widest)
+        self.u, self.given = arena.doubles(self.inputs.count), arena.doubles(sensors.given_width)
 
     def explain(self, bytes message not None):
         """The reason for refusing the message, or else what was read from it."""
-        cdef int reason = self.decode(message, len(message))
+        cdef Cursor cursor = Cursor(message, <const uint8_t*>message + len(message))
+        cdef int reason = self.decode(&cursor, True)
         if reason != ACCEPTED:
             return list(REASONS)[reason - 1]
-        cdef int size = self.sensors.table[self.reading.sensor].size if self.reading.sensor != NO_SENSOR else 0
+        cdef const Sensor* sensor = &self.sensors.table[max(self.reading.sensor, 0)]
+        cdef int size = sensor.size if self.reading.sensor != NO_SENSOR else 0
         return {
             "t": self.reading.stamp.seconds,
             "t_ns": self.reading.stamp.ns if self.reading.stamp.exact else None,
             "sensor": self.reading.sensor,
             "z": to_array(self.z, size),
             "std": to_array(self.std, size) if self.reading.std != NULL else None,
-            "u": to_array(self.u, self.input_count) if self.reading.u != NULL else None,
+            "u": to_array(self.u, self.inputs.count) if self.reading.u != NULL else None,
+            "given": to_array(self.given, sensor.given_count) if self.reading.given != NULL else None,
+            "cov": to_array(self.cov, sensor.obs.size * sensor.obs.size) if self.reading.cov != NULL else None,
             "dt": self.reading.interval,
             "seq": self.reading.seq,
             "sent_ns": self.sent_ns,
             "id": (<char*>self.id.packed)[:self.id.size],
         }
 
-    cdef int decode(self, const uint8_t* data, Py_ssize_t size) noexcept nogil:
+    cdef int decode(self, Cursor* cursor, bint alone) noexcept nogil:
         cdef Field[FIELD_COUNT] fields
-        if not find_fields(data, size, fields):
+        if not find_fields(cursor, fields) or (alone and cursor.at != cursor.end):
             return MALFORMED
         cdef int reason = read_stamp(fields, &self.reading.stamp)
         if reason != ACCEPTED:
@@ -93,19 +97,22 @@ cdef class Decoder:
         if not read_id(&fields[ID].item, &self.id):
             return BAD_ID
         if fields[U].item.kind != NIL:
-            if not read_values(&fields[U], self.input_names, self.input_count, self.u):
+            if not read_values(&fields[U], &self.inputs, self.u, False):
                 return BAD_U
             self.reading.u = self.u
         return self.read_measurement(fields)
 
     cdef int read_measurement(self, const Field* fields) noexcept nogil:
         cdef const Item* dt = &fields[DT].item
-        cdef int index = 0 if self.sensors.count == 1 else -1, c
-        self.reading.sensor, self.reading.z, self.reading.std, self.reading.interval = NO_SENSOR, self.z, NULL, 0
+        cdef const Name* name
+        cdef int index = 0 if self.sensors.count == 1 else -1
+        self.reading.sensor, self.reading.z, self.reading.interval = NO_SENSOR, self.z, 0
+        self.reading.std = self.reading.given = self.reading.cov = NULL
         if fields[SENSOR].item.kind != NIL:
-            index = find_name(&fields[SENSOR].item, self.sensor_names, self.sensors.count)
-            if index < 0:
+            name = find_name(&fields[SENSOR].item, &self.sensor_names)
+            if name == NULL:
                 return BAD_SENSOR
+            index = name.first
         if dt.kind != NIL:
             if not (is_number(dt) and 1e-150 < dt.number < 1e150):
                 return BAD_DT
@@ -115,34 +122,73 @@ cdef class Decoder:
         if index < 0:
             return BAD_SENSOR
         cdef const Sensor* sensor = &self.sensors.table[index]
-        if not read_values(&fields[Z], self.component_names + sensor.first, sensor.size, self.z):
+        if not read_values(&fields[Z], &self.components[index], self.z, False):
             return BAD_Z
         if sensor.kind == INCREMENT and sensor.period == 0 and dt.kind == NIL:
             return BAD_DT
         self.reading.sensor = index
-        if fields[STD].item.kind == NIL:
-            return ACCEPTED
-        if is_number(&fields[STD].item):
-            for c in range(sensor.size):
-                self.std[c] = fields[STD].item.number
-        elif not read_values(&fields[STD], self.component_names + sensor.first, sensor.size, self.std):
-            return BAD_STD
-        for c in range(sensor.size):
-            if self.std[c] < 1e-150 or self.std[c] > 1e150:
+        return self.read_companions(fields, index)
+
+    cdef int read_companions(self, const Field* fields, int index) noexcept nogil:
+        """What may come with z: its noise and its given values."""
+        cdef Sensor* sensor = &self.sensors.table[index]
+        cdef int c
+        if fields[STD].item.kind != NIL:
+            if not read_values(&fields[STD], &self.components[index], self.std, True):
                 return BAD_STD
-        self.reading.std = self.std
-        return ACCEPTED
+            for c in range(sensor.size):
+                if self.std[c] < 1e-150 or self.std[c] > 1e150:
+                    return BAD_STD
+            self.reading.std = self.std
+        if fields[GIVEN].item.kind != NIL:
+            if not read_values(&fields[GIVEN], &self.givens[index], self.given, False):
+                return BAD_GIVEN
+            self.reading.given = self.given
+        if fields[COV].item.kind != NIL:
+            if not read_matrix(&fields[COV], sensor.obs.size, self.cov):
+                return BAD_COV
+            self.reading.cov = self.cov
+        elif not self.sensors.can_refuse:
+            return ACCEPTED
+        cdef int fault = fault_of(sensor, &self.reading)
+        if fault == NO_FAULT:
+            return ACCEPTED
+        return BAD_GIVEN if fault == LACKS_GIVEN else BAD_COV if fault == BAD_COVARIANCE else BAD_Z
 
 
-cdef inline bint find_fields(const uint8_t* data, Py_ssize_t size, Field* fields) noexcept nogil:
+cdef bint open_batch(Cursor* cursor) noexcept nogil:
+    cdef Cursor ahead = cursor[0]
+    cdef Item header, item
+    cdef bint has_map = False
+    if take(&ahead, &header) != ARRAY:
+        return False
+    cdef const uint8_t* first = ahead.at
+    for _ in range(header.integer):
+        has_map |= take(&ahead, &item) == MAP
+        if not skip_contents(&ahead, &item):
+            return False
+    if not has_map or ahead.at != ahead.end:
+        return False
+    cursor.at = first
+    return True
+
+
+cdef bint peek_id(Cursor cursor, StreamId* id) noexcept nogil:
+    cdef Field[FIELD_COUNT] fields
+    return find_fields(&cursor, fields) and read_id(&fields[ID].item, id)
+
+
+cdef inline bint find_fields(Cursor* place, Field* fields) noexcept nogil:
     """Checks the whole message's structure and notes where each known key's value is. An absent one reads as nil."""
-    cdef Cursor cursor = Cursor(data, data + size)
+    cdef Cursor cursor = place[0]
     cdef Item header, key
     cdef Field* field
     cdef int i
     for i in range(FIELD_COUNT):
         fields[i].item.kind, fields[i].contents.at = NIL, NULL
     if take(&cursor, &header) != MAP:
+        skip_contents(&cursor, &header)
+        place.at = cursor.at
         return False
     for _ in range(header.integer):
         if take(&cursor, &key) != TEXT and not skip_contents(&cursor, &key):
@@ -152,7 +198,8 @@ cdef inline bint find_fields(const uint8_t* data, Py_ssize_t size, Field* fields
         field.contents = cursor
         if not is_number(&field.item) and not skip_contents(&cursor, &field.item):
             return False
-    return cursor.at == cursor.end
+    place.at = cursor.at
+    return True
 
 
 cdef inline int field_of(const uint8_t* key, int64_t size) noexcept nogil:
@@ -161,9 +208,13 @@ cdef inline int field_of(const uint8_t* key, int64_t size) noexcept nogil:
     if size == 2:
         return DT if memcmp(key, b"dt", 2) == 0 else ID if memcmp(key, b"id", 2) == 0 else UNKNOWN_KEY
     if size == 3:
-        return SEQ if memcmp(key, b"seq", 3) == 0 else STD if memcmp(key, b"std", 3) == 0 else UNKNOWN_KEY
+        if memcmp(key, b"seq", 3) == 0:
+            return SEQ
+        return STD if memcmp(key, b"std", 3) == 0 else COV if memcmp(key, b"cov", 3) == 0 else UNKNOWN_KEY
     if size == 4 and memcmp(key, b"t_ns", 4) == 0:
         return T_NS
+    if size == 5 and memcmp(key, b"given", 5) == 0:
+        return GIVEN
     if size == 6 and memcmp(key, b"sensor", 6) == 0:
         return SENSOR
     return SENT_NS if size == 7 and memcmp(key, b"sent_ns", 7) == 0 else UNKNOWN_KEY
@@ -196,47 +247,6 @@ cdef bint read_whole(const Item* item, int64_t* value) noexcept nogil:
         return False
     value[0] = <int64_t>item.number
     return value[0] == item.number
-
-
-cdef int find_name(const Item* item, const Name* names, int count) noexcept nogil:
-    cdef int i
-    for i in range(count if item.kind == TEXT else 0):
-        if names[i].size == item.integer and memcmp(names[i].text, item.text, item.integer) == 0:
-            return i
-    return -1
-
-
-cdef inline bint read_value(const Item* item, double* value) noexcept nogil:
-    if item.kind != NIL and not is_number(item):
-        return False
-    value[0] = NAN if item.kind == NIL else item.number
-    return not isinf(value[0])
-
-
-cdef bint read_values(const Field* field, const Name* names, int count, double* values) noexcept nogil:
-    """A number, an array in order or a map by name."""
-    cdef Cursor cursor = field.contents
-    cdef Item item
-    cdef int i
-    if field.item.kind == ARRAY:
-        if field.item.integer != count:
-            return False
-        for i in range(count):
-            take(&cursor, &item)
-            if not read_value(&item, values + i):
-                return False
-        return True
-    if field.item.kind != MAP:
-        return count == 1 and read_value(&field.item, values)
-    for i in range(count):
-        values[i] = NAN
-    for _ in range(field.item.integer):
-        take(&cursor, &item)
-        i = find_name(&item, names, count)
-        take(&cursor, &item)
-        if i < 0 or not read_value(&item, values + i):
-            return False
-    return True
 
 
 cdef inline bint read_id(const Item* item, StreamId* id) noexcept nogil:

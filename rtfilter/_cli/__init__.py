@@ -10,7 +10,7 @@ from .._version import __version__
 _COMMANDS = {
     "Start here": ("demo", "init", "check"),
     "Logs": ("replay", "plot", "fit", "compare", "simulate"),
-    "The daemon": ("run", "send", "watch", "status", "reset", "keygen"),
+    "The daemon": ("run", "send", "watch", "status", "set", "reset", "forget", "reload", "keygen"),
 }
 
 app = typer.Typer(
@@ -35,4 +35,5 @@ def _root(
 
 for _panel, _names in _COMMANDS.items():
     for _name in _names:
-        app.command(_name, rich_help_panel=_panel)(importlib.import_module(f"{__name__}.{_name}").command)
+        _folder = f"{__name__}.live" if _panel == "The daemon" else __name__
+        app.command(_name, rich_help_panel=_panel)(importlib.import_module(f"{_folder}.{_name}").command)

@@ -33,16 +33,17 @@ def measure(config: Config, record_bytes: int) -> Costs:
     probe = Probe(config, step)
     ordinary = probe.ordinary_cost()
     longest = probe.cost(_HUGE_GAP_IN_STEPS * step, None)
-    if config.model.period is None:
+    if not config.model.discrete:
         substep = step / 2 / config.model.max_substeps
         forced = Probe(config.replace({"model.max_step": substep, "model.max_substeps": config.model.max_substeps}), 0)
         longest = max(longest, forced.cost(step, None))
+    copies = 2 * bool(config.checkpoint.path) + bool(config.record.path)
     return Costs(
         ordinary=ordinary,
         gap=2 * longest,
         refiltering=config.timing.history * ordinary if config.timing.max_lag else 0,
         forecasts=config.streams.count * ordinary if config.publish.rate else 0,
-        copy=record_bytes / _COPY_BYTES_PER_SECOND if config.checkpoint.path else 0,
+        copy=copies * record_bytes / _COPY_BYTES_PER_SECOND,
     )
 
 

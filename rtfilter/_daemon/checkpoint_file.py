@@ -4,18 +4,17 @@ import hashlib
 import os
 import time
 from pathlib import Path
+from typing import Annotated
 
 import msgspec
 
+from .._api.identity import differences, filter_tables
 from .._config import Config, read_config
-from .._errors import InputError
-from .._filters import read_options
 from .._types import Table
 
 MAGIC = b"rtfilter checkpoint\n"
-VERSION = 1
+VERSION = 2
 _DIGEST_BYTES = 32
-_MODEL_TABLES = ("model", "prior", "sensors", "filter")
 
 
 class Unusable(Exception):
@@ -30,14 +29,16 @@ class Checkpoint(_Header):
     tables: Table
     """The config's own text for the filter, so that a later release can compare it by meaning."""
     core_size: int
-    next_seq: int
+    next_seq: Annotated[int, msgspec.Meta(ge=0, le=2**62)]
     streams: list[tuple[bytes, int, bytes]]
-    """The id, the Unix time in nanoseconds of the latest stamp, and the record laid out in streams.pxd."""
+    """The id, the Unix time in nanoseconds of the latest stamp, and a snapshot, squeezed as snapshots.pyx says.
+
+    Format 1 has the whole record of streams.pxd instead.
+    """
 
 
 def capture(config: Config, core_size: int, next_seq: int, streams: list[tuple[bytes, int, bytes]]) -> Checkpoint:
-    tables = {name: config.tables[name] for name in _MODEL_TABLES if name in config.tables}
-    return Checkpoint(VERSION, tables, core_size, next_seq, streams)
+    return Checkpoint(VERSION, filter_tables(config), core_size, next_seq, streams)
 
 
 def write(path: Path, checkpoint: Checkpoint) -> None:
@@ -45,7 +46,8 @@ def write(path: Path, checkpoint: Checkpoint) -> None:
     body = msgspec.msgpack.encode(checkpoint)
     draft = Path(f"{path}.tmp")
     try:
-        with draft.open("wb") as file:
+        draft.unlink(missing_ok=True)
+        with draft.open("xb") as file:
             file.writelines([MAGIC, hashlib.sha256(body).digest(), body])
             file.flush()
             os.fsync(file.fileno())
@@ -60,19 +62,21 @@ def write(path: Path, checkpoint: Checkpoint) -> None:
 
 
 def read(path: Path, config: Config) -> Checkpoint:
-    data = path.read_bytes()
-    digest, body = data[len(MAGIC) :][:_DIGEST_BYTES], data[len(MAGIC) + _DIGEST_BYTES :]
+    return parse(path.read_bytes(), config)
+
+
+def parse(data: bytes, config: Config) -> Checkpoint:
+    digest, body = data[len(MAGIC) : len(MAGIC) + _DIGEST_BYTES], memoryview(data)[len(MAGIC) + _DIGEST_BYTES :]
     if not data.startswith(MAGIC) or hashlib.sha256(body).digest() != digest:
         raise Unusable("it is damaged, or is not a checkpoint")
     try:
         version = msgspec.msgpack.decode(body, type=_Header).version
-        if version != VERSION:
+        if not 1 <= version <= VERSION:
             raise Unusable(f"it has format {version}, from a later release")
         checkpoint = msgspec.msgpack.decode(body, type=Checkpoint)
-        theirs, ours = _identity(read_config(checkpoint.tables)), _identity(config)
-    except (msgspec.DecodeError, InputError) as error:
+        different = differences(config, read_config(checkpoint.tables))
+    except (ValueError, RecursionError) as error:
         raise Unusable(f"its contents cannot be read: {error}") from None
-    different = [name for name in ours if theirs[name] != ours[name]]
     if different:
         raise Unusable(f"it is from another model: [{different[0]}] differs")
     return checkpoint
@@ -84,14 +88,3 @@ def set_aside(path: Path) -> Path:
     while os.path.lexists(aside):
         aside, copy = Path(f"{stem}-{copy}"), copy + 1
     return path.rename(aside)
-
-
-def _identity(config: Config) -> dict[str, object]:
-    """What gives a saved state its meaning. Gates, timeouts, step limits and the back end are free to change."""
-    model, (choice, options) = config.model, read_options(config)
-    return {
-        "model": (model.states, model.inputs, model.is_angle, model.period, model.motion, model.noise, model.constants),
-        "prior": (config.prior.t, config.prior.mean.round(12).tolist(), config.prior.cov.round(12).tolist()),
-        "sensors": [(s.name, s.components, s.measures, s.kind, s.is_angle, s.cov.tolist()) for s in config.sensors],
-        "filter": (choice.kind, options),
-    }

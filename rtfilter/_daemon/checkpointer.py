@@ -2,91 +2,131 @@
 
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 
-from .._config import Config
 from .._errors import ConfigError
-from .._native.daemon import Chores, Loop, Server
+from .._native.daemon import Server, forget_streams, restore_stream, squeeze, unsqueeze
 from .._types import Table
 from . import checkpoint_file
-from .log import Log
+from .checkpoint_file import Checkpoint, Unusable
+from .reporting.log import Log
+from .service import Service
 
 _POLL_SECONDS = 0.001
+_LONGEST_SLEEP_SECONDS = 1.0
 
 
 class Checkpointer:
-    def __init__(self, config: Config, path: Path, server: Server, chores: Chores, loop: Loop, log: Log) -> None:
-        self._config, self._path, self._log = config, path, log
-        self._server, self._chores, self._loop = server, chores, loop
+    def __init__(self, path: Path, service: Service, log: Log) -> None:
+        assert service.copier is not None
+        self._path, self._service, self._copier, self._log = path, service, service.copier, log
         self._loop_ended = threading.Event()
         self._thread = threading.Thread(target=self._run, name="checkpoints", daemon=True)
         self._saved_at: float | None = None
-        self._written = self._failed = self._restored = 0
+        self._written = self._failed = self._restored = self._bytes = 0
+        self._unusable: str | None = None
         self._set_aside: str | None = None
 
     def restore(self) -> None:
+        """Leaves the file alone, since the start may still fail."""
+        tuning = self._service.tuning
         try:
-            try:
-                checkpoint = checkpoint_file.read(self._path, self._config)
-                if checkpoint.core_size != self._server.streams.core_size:
-                    raise checkpoint_file.Unusable("its state has another size than this filter's")
-            except checkpoint_file.Unusable as cause:
-                self._set_aside = str(checkpoint_file.set_aside(self._path))
-                self._log.say(f"checkpoint not used, since {cause}. It is kept as {self._set_aside}")
-                return
+            checkpoint = checkpoint_file.read(self._path, tuning.config)
+            if (count := len({stream for stream, _, _ in checkpoint.streams})) > tuning.server.roster.capacity:
+                raise ConfigError(f"streams.count: {self._path} holds {count} streams. Raise it, or move the file")
+            load(checkpoint, tuning.server)
+        except Unusable as cause:
+            self._unusable = str(cause)
         except FileNotFoundError:
-            return
+            pass
         except OSError as error:
             raise ConfigError(f"checkpoint.path: cannot use {self._path}: {error.strerror}") from None
-        self._restored = len(checkpoint.streams)
-        if self._restored > self._server.streams.count:
-            raise ConfigError(f"streams.count: {self._path} holds {self._restored} streams. Raise it, or move the file")
-        for stream in checkpoint.streams:
-            self._chores.restore(*stream)
-        self._server.next_seq = checkpoint.next_seq
-        self._log.say(f"restored {self._restored} stream{'s' * (self._restored != 1)} from {self._path}")
+        else:
+            self._restored = count
+            self._log.say(f"restored {count} stream{'s' * (count != 1)} from {self._path}")
 
     def start(self) -> None:
+        if self._unusable:
+            try:
+                self._set_aside = str(checkpoint_file.set_aside(self._path))
+            except OSError as error:
+                raise ConfigError(f"checkpoint.path: cannot set {self._path} aside: {error.strerror}") from None
+            self._log.say(f"checkpoint not used, since {self._unusable}. It is kept as {self._set_aside}")
         self._thread.start()
 
-    def finish(self, timeout: float) -> None:
-        """Saves once more. Call it when the loop has ended."""
+    def finish(self, torn: int) -> None:
+        """Saves once more, however long that takes. The loop has ended, or is halted in a step of the stream `torn`."""
         self._loop_ended.set()
-        self._thread.join(timeout)
-        if self._thread.is_alive():
-            self._log.say("the last checkpoint took too long; the one before it stands")
+        self._thread.join()
+        self._save(lambda: self._copier.fill(self._service.chores.server, torn))
 
     def status(self) -> Table:
         return {
             "written": self._written,
             "failed": self._failed,
             "age": None if self._saved_at is None else time.monotonic() - self._saved_at,
+            "bytes": self._bytes,
             "restored": self._restored,
             "set_aside": self._set_aside,
         }
 
     def _run(self) -> None:
-        while not self._loop_ended.wait(self._config.checkpoint.every):
-            self._chores.request_copy()
-            self._loop.wake()
-            while self._chores.copying and not self._loop_ended.wait(_POLL_SECONDS):
-                pass
-            if not self._chores.copying:
-                self._save()
-        # A copy that the loop left half done is older than the state, so it is finished and taken again.
-        self._chores.finish()
-        self._chores.request_copy()
-        self._chores.finish()
-        self._save()
+        since = time.monotonic()
+        while not self._loop_ended.is_set():
+            # A reload may shorten the interval.
+            left = since + self._service.tuning.config.checkpoint.every - time.monotonic()
+            if not self._loop_ended.wait(min(left, _LONGEST_SLEEP_SECONDS)) and left <= _LONGEST_SLEEP_SECONDS:
+                self._save(self._await_loop)
+                since = time.monotonic()
 
-    def _save(self) -> None:
-        core_size = self._server.streams.core_size
+    def _await_loop(self) -> None:
+        self._service.loop.wake()
+        while self._copier.busy and not self._loop_ended.wait(_POLL_SECONDS):
+            pass
+
+    def _save(self, fill_tray: Callable[[], None]) -> None:
         try:
-            saved = checkpoint_file.capture(self._config, core_size, self._chores.copied_seq, self._chores.copies())
-            checkpoint_file.write(self._path, saved)
+            if (streams := self._collect(fill_tray)) is None:
+                return
+            tuning = self._service.tuning
+            core_size = tuning.server.streams.core_size
+            checkpoint_file.write(
+                self._path, checkpoint_file.capture(tuning.config, core_size, self._copier.next_seq, streams)
+            )
+            self._bytes = self._path.stat().st_size
         except (OSError, MemoryError) as error:
             self._failed += 1
-            if self._log.is_due("checkpoint"):
+            if self._loop_ended.is_set():
+                self._log.say(f"cannot write the last checkpoint {self._path}; the one before it stands: {error}")
+            elif self._log.is_due("checkpoint"):
                 self._log.say(f"cannot write the checkpoint {self._path}, but filtering goes on: {error}")
         else:
             self._written, self._saved_at = self._written + 1, time.monotonic()
+
+    def _collect(self, fill_tray: Callable[[], None]) -> list[tuple[bytes, int, bytes]] | None:
+        """The longest-silent stream first; None if the loop ended meanwhile."""
+        streams, is_first = [], True
+        while is_first or not self._copier.finished:
+            self._copier.request(is_first)
+            fill_tray()
+            if self._copier.busy:
+                return None
+            streams += [(stream, stamp, squeeze(snapshot)) for stream, stamp, snapshot in self._copier.copies()]
+            is_first = False
+        return sorted(streams, key=lambda stream: stream[1])
+
+
+def load(checkpoint: Checkpoint, server: Server) -> None:
+    """All of it, or nothing and Unusable."""
+    is_old, core_size = checkpoint.version == 1, server.streams.core_size
+    # A record of format 1 may be laid out anew with more room.
+    if checkpoint.core_size > core_size or (checkpoint.core_size < core_size and not is_old):
+        raise Unusable("its state has another size than this filter's")
+    try:
+        for stream, stamp, saved in checkpoint.streams:
+            restore_stream(server, stream, stamp, saved if is_old else unsqueeze(saved), is_old)
+    except ValueError as error:
+        forget_streams(server)
+        raise Unusable(str(error)) from None
+    server.ledger.next_seq = checkpoint.next_seq

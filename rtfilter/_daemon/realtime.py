@@ -13,6 +13,10 @@ from .._errors import ConfigError
 _LOCK_CURRENT_AND_FUTURE_ON_FAULT = 1 | 2 | 4
 _CAP_IPC_LOCK = 14
 _PR_SET_TIMERSLACK = 29
+_NO_LOCKING = (
+    "realtime.lock_memory: locking memory is not permitted here. "
+    "Set LimitMEMLOCK=infinity (ulimit -l unlimited), grant CAP_IPC_LOCK, or remove the key"
+)
 
 
 @contextlib.contextmanager
@@ -43,14 +47,24 @@ def sharpen_timers() -> None:
     ctypes.CDLL(None).prctl(_PR_SET_TIMERSLACK, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 
 
-def lock_memory() -> None:
+def fills_every_cpu(settings: Realtime) -> bool:
+    """Whether the loop and libzmq's thread, at their priority, can leave the daemon's other threads nowhere to run."""
+    available = os.sched_getaffinity(0)
+    return bool(settings.priority) and len(available) <= min(2, len(set(settings.cpus) or available))
+
+
+def check(settings: Realtime) -> None:
+    with scheduled(settings):
+        pass
     # Under a finite limit the lock could succeed now and make an allocation fail weeks later.
-    unlimited = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY or _may_lock_anything()
-    if not unlimited or ctypes.CDLL(None).mlockall(_LOCK_CURRENT_AND_FUTURE_ON_FAULT) != 0:
-        raise ConfigError(
-            "realtime.lock_memory: locking memory is not permitted here. "
-            "Set LimitMEMLOCK=infinity (ulimit -l unlimited), grant CAP_IPC_LOCK, or remove the key"
-        )
+    unlimited = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY
+    if settings.lock_memory and not (unlimited or _may_lock_anything()):
+        raise ConfigError(_NO_LOCKING)
+
+
+def lock_memory() -> None:
+    if ctypes.CDLL(None).mlockall(_LOCK_CURRENT_AND_FUTURE_ON_FAULT) != 0:
+        raise ConfigError(_NO_LOCKING)
 
 
 def _may_lock_anything() -> bool:

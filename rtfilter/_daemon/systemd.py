@@ -3,7 +3,12 @@
 import contextlib
 import os
 import socket
+import threading
 import time
+from collections.abc import Iterator
+
+_EXTEND_EVERY_SECONDS = 1.0
+_EXTENSION_MICROSECONDS = 15_000_000
 
 
 class Notifier:
@@ -20,6 +25,22 @@ class Notifier:
         if self._address:
             with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
                 channel.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)
+
+    @contextlib.contextmanager
+    def taking_time(self, most_seconds: float) -> Iterator[None]:
+        """Keeps systemd from giving up on a start or a stop that is slow, but not on one that hangs."""
+        done, give_up = threading.Event(), time.monotonic() + most_seconds
+
+        def extend() -> None:
+            while not done.wait(_EXTEND_EVERY_SECONDS) and time.monotonic() < give_up:
+                self.tell(f"EXTEND_TIMEOUT_USEC={_EXTENSION_MICROSECONDS}")
+
+        if self._address:
+            threading.Thread(target=extend, name="patience", daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
 
     def feed_watchdog(self, loop_turns: int) -> None:
         """Only while the loop makes progress; an idle loop still turns twenty times a second."""

@@ -1,5 +1,6 @@
 """Small clients of the daemon."""
 
+import collections
 import contextlib
 import fcntl
 import math
@@ -7,7 +8,7 @@ import os
 import select
 import termios
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from typing import Any, Literal, Self
 
 import msgpack
@@ -16,10 +17,13 @@ import zmq
 from .._errors import InputError
 from .._types import Table
 from .endpoints import DEFAULT_INGEST, DEFAULT_PUBLISH, check_endpoint
+from .estimates import is_estimate
+from .ipc import check_is_unused, ipc_path
 from .keys import KeySource, key_pair, public_key
 from .monitor import read_event
 
 _OPENED = zmq.EVENT_CONNECTED | zmq.EVENT_ACCEPTED
+_ARRAY_HEADER_BYTES = 5
 
 
 class _Client:
@@ -46,6 +50,8 @@ class _Client:
     def _attach(self, endpoint: str, bind: bool) -> None:
         try:
             self._socket.ipv6 = "[" in endpoint
+            if bind and (path := ipc_path(check_endpoint(endpoint, "endpoint"))):
+                check_is_unused(path, "bind")
             (self._socket.bind if bind else self._socket.connect)(check_endpoint(endpoint, "endpoint"))
         except (zmq.ZMQError, InputError) as error:
             self.close()
@@ -117,16 +123,47 @@ class Sender(_Client):
         return self._subscribed and super().wait_connected(timeout)
 
     def send(self, t: float | None, z: Any = None, sensor: str | None = None, **fields: Any) -> None:
-        """Keywords are further keys: u, dt, std, id, t_ns. Raises TimeoutError if the queue stays full."""
-        stream = fields.get("id")
-        seq = self._counters.get(stream, 0)
-        given = {"t": t, "sensor": sensor, "seq": seq, "sent_ns": time.time_ns(), **fields}
-        body = self._packer.pack({"z": z} | {key: value for key, value in given.items() if value is not None})
+        """Keywords are further keys: u, dt, std, cov, given, id, t_ns. Raises TimeoutError if the queue stays full."""
+        counters: dict[object, int] = {}
+        self._send_frame(self._pack({"t": t, "z": z, "sensor": sensor, **fields}, counters), counters)
+
+    def send_many(self, observations: Iterable[Mapping[str, Any]], *, max_message: int = 65536) -> None:
+        """Sends mappings of the wire's keys in as few frames as the daemon's `ingest.max_message` allows."""
+        bodies: list[bytes] = []
+        counters: dict[object, int] = {}
+        size = _ARRAY_HEADER_BYTES
+        for observation in observations:
+            body = self._pack(observation, next_counter := collections.ChainMap({}, counters))
+            if bodies and size + len(body) > max_message:
+                self._send_batch(bodies, counters)
+                bodies, size = [], _ARRAY_HEADER_BYTES
+            counters.update(next_counter.maps[0])
+            bodies.append(body)
+            size += len(body)
+        if bodies:
+            self._send_batch(bodies, counters)
+
+    def _pack(self, observation: Mapping[str, Any], counters: MutableMapping[object, int]) -> bytes:
+        """Notes the stream's next seq in `counters`, which count only once the frame has left."""
+        stream = observation.get("id")
+        seq = counters.get(stream, self._counters.get(stream, 0))
+        counters[stream] = seq + 1
+        fields = {"seq": seq, "sent_ns": time.time_ns(), **observation}
+        body: bytes = self._packer.pack(
+            {"z": None} | {key: value for key, value in fields.items() if value is not None}
+        )
+        return body
+
+    def _send_batch(self, bodies: list[bytes], counters: dict[object, int]) -> None:
+        header = self._packer.pack_array_header(len(bodies)) if len(bodies) > 1 else b""
+        self._send_frame(b"".join([header, *bodies]), counters)
+
+    def _send_frame(self, body: bytes, counters: dict[object, int]) -> None:
         try:
             self._socket.send_multipart([*self._topic, body])
         except zmq.Again:
             raise TimeoutError("the daemon is not taking messages") from None
-        self._counters[stream] = seq + 1
+        self._counters.update(counters)
 
     def close(self) -> None:
         """Waits, up to the timeout, until the daemon has taken what was sent."""
@@ -149,7 +186,7 @@ class Sender(_Client):
 
 
 class Subscriber(_Client):
-    """Receives estimates as dicts. `lost` counts the gaps in their `seq`."""
+    """Receives estimates as dicts, one at a time even from a batch. `lost` counts the gaps in their `seq`."""
 
     def __init__(
         self,
@@ -164,23 +201,30 @@ class Subscriber(_Client):
         self._socket.rcvhwm = 100_000
         self._socket.subscribe(topic)
         self._expected: dict[bytes, int] = {}
+        self._unread: collections.deque[Table] = collections.deque()
         self.lost = 0
         self._attach(endpoint, bind)
 
     def receive(self, timeout: float | None = None) -> Table | None:
         """The next estimate, or None after the timeout, in seconds."""
-        if not self._socket.poll(_milliseconds(timeout)):
-            return None
-        *topic, body = self._socket.recv_multipart()
+        if not self._unread and self._socket.poll(_milliseconds(timeout)):
+            *topic, body = self._socket.recv_multipart()
+            self._unpack(b"".join(topic), body)
+        return self._unread.popleft() if self._unread else None
+
+    def _unpack(self, source: bytes, body: bytes) -> None:
         try:
-            estimate: Table = msgpack.unpackb(body)
-            seq = int(estimate["seq"])
-        except (ValueError, TypeError, KeyError):
+            frame = msgpack.unpackb(body)
+            estimates = frame if isinstance(frame, list) and frame else [frame]
+            if not all(map(is_estimate, estimates)):
+                raise TypeError
+            counted = [int(estimate["seq"]) for estimate in estimates if "seq" in estimate]
+        except (ValueError, TypeError, OverflowError):
             raise InputError("a message is not an estimate. Is this a daemon's publish endpoint?") from None
-        source = b"".join(topic)
-        self.lost += max(seq - self._expected.get(source, seq), 0)
-        self._expected[source] = seq + 1
-        return estimate
+        for seq in counted:
+            self.lost += max(seq - self._expected.get(source, seq), 0)
+            self._expected[source] = seq + 1
+        self._unread.extend(estimates)
 
     def __iter__(self) -> Iterator[Table]:
         return iter(self.receive, None)
@@ -194,11 +238,12 @@ class Controller(_Client):
         self._attach(endpoint, bind=False)
 
     def ask(self, command: str, timeout: float = 5.0, **fields: object) -> Table:
-        self._socket.send(msgpack.packb({"command": command, **fields}))
+        self._socket.send(msgpack.packb({"command": command, **fields}, default=_plain))
         if not self._socket.poll(_milliseconds(timeout)):
-            raise TimeoutError(
-                f"no answer from {self._endpoint} in {timeout:g} s. Is the daemon up, and the key allowed?"
+            cause = (
+                "It is busy, and may yet do it" if self.wait_connected(0) else "Is the daemon up, and the key allowed?"
             )
+            raise TimeoutError(f"no answer from {self._endpoint} in {timeout:g} s. {cause}")
         reply: Table = msgpack.unpackb(self._socket.recv())
         if "error" in reply:
             raise InputError(reply["error"])

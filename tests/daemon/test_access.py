@@ -7,15 +7,15 @@ from support.files import cli
 
 import rtfilter
 from rtfilter._config.settings import Security
-from rtfilter._daemon.access import Access
+from rtfilter._daemon.access import check_bind
 
 
 @pytest.mark.parametrize("endpoint", ["tcp://*:5555", "tcp://0.0.0.0:5555", "tcp://[::]:5555", "tcp://eth0:5555"])
 def test_a_reachable_address_needs_curve_or_consent(endpoint):
     """Only the check runs here: no test binds such an address."""
     with pytest.raises(rtfilter.ConfigError, match="other hosts could reach"):
-        Access(Security()).check_bind(endpoint, "ingest.bind")
-    Access(Security(allow_plaintext=True)).check_bind(endpoint, "ingest.bind")
+        check_bind(Security(), endpoint, "ingest.bind")
+    check_bind(Security(allow_plaintext=True), endpoint, "ingest.bind")
 
 
 def test_only_listed_keys_can_send_read_or_reset(rig):

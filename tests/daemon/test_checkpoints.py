@@ -11,6 +11,7 @@ from support.daemons import await_fresh_checkpoint, moments, open_rig
 import rtfilter
 from rtfilter._config import read_config
 from rtfilter._daemon import checkpoint_file
+from rtfilter._native.daemon import squeeze, take_snapshot
 
 PARTICLES = models.random_walk(filter={"kind": "sir", "particles": 300}, timing={"max_lag": 5, "history": 8})
 
@@ -72,7 +73,8 @@ def test_an_unusable_checkpoint_is_kept_aside(rig, damage, settings, words):
     path = rig.folder / "state"
     local = rtfilter.load(PARTICLES)
     local.step(50, 50)
-    saved = checkpoint_file.capture(local._config, local._streams.core_size, 7, [(b"", 0, local._streams.dump(0))])
+    snapshot = squeeze(take_snapshot(local._streams, 0))
+    saved = checkpoint_file.capture(local._config, local._streams.core_size, 7, [(b"", 0, snapshot)])
     checkpoint_file.write(path, saved)
     path.write_bytes(spoilt := damage(path.read_bytes()))
     daemon = rig.start(PARTICLES, checkpoint__path=path, **settings)

@@ -48,6 +48,7 @@ def test_an_oversize_frame_leaves_it_serving(rig, side):
         send(sender, {"t": life, "z": 1})
         assert receive(subscriber)["seq"] == life
     assert daemon.status()["events"]["reconnections"] == (2 if side == "connect" else 0)
+    assert (daemon.status()["refused"]["oversize"], daemon.status()["received"]) == (2, 4)
 
 
 def test_a_second_daemon_cannot_steal_an_ipc_path(rig):
@@ -66,7 +67,7 @@ def test_paths_and_ports_that_are_taken_are_left_alone(rig):
     assert "107" in rig.launch(models.random_walk(), ingest__bind=rig.endpoint("x" * 108)).refusal()
     with socket.create_server(("127.0.0.1", 0)) as taken:
         endpoint = f"tcp://127.0.0.1:{taken.getsockname()[1]}"
-        assert "publish.bind: cannot bind" in rig.launch(models.random_walk(), publish__bind=endpoint).refusal()
+        assert "publish.bind: cannot bind" in rig.launch(models.random_walk(), publish__bind=endpoint).refusal(1)
 
 
 def test_a_million_malformed_messages_leave_the_state_unchanged(rig):

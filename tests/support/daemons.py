@@ -102,10 +102,10 @@ class Daemon:
         assert self.process.returncode == 0, self.log
         assert "Traceback" not in self.log
 
-    def refusal(self):
+    def refusal(self, status=2):
         """The message of a daemon that should not start."""
         error = self.process.communicate(timeout=PATIENCE)[1].decode()
-        assert self.process.returncode == 2, error
+        assert self.process.returncode == status, error
         assert "Traceback" not in error
         return error
 

@@ -10,28 +10,30 @@ import numpy as np
 from rtfilter._api.assembly import assemble
 from rtfilter._config import read_config
 from rtfilter._daemon.libzmq import LENDING, NAMES
-from rtfilter._native.daemon import Chores, Loop, Port, Server
+from rtfilter._native.daemon import Chores, Copier, Loop, Port, Recorder, Server
 from tests.support.allocations import allocations_of
 
 
 def build_loop(tables, inlet, outlet):
     config = read_config(tables)
-    server = Server(config, assemble(config, config.streams.count).streams, [], outlet)
-    chores = Chores(server, copies=True)
-    return Loop(config, server, chores, inlet, avx2_rests=False), server, chores
+    recorder = Recorder(2**22, 2**20) if config.record.path else None
+    server = Server(config, assemble(config, config.streams.count).streams, [], outlet, recorder)
+    chores, copier = Chores(server), Copier(server)
+    return Loop(config, server, chores, copier, inlet, avx2_rests=False), chores, copier
 
 
-def loop_allocations(tables, messages, allocating=False):
+def loop_allocations(tables, messages, allocating=False, readings=None):
     """How many more allocations serving the messages costs than serving none, and how many estimates went out."""
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(__file__).with_name("fake_sockets.c")
         subprocess.run(["cc", "-shared", "-fPIC", source, "-o", f"{scratch}/fake.so"], check=True)
         fake = ctypes.CDLL(f"{scratch}/fake.so")
     functions = {name: ctypes.cast(getattr(fake, name), ctypes.c_void_p).value for name in (*NAMES, *LENDING)}
-    loop, _, chores = build_loop(tables, Port(1, -1, functions, ""), Port(0, -1, functions, ""))
+    loop, chores, copier = build_loop(tables, Port(1, -1, functions, ""), Port(0, -1, functions, ""))
     script, sizes = b"".join(messages), np.array([len(message) for message in messages], np.intc)
     idle = [allocations_of(loop.run, 0) for _ in range(2)]
     fake.play(script, sizes.ctypes, ctypes.c_long(len(messages)))
     ctypes.c_int.in_dll(fake, "allocating").value = allocating
-    chores.request_copy()
-    return allocations_of(loop.run, len(messages)) - idle[1], ctypes.c_long.in_dll(fake, "sent").value
+    copier.request(True)
+    chores.ask("reset_all")
+    return allocations_of(loop.run, readings or len(messages)) - idle[1], ctypes.c_long.in_dll(fake, "sent").value

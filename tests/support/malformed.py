@@ -8,6 +8,7 @@ import struct
 import msgpack
 
 GOOD = {"t": 1000.0, "z": [1.0, 2.0], "sensor": "gps", "seq": 5, "extra": {"a": [1, None, "b"]}}
+MAP_TAGS = bytes([*range(0x80, 0x90), 0xDE, 0xDF])
 WRONG_TYPES = ["text", b"bytes", True, [[1.0]], {"no": 1}, msgpack.ExtType(5, b"abc")]
 WRONG_VALUES = {
     "t": [None, math.nan, math.inf, -math.inf, 1.76e18, 2**63 + 5, [1.0], *WRONG_TYPES],
@@ -16,6 +17,8 @@ WRONG_VALUES = {
     "sensor": ["", "GPS", "gps\0", 0, *WRONG_TYPES],
     "u": [1.0, [1.0], *WRONG_TYPES],
     "std": [0, -1.0, math.inf, [1.0], [1.0, 0.0], *WRONG_TYPES],
+    "cov": [1.0, [1.0, 1.0], [[1, 2], [2, 1]], [[1, 0], [0.5, 1]], [[1, 0], None], [[1, 0], [0]], *WRONG_TYPES],
+    "given": [1.0, [1.0], *WRONG_TYPES],
     "dt": [0, -0.1, math.nan, math.inf, *WRONG_TYPES],
     "seq": [-1, 0.5, 2**63 + 5, *WRONG_TYPES],
     "sent_ns": [-1, math.nan, 1e300, *WRONG_TYPES],
@@ -32,7 +35,8 @@ def malformed_messages(seed):
         lambda: rng.choice(wrong),
         lambda: (whole := rng.choice([good, *wrong[::9]]))[: rng.randrange(len(whole))],
         lambda: good + rng.randbytes(rng.randrange(1, 9)),
-        lambda: bytes([rng.randrange(0x90, 0xDE)]) + rng.randbytes(rng.randrange(40)),
+        # With no map in it, an array is not a batch.
+        lambda: bytes([rng.randrange(0x90, 0xDE)]) + rng.randbytes(rng.randrange(40)).translate(None, MAP_TAGS),
         # Random bytes behind a map's header, but never the letter that both kinds of stamp begin with.
         lambda: bytes([rng.randrange(0x80, 0x90)]) + rng.randbytes(rng.randrange(60)).replace(b"t", b"z"),
         lambda: head + b"\xa1t" + bytes([rng.choice([0xC6, 0xC9, 0xDB, 0xDD, 0xDF])]) + b"\xff" + rng.randbytes(3),

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .._transport.keys import create_keys
+from ..._transport.keys import create_keys
 
 
 def command(name: Annotated[Path, typer.Argument(help="Writes NAME.key and NAME.key_secret.")]) -> None:

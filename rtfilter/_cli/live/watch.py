@@ -13,12 +13,13 @@ from typing import IO, Annotated
 
 import typer
 
-from .._errors import InputError
-from .._status import describe
-from .._transport.clients import Subscriber
-from .._types import Table
+from ..._errors import InputError
+from ..._status import describe
+from ..._transport.clients import Subscriber
+from ..._transport.estimates import columns, describe_quantities
+from ..._types import Table
+from ..options import Assignments
 from .connection import Key, ServerKey, Target, find_endpoint
-from .options import Assignments
 
 _LINES_A_SECOND = 20
 
@@ -52,10 +53,6 @@ def command(
     print(f"{received:,} estimates, {subscriber.lost:,} lost", file=sys.stderr)
 
 
-def _deviations(estimate: Table) -> list[float]:
-    return [math.sqrt(max(row[i], 0)) for i, row in enumerate(estimate["cov"])]
-
-
 def _print_json(estimate: Table) -> None:
     print(json.dumps(estimate), flush=True)
 
@@ -63,18 +60,21 @@ def _print_json(estimate: Table) -> None:
 def _printer() -> Callable[[Table], None]:
     """A terminal gets a readable number of lines, and every change of status; a pipe gets all."""
     pause = 1 / _LINES_A_SECOND if sys.stdout.isatty() else 0
-    shown_at, shown_status = -math.inf, 0
+    shown_at = -math.inf
+    shown_status: int | None = 0
 
     def show(estimate: Table) -> None:
         nonlocal shown_at, shown_status
-        if time.monotonic() - shown_at < pause and estimate["status"] == shown_status:
+        if time.monotonic() - shown_at < pause and estimate.get("status") == shown_status:
             return
-        shown_at, shown_status = time.monotonic(), estimate["status"]
-        states = zip(estimate["x"].items(), _deviations(estimate), strict=True)
+        shown_at, shown_status = time.monotonic(), estimate.get("status")
         parts = [f"id={estimate['id']!r}"] if "id" in estimate else []
-        parts += [f"t={estimate['t']:.3f}", *(f"{name}={x:.6g}+-{std:.2g}" for (name, x), std in states)]
-        parts += [f"{estimate['latency_ns'] / 1e3:.1f} us", describe(estimate["status"])]
-        print("  ".join(parts) + ("" if estimate["valid"] else "  NOT VALID"), flush=True)
+        parts += [f"t={estimate['t']:.3f}"] if "t" in estimate else []
+        parts += describe_quantities(estimate)
+        parts += [f"{estimate['latency_ns'] / 1e3:.1f} us"] if "latency_ns" in estimate else []
+        parts += [describe(estimate["status"])] if "status" in estimate else []
+        parts += [] if estimate.get("valid", True) else ["NOT VALID"]
+        print("  ".join(parts), flush=True)
 
     return show
 
@@ -82,7 +82,7 @@ def _printer() -> Callable[[Table], None]:
 @contextlib.contextmanager
 def _recording(path: Path) -> Iterator[Callable[[Table], None]]:
     """Row by row, not atomically: a recording that is killed after days should keep what it has."""
-    from .._logs.writer import safe_cell
+    from ..._logs.writer import safe_cell
 
     try:
         file: IO[str] = path.open("x" if path.is_file() else "w", newline="", encoding="utf-8", buffering=1)
@@ -92,13 +92,10 @@ def _recording(path: Path) -> Iterator[Callable[[Table], None]]:
 
     def record(estimate: Table) -> None:
         nonlocal has_header
-        names, stream = list(estimate["x"]), estimate.get("id", "")
+        row = columns(estimate)
         if not has_header:
-            header = ["t", *names, *(f"{name}_std" for name in names), "status", "valid", "latency_ns", "id"]
-            has_header = bool(file.write(",".join(map(safe_cell, header)) + "\n"))
-        cells = [estimate["t"], *estimate["x"].values(), *_deviations(estimate), estimate["status"]]
-        cells += [int(estimate["valid"]), estimate["latency_ns"], stream]
-        file.write(",".join(safe_cell(cell) if isinstance(cell, str) else repr(cell) for cell in cells) + "\n")
+            has_header = bool(file.write(",".join(safe_cell(title) for title, _ in row) + "\n"))
+        file.write(",".join(safe_cell(cell) if isinstance(cell, str) else repr(cell) for _, cell in row) + "\n")
 
     try:
         yield record

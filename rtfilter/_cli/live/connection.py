@@ -5,16 +5,19 @@ from typing import Annotated
 
 import typer
 
-from .._config import blaming
-from .._errors import ConfigError, InputError
-from .._transport.endpoints import check_endpoint, placement, reachable
-from .options import open_config
+from ..._config import blaming
+from ..._errors import ConfigError, InputError
+from ..._transport.clients import Controller
+from ..._transport.endpoints import check_endpoint, placement, reachable
+from ..._types import Table
+from ..options import open_config
 
 Target = Annotated[
     str, typer.Argument(metavar="ENDPOINT", help="The endpoint, or the daemon's config.", show_default=False)
 ]
 Key = Annotated[Path | None, typer.Option(help="This client's .key_secret file, for a daemon that uses CURVE.")]
 ServerKey = Annotated[str | None, typer.Option(help="The daemon's public key, or its .key file.")]
+Stream = Annotated[str | None, typer.Option("--id", help="Only the stream with this id.")]
 Timeout = Annotated[float, typer.Option(min=0, max=1e6, help="Seconds to wait for the daemon.")]
 
 
@@ -34,8 +37,14 @@ def find_endpoint(target: str, table: str, assignments: list[str] | None) -> tup
         return reachable(check_endpoint(config.control.bind, "control.bind")), False
 
 
-def stream_id(text: str | None) -> str | int | None:
-    """Digits are an integer id, unless they are in quotes."""
-    if text is None:
-        return None
-    return int(text) if text.removeprefix("-").isdecimal() and len(text) < 19 else text.strip('"')
+def ask(
+    target: str,
+    assignments: list[str] | None,
+    key: Path | None,
+    server_key: str | None,
+    command: str,
+    timeout: float,
+    **fields: object,
+) -> Table:
+    with Controller(find_endpoint(target, "control", assignments)[0], key, server_key) as controller:
+        return controller.ask(command, timeout, **fields)

@@ -1,0 +1,35 @@
+from ..numerics.memory cimport Arena
+from .unpack cimport Cursor, Item
+
+
+cdef struct Field:
+    # A key's value in a message. An absent one is nil, and has no contents.
+    Item item
+    Cursor contents
+
+
+cdef struct Name:
+    const char* text
+    Py_ssize_t size
+    int first           # the values that it names: one, or a whole vector
+    int count
+
+
+cdef struct Layout:
+    # A flat list of values, and the names that a map may use for them.
+    int count
+    int name_count
+    Name* names
+
+
+cdef Layout make_layout(Arena arena, names, groups) except *
+
+# NULL if the item is none of the names.
+cdef const Name* find_name(const Item* item, const Layout* layout) noexcept nogil
+
+# From a number, an array in order or a map by name; what is missing is NaN. If it `spreads`, one number serves all
+# components of the whole or of a vector.
+cdef bint read_values(const Field* field, const Layout* layout, double* values, bint spreads) noexcept nogil
+
+# From a list of rows, or a number if there is one row.
+cdef bint read_matrix(const Field* field, int side, double* values) noexcept nogil

@@ -1,0 +1,1 @@
+"""What the daemon says of itself: its status, its metrics and its log."""

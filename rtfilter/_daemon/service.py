@@ -1,0 +1,56 @@
+"""The filter that the loop serves, and the way in which other threads ask the loop for something."""
+
+import time
+from dataclasses import dataclass
+
+from .._api.assembly import Assembly
+from .._config import Config
+from .._native.daemon import Chores, Copier, Loop, Recorder, Server
+from .._types import Array
+from .sockets import Sockets
+
+_POLL_SECONDS = 0.0005
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What a reload replaces, all at once."""
+
+    assembly: Assembly
+    server: Server
+
+    @property
+    def config(self) -> Config:
+        return self.assembly.setup.config
+
+
+class Service:
+    def __init__(self, assembly: Assembly, sockets: Sockets, recorder: Recorder | None, avx2_rests: bool) -> None:
+        config, self._outlet = assembly.setup.config, sockets.outlet.port
+        server = Server(config, assembly.streams, published_moments(assembly), self._outlet, recorder)
+        self.tuning = Tuning(assembly, server)
+        self.chores = Chores(server)
+        self.copier = None if config.checkpoint.path is None else Copier(server)
+        self.loop = Loop(config, server, self.chores, self.copier, sockets.inlet.port, avx2_rests)
+
+    def do(self, chore: str, stream: bytes = b"", request: Array | None = None, heir: Server | None = None) -> int:
+        """Waits for the loop, and returns how many streams it found. Only one thread may ask."""
+        self.chores.ask(chore, stream, request, heir)
+        self.loop.wake()
+        while self.chores.busy:
+            time.sleep(_POLL_SECONDS)
+        return self.chores.count
+
+    def prepare(self, assembly: Assembly) -> Tuning:
+        config, before = assembly.setup.config, self.tuning.server
+        return Tuning(
+            assembly, Server(config, assembly.streams, published_moments(assembly), self._outlet, None, before)
+        )
+
+    def retune(self, tuning: Tuning) -> None:
+        self.do("reload", heir=tuning.server)
+        self.tuning = tuning
+
+
+def published_moments(assembly: Assembly) -> list[str]:
+    return assembly.higher_names if assembly.setup.config.publish.moments else []
