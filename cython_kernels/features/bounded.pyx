@@ -10,7 +10,7 @@ from libc.math cimport ceil, fabs, rint, sqrt
 from libc.string cimport memcpy
 
 from ..core.kernel cimport FAILED, OK, Kernel, Observation
-from ..gaussian.bounds cimport Bounds
+from ..gaussian.bounds cimport PREDICTED, READ, UNDER_WAY, Bounds, Cause
 from ..gaussian.gaussian_sum cimport GaussianSum
 from ..gaussian.rotation_points cimport fold_into_anchors
 from ..numerics.cholesky_factors cimport expand
@@ -23,17 +23,18 @@ cdef double PIECES_PER_DEVIATION = 4    # of a prediction that would end so many
 
 @cython.final
 cdef class Bounded(Wrapper):
-    cdef readonly Bounds bounds
+    cdef Bounds bounds
     cdef GaussianSum gaussian_sum       # or None
     cdef bint has_particles
+    cdef bint followed                  # the motion of other states depends on a bounded one
     cdef double* inside
 
-    def __init__(self, Kernel inner not None, limits):
+    def __init__(self, Kernel inner not None, limits, bint followed):
         super().__init__(inner)
-        self.bounds, self.inside = Bounds(limits), self.arena.doubles(self.n)
+        self.bounds, self.followed, self.inside = Bounds(limits), followed, self.arena.doubles(self.n)
         self.gaussian_sum = self.base if isinstance(self.base, GaussianSum) else None
         self.has_particles = self.has_samples and self.base.weighs_points
-        self.confine(False)
+        self.confine(PREDICTED)
         self.finish()
 
     cdef void restart(self) noexcept nogil:
@@ -41,10 +42,10 @@ cdef class Bounded(Wrapper):
         self.bounds.clip(self.state, 1)
         self.inner.restart()
         if self.has_particles:
-            self.confine(False)
+            self.confine(PREDICTED)
 
     cdef int predict(self, double t, double dt) noexcept nogil:
-        """One that goes far outside is taken again in pieces, since other states may follow the bounded one."""
+        """One that fails, or takes other states along far beyond a bound, is taken again in pieces."""
         self.attach()
         self.keep()
         cdef int status = self.predict_piece(t, dt, 1)
@@ -56,7 +57,7 @@ cdef class Bounded(Wrapper):
             self.go_back()
             return self.predict_in_pieces(t, dt, <int>pieces)
         if not status & FAILED:
-            self.confine(False)
+            self.confine(PREDICTED)
         return status
 
     cdef int predict_in_pieces(self, double t, double dt, int pieces) noexcept nogil:
@@ -67,7 +68,7 @@ cdef class Bounded(Wrapper):
             status |= self.predict_piece(t + done, end - done, 1.0 / pieces)
             if status & FAILED:
                 break
-            self.confine(False)
+            self.confine(UNDER_WAY if piece < pieces else PREDICTED)
             done = end
         return status
 
@@ -75,7 +76,7 @@ cdef class Bounded(Wrapper):
         """How far the mean is outside, in standard deviations."""
         cdef int n = self.n, i
         cdef double worst = 0
-        if self.bounds.contain(self.state):
+        if not self.followed or self.bounds.contain(self.state):
             return 0
         self.refresh_cov()
         memcpy(self.inside, self.state, n * sizeof(double))
@@ -93,7 +94,7 @@ cdef class Bounded(Wrapper):
         if self.gaussian is None and self.gaussian_sum is None:
             status |= self.inner.finish()
         if not status & FAILED:
-            self.confine(True)
+            self.confine(READ)
         return status
 
     cdef int finish(self) noexcept nogil:
@@ -103,27 +104,28 @@ cdef class Bounded(Wrapper):
         self.bounds.clip(self.state, 1)
         return status
 
-    cdef void confine(self, bint informed) noexcept nogil:
-        """`informed` says that a reading has moved the estimate last. The moments must be up to date."""
+    cdef void confine(self, Cause cause) noexcept nogil:
+        """The moments must be up to date."""
         cdef Py_ssize_t stride = 0, count = 0, k
         cdef double* points = self.samples(&stride, &count)
         if self.has_particles:
             for k in range(count):
-                self.bounds.clip(points + k, stride)
-            self.bounds.clip(self.state, 1)
+                self.bounds.stop(points + k, stride, cause)
+            if cause == UNDER_WAY:
+                self.inner.finish()
         elif self.gaussian_sum is not None:
-            self.gaussian_sum.confine(self.bounds, informed)
+            self.gaussian_sum.confine(self.bounds, cause)
         elif not self.bounds.contain(self.state):
-            self.move_mean(informed, points, stride)
+            self.move_mean(cause, points, stride)
 
-    cdef void move_mean(self, bint informed, double* members, Py_ssize_t stride) noexcept nogil:
+    cdef void move_mean(self, Cause cause, double* members, Py_ssize_t stride) noexcept nogil:
         """An ensemble moves as a whole: members stopped one by one would lose the spread that lets them leave."""
         cdef Py_ssize_t n = self.n, i
         memcpy(self.inside, self.state, n * sizeof(double))
-        if informed:
+        if cause == READ:
             self.refresh_cov()
             self.bounds.project(self.inside, self.state + n)
-        self.bounds.clip(self.inside, 1)
+        self.bounds.stop(self.inside, 1, cause)
         for i in range(n if members != NULL else 0):
             affine(members + i * stride, self.inside[i] - self.state[i], 1, members + i * stride, stride)
         memcpy(self.state, self.inside, n * sizeof(double))

@@ -31,6 +31,14 @@ cdef class Bounds:
         for b in range(self.count):
             x[self.states[b] * stride] = clipped(x[self.states[b] * stride], self.lows[b], self.highs[b])
 
+    cdef void stop(self, double* x, Py_ssize_t stride, Cause cause) noexcept nogil:
+        cdef double* value
+        cdef int b
+        for b in range(self.count if cause == UNDER_WAY else 0):
+            value = x + self.states[b] * stride
+            value[0] = 2 * clipped(value[0], self.lows[b], self.highs[b]) - value[0]
+        self.clip(x, stride)
+
     cdef double project(self, double* mean, const double* cov) noexcept nogil:
         """Hildreth's method: each bound in turn takes its push back, and pushes again as far as it must."""
         cdef int n = self.n, b, i, j

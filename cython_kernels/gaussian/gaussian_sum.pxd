@@ -4,7 +4,7 @@ from ..core.kernel cimport Kernel, Observation
 from ..dynamics.flow cimport Flow
 from ..dynamics.point_motion cimport Cloud
 from .beliefs cimport Belief
-from .bounds cimport Bounds
+from .bounds cimport Bounds, Cause
 from .hessians cimport Curvature
 from .reading_pool cimport ReadingPool
 from .second_order_update cimport SecondOrderUpdate
@@ -36,7 +36,7 @@ cdef class GaussianSum(Kernel):
     cdef double* work
 
     # Brings each part's mean inside. If a reading has put it outside, the part loses weight by the distance.
-    cdef void confine(self, Bounds bounds, bint informed) noexcept nogil
+    cdef void confine(self, Bounds bounds, Cause cause) noexcept nogil
 
     cdef inline void attach(self) noexcept nogil
     cdef void begin_step(self) noexcept nogil

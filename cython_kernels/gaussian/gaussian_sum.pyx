@@ -21,7 +21,7 @@ from .beliefs cimport (
     restart_belief,
     settle_belief,
 )
-from .bounds cimport Bounds
+from .bounds cimport READ, Bounds, Cause
 from .ekf cimport linearise_reading
 from .hessians cimport Curvature
 from .reading_pool cimport ReadingPool
@@ -220,16 +220,16 @@ cdef class GaussianSum(Kernel):
         self.curvature.probe_sensor(obs, &belief)
         return self.curvature.nonlinearity(self.work) > NO_BEND
 
-    cdef void confine(self, Bounds bounds, bint informed) noexcept nogil:
+    cdef void confine(self, Bounds bounds, Cause cause) noexcept nogil:
         cdef Part part
         cdef int index
         cdef bint moved = False
         self.attach()
         for index in range(self.mixture.count()):
             part, self.log_densities[index] = self.mixture.part(index), 0
-            if informed and not bounds.contain(part.mean):
+            if cause == READ and not bounds.contain(part.mean):
                 self.log_densities[index], moved = -bounds.project(part.mean, part.cov) / 2, True
-            bounds.clip(part.mean, 1)
+            bounds.stop(part.mean, 1, cause)
         if moved:
             self.mixture.reweigh(self.log_densities)
             self.mixture.prune()

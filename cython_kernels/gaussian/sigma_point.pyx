@@ -21,6 +21,7 @@ from .ekf cimport ExtendedKalman
 from .rotation_points cimport curve_points, narrow_turns, straighten_points
 
 cdef double GOLDEN = 0.6180339887498949
+cdef double TURN_ERROR = 1e-5           # of the points' mean, per radian turned and per unit of variance
 cdef double SETTLED_READING = 1e-10     # the squared move of a predicted reading, in standard deviations of its noise
 
 
@@ -167,7 +168,7 @@ cdef class SigmaPointFilter(ExtendedKalman):
         if self.system.additive or not self.average_noise(t):
             memcpy(self.noise, slope + n * n, n * n * sizeof(double))
             status = OK if self.system.additive else REPAIRED
-        if self.follow_points(self.values):
+        if self.follow_points(self.values, 0):
             return status
         memcpy(self.state, image, n * sizeof(double))
         self.carry(slope, self.noise)
@@ -177,20 +178,36 @@ cdef class SigmaPointFilter(ExtendedKalman):
         """The mean's path sets the substeps, shortened where the drift is stiffer two standard deviations out."""
         cdef int n = self.n, budget = self.system.max_substeps, status = OK
         cdef double left = dt, now, h
+        cdef double longest = GOLDEN * dt if self.system.time_varying and budget > 1 else dt
+        self.flow.span = dt
+        self.cloud.spread.forget_leftover()
         while left > 1e-12 * dt and not status & FAILED:
             now = t + (dt - left)
             if self.square_root:
                 expand(n, self.belief().chol, self.state + n)
             memcpy(self.cloud.guide, self.state, (n + n * n) * sizeof(double))
             h = 2 * self.cloud.longest_step(now, left / 2)  # the points go in two halves
-            if self.system.time_varying and h == dt and budget > 1:
-                h *= GOLDEN
-            h = self.flow.substep(self.cloud.guide, self.state + n, now, h, &budget)
+            h = self.flow.substep(self.cloud.guide, self.state + n, now, min(h, longest), &budget)
             if h == 0:
                 return status | self.finish_stiffly(now, left)
             status |= self.substep(now, h)
-            left -= h
+            if self.system.rotation_count:
+                self.trust_guide()
+            left, longest = left - h, self.flow.next_step
         return status
+
+    cdef void trust_guide(self) noexcept nogil:
+        """Where a rotation's points differ from the mean's path only by their errors of integration, the path counts."""
+        cdef int n = self.n, at, i
+        cdef const double* guide
+        cdef double apart, variance
+        for at in self.system.rotation_at[:self.system.rotation_count]:
+            guide, apart, variance = self.cloud.guide + at, 0, 0
+            for i in range(at, at + 3):
+                apart += (self.state[i] - self.cloud.guide[i]) ** 2
+                variance += self.state[n + i * n + i]
+            if apart < (TURN_ERROR * variance) ** 2 * inner(3, guide, guide):
+                memcpy(self.state + at, guide, 3 * sizeof(double))
 
     cdef int finish_stiffly(self, double t, double dt) noexcept nogil:
         """Out of substeps: the linearisation at the mean goes the rest of the way."""
@@ -213,7 +230,7 @@ cdef class SigmaPointFilter(ExtendedKalman):
                 memset(self.noise, 0, n * n * sizeof(double))
             self.place_to_move()
             self.cloud.drift(self.points, t + half * h / 2, h / 2)
-            if not self.follow_points(self.points):
+            if not self.follow_points(self.points, h / 2):
                 status |= self.follow_mean(t + half * h / 2, h / 2)
             if not self.system.additive:
                 status |= self.find_noise(half + 1, t + (half + 1) * h / 2, h / 6 if half else 4 * h / 6)
@@ -221,7 +238,7 @@ cdef class SigmaPointFilter(ExtendedKalman):
                 self.carry(self.slopes, self.noise)
         return status
 
-    cdef bint follow_points(self, double* moved) noexcept nogil:
+    cdef bint follow_points(self, double* moved, double elapsed) noexcept nogil:
         """Takes the moments from the moved points and adds `noise`. False, with no change, if a point is lost."""
         cdef int n = self.n, i
         if self.system.rotation_count:
@@ -230,6 +247,8 @@ cdef class SigmaPointFilter(ExtendedKalman):
             return False
         for i in range(n):
             self.state[i] = self.widened[i]
+        if elapsed:
+            self.cloud.spread.carry_leftover(self.slopes, self.scatter, elapsed)
         for i in range(n * n):
             self.scatter[i] += self.noise[i]
         self.carry(self.slopes, self.scatter)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._config import formula
 from .._errors import ConfigError
 from .._native.core import Kernel
 from .._native.features import Bounded, Modes, Rotations
@@ -32,11 +33,20 @@ def _build_one(setup: Setup, options: Any) -> Kernel:
     kernel = readings.wrap(setup, builder_of(setup.kind).build(setup, options))
     if setup.config.model.rotations:
         kernel = Rotations(kernel)
-    return Bounded(kernel, setup.config.model.bounds) if _has_bounds(setup) else kernel
+    return Bounded(kernel, setup.config.model.bounds, _bounds_are_followed(setup)) if _has_bounds(setup) else kernel
 
 
 def _has_bounds(setup: Setup) -> bool:
     return bool(np.isfinite(setup.config.model.bounds).any())
+
+
+def _bounds_are_followed(setup: Setup) -> bool:
+    model = setup.config.model
+    bounded = {("state", int(i)) for i in np.flatnonzero(np.isfinite(model.bounds).any(axis=1))}
+    return any(
+        (bounded - {("state", i)}).intersection(formula.leaves(motion, *noise))
+        for i, (motion, noise) in enumerate(zip(model.motion, model.noise, strict=True))
+    )
 
 
 def _check_kind(setup: Setup) -> None:
