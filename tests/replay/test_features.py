@@ -131,7 +131,7 @@ def test_the_picture_has_rotations_outputs_and_modes(run, simulate, tmp_path, mo
     monkeypatch.setattr(Picture, "save", lambda self, _, *arguments: drawn.append(draw(self, *arguments)))
     simulate(tables, 30)
     _, out = run(tables, picture=tmp_path / "out.png")
-    panels = {axes.get_title("left"): axes for axes in drawn[0].axes}
+    panels = {axes.get_title(): axes for axes in drawn[0].axes}
     for title, column in (("q_y", "q_y"), ("p_y", "p_y"), ("sum", "sum"), ("sum: std", "sum_std")):
         np.testing.assert_array_equal(panels[title].lines[0].get_ydata(), out[column])
     np.testing.assert_array_equal(panels["modes: the likeliest"].lines[0].get_ydata(), out["wild_probability"] > 0.5)
