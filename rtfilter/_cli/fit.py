@@ -11,6 +11,7 @@ import typer
 
 from .._errors import InputError, missing_extra
 from .._output.files import STANDARD_STREAM, atomic_output, refuse_to_overwrite
+from .log_options import Stream, for_recording
 from .options import Assignments, ConfigPath, open_config
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def command(
         str | None,
         typer.Option("--from", metavar="TIME", help="Score only the rows from this time on. Every row is filtered."),
     ] = None,
+    stream: Stream = None,
     assignments: Assignments = None,
 ) -> None:
     """Find the parameters and noise levels that explain a log best, and write them to a new config."""
@@ -60,7 +62,7 @@ def command(
         if output.exists():
             raise InputError(f"{output} exists. Name the new config with -o, which may replace a file")
     with atomic_output(output) as file:
-        readings = read_whole_log(opened, log)
+        readings = read_whole_log(for_recording(opened, stream), log)
         with open_ended_progress("Fitting", "trials") as (on_stage, on_trial):
             found = fit(opened, readings, free or (), on_trial, to_truth=truth, start=start, on_stage=on_stage)
         file.write(rewritten(config, with_file_names(found.tables, config, output)))

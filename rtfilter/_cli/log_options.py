@@ -5,7 +5,12 @@ from typing import Annotated
 
 import typer
 
-LogPath = Annotated[Path, typer.Argument(metavar="LOG", help="The CSV log; - is standard input.", show_default=False)]
+from .._config import Config
+
+LogPath = Annotated[
+    Path,
+    typer.Argument(metavar="LOG", help="The CSV log or flight recording; - is standard input.", show_default=False),
+]
 Start = Annotated[
     str | None,
     typer.Option(
@@ -18,3 +23,13 @@ Start = Annotated[
 Smooth = Annotated[
     bool, typer.Option("--smooth", help="Let each estimate use later readings too. Holds the whole log in memory.")
 ]
+Stream = Annotated[str | None, typer.Option("--id", help="Which stream of a flight recording to read.")]
+AsRecorded = Annotated[
+    bool, typer.Option("--as-recorded", help="Use the tuning in a flight recording, although the config's differs.")
+]
+
+
+def for_recording(config: Config, stream: str | None, as_recorded: bool = False) -> Config:
+    keys = {"log.id": stream, "log.as_recorded": as_recorded or None}
+    chosen = {key: value for key, value in keys.items() if value is not None}
+    return config.replace(chosen) if chosen else config

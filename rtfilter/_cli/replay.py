@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .log_options import LogPath, Smooth, Start
+from .log_options import AsRecorded, LogPath, Smooth, Start, Stream, for_recording
 from .options import Assignments, ConfigPath, open_config
 
 
@@ -20,11 +20,14 @@ def command(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a picture: .png, .svg or .pdf.")] = None,
     start: Start = None,
     smooth: Smooth = False,
+    stream: Stream = None,
+    as_recorded: AsRecorded = False,
     assignments: Assignments = None,
 ) -> None:
     """Filter a log, and report errors against truth, innovation statistics and counts."""
     from .._output.files import STANDARD_STREAM
     from .._replay import replay
 
-    summary = replay(open_config(config, assignments), log, output, plot, start, smooth)
+    opened = for_recording(open_config(config, assignments), stream, as_recorded)
+    summary = replay(opened, log, output, plot, start, smooth)
     print(summary, file=sys.stderr if STANDARD_STREAM in (output, plot) else sys.stdout)

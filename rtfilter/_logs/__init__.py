@@ -1,15 +1,19 @@
 """Reads logs as people save them. docs/logs.md has the format."""
 
+import dataclasses
 import itertools
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
+
+import msgspec
 
 from .._config import Config
 from .._errors import InputError
 from .._output.files import STANDARD_STREAM
 from .chunk import Chunk, join
 from .header import find_header
+from .recording import MAGIC, read_recording
 from .rows import Rows
 from .source import Source
 
@@ -27,13 +31,19 @@ def read_log(config: Config, path: Path, on_progress: Callable[[int], None] | No
         print(f"rtfilter: warning: {name}: {message}", file=sys.stderr)
 
     try:
-        yield from _read(config, Source(path, config.log.encoding, on_progress), warn)
+        source = Source(path, config.log.encoding, on_progress)
+        if source.starts_with(MAGIC):
+            yield from read_recording(config, source.pieces, warn, None if path == STANDARD_STREAM else path)
+        else:
+            yield from _read(config, source, warn)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
 
 def read_whole_log(config: Config, path: Path) -> Chunk:
-    return join(list(read_log(config, path)))
+    """For studies, which vary the config: by default a recording's own tuning is not followed."""
+    log = msgspec.structs.replace(config.log, as_recorded=bool(config.log.as_recorded))
+    return join(list(read_log(dataclasses.replace(config, log=log), path)))
 
 
 def _read(config: Config, source: Source, warn: Callable[[str], None]) -> Iterator[Chunk]:

@@ -35,6 +35,15 @@ class Source:
         """Whether compressed data stopped before their end."""
         self.tail = b""
         """What follows the last line end, once all blocks are read."""
+        self.pieces = self._read_pieces()
+        """The file's own bytes, decompressed."""
+
+    def starts_with(self, magic: bytes) -> bool:
+        start = b""
+        while len(start) < len(magic) and magic.startswith(start) and (piece := next(self.pieces, b"")):
+            start += piece
+        self.pieces = itertools.chain([start], self.pieces)
+        return start.startswith(magic)
 
     def blocks(self) -> Iterator[bytes]:
         """Whole lines, each ending in a line feed."""
@@ -59,7 +68,7 @@ class Source:
             self.tail = held.rstrip(b"\0\x1a")
 
     def _decoded(self) -> Iterator[bytes]:
-        pieces = self._pieces()
+        pieces = self.pieces
         start = b""
         while len(start) < 4 and (piece := next(pieces, b"")):
             start += piece
@@ -77,7 +86,7 @@ class Source:
         except UnicodeError as error:
             raise InputError(f"the log is not in {encoding}: {error}. Correct log.encoding") from None
 
-    def _pieces(self) -> Iterator[bytes]:
+    def _read_pieces(self) -> Iterator[bytes]:
         """As much as there is at once, so that rows from a pipe are passed on as they come."""
         try:
             with contextlib.ExitStack() as stack:
