@@ -17,14 +17,15 @@ class StepCost(NamedTuple):
     """Every flag that a timed step raised."""
 
 
-def step_cost(estimator: Filter, t: Array, z: Array, u: Array | None) -> StepCost:
+def step_cost(estimator: Filter, t: Array, z: Array, u: Array | None, given: Array | None = None) -> StepCost:
     """The mean processor time of a row, over as many of these rows as a tenth of a second allows."""
     estimator.reset()
     stopwatch, statuses = Stopwatch(estimator), [np.zeros(0, np.intc)]
 
     def timed(count: int) -> float:
         def work(trial: int) -> None:
-            statuses[0] = estimator.run(t[:count], z[:count], None if u is None else u[:count]).status
+            inputs, values = (None if part is None else part[:count] for part in (u, given))
+            statuses[0] = estimator.run(t[:count], z[:count], inputs, given=values).status
 
         return stopwatch.least(work, _BUDGET_SECONDS / 4)
 
