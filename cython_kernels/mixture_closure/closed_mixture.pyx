@@ -3,10 +3,10 @@
 cimport cython
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport OK, REPAIRED, Kernel, Observation
+from ..core.kernel cimport OK, Kernel, Observation
 from ..core.system cimport System
+from ..gaussian.beliefs cimport Belief, belief_work, factor_room, restart_belief, settle_belief
 from ..gaussian.split_and_merge cimport Mixture, Part
-from ..numerics.linalg cimport is_semidefinite, make_semidefinite
 from ..numerics.memory cimport address, to_array
 from .atoms cimport Atoms
 from .closer cimport Closer
@@ -26,17 +26,19 @@ cdef class ClosedMixture(Kernel):
     cdef Mixture mixture
     cdef MixturePrediction prediction
     cdef MixtureUpdate updater
+    cdef double* work
 
     def __init__(self, System system not None, int axis, int parts, nodes, weights, is_linear, reads_others):
         """The nodes and weights are a rule for the unit Gaussian. The last two have a value per sensor."""
         cdef Py_ssize_t n = system.n
         if not (0 <= axis < n and 1 <= parts <= MOST_PARTS and len(nodes) <= MOST_NODES):
             raise ValueError("the axis, the number of parts or the number of nodes is out of range")
-        super().__init__(system, 2 * parts - 1 + parts * (1 + n + n * n))
+        super().__init__(system, 2 * parts - 1 + parts * (1 + n + n * n + factor_room(n)))
         self.axis, self.higher_count, self.mixture, self.weighs_points = axis, 2 * parts - 2, Mixture(n, parts), True
         closer = Closer(system, axis, Atoms(n, parts * MOST_NODES), self.mixture)
         self.prediction = MixturePrediction(closer, nodes, weights)
         self.updater = MixtureUpdate(closer, is_linear, reads_others)
+        self.work = self.arena.doubles(belief_work(n))
 
     def start_from(self, weights, means, covs):
         """Sets the state to a mixture of any size, which is closed if it does not fit."""
@@ -69,11 +71,14 @@ cdef class ClosedMixture(Kernel):
 
     cdef inline void attach(self) noexcept nogil:
         self.mixture.storage = self.state + self.n + self.n * self.n + self.higher_count
+        self.mixture.rooms = self.mixture.storage + 1 + self.mixture.capacity * (1 + self.n + self.n * self.n)
 
     cdef void restart(self) noexcept nogil:
         self.attach()
         self.mixture.storage[0] = self.mixture.part(0).weight[0] = 1
         memcpy(self.mixture.part(0).mean, self.state, (self.n + self.n * self.n) * sizeof(double))
+        cdef Belief belief = self.mixture.belief(0)
+        restart_belief(&belief, self.work)
         self.write_higher_moments()
 
     cdef int predict(self, double t, double dt) noexcept nogil:
@@ -86,11 +91,11 @@ cdef class ClosedMixture(Kernel):
 
     cdef int finish(self) noexcept nogil:
         cdef int status = OK, index
+        cdef Belief belief
         self.attach()
         for index in range(self.mixture.count()):
-            if not is_semidefinite(self.n, self.mixture.part(index).cov, self.check_work):
-                make_semidefinite(self.n, self.mixture.part(index).cov, self.check_work)
-                status = REPAIRED
+            belief = self.mixture.belief(index)
+            status |= settle_belief(&belief, self.system.careful, self.work)
         self.mixture.summarise(self.system.is_angle, self.state, self.state + self.n)
         self.write_higher_moments()
         return status | self.check_moments()

@@ -27,6 +27,7 @@ cdef class Closer:
     # The atoms must be tidy.
     cdef void close(self) noexcept nogil
 
+    cdef void fill_parts(self) noexcept nogil
     cdef void invert(self, double deviation, Inversion* line) noexcept nogil
     cdef void share_out(self, const Inversion* line) noexcept nogil
     cdef void regress(self, int index, double centre, double variance) noexcept nogil

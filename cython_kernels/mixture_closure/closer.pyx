@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.string cimport memcpy
 
 from ..core.system cimport System
+from ..gaussian.beliefs cimport Belief, restart_belief
 from ..gaussian.split_and_merge cimport Mixture, Part
 from ..numerics.cholesky_factors cimport divide_rows
 from ..numerics.linalg cimport cholesky, inner, transform_cov
@@ -29,6 +30,14 @@ cdef class Closer:
         self.shares, self.work = self.arena.doubles((mixture.capacity + 2) * stride), self.arena.doubles(6 * n * n)
 
     cdef void close(self) noexcept nogil:
+        cdef Belief belief
+        cdef int index
+        self.fill_parts()
+        for index in range(self.mixture.count()):
+            belief = self.mixture.belief(index)
+            restart_belief(&belief, self.work)
+
+    cdef void fill_parts(self) noexcept nogil:
         cdef int n = self.n, axis = self.axis, index
         cdef Inversion line
         cdef Part part

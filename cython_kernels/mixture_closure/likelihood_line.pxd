@@ -6,7 +6,7 @@ from ..core.system cimport System
 from ..gaussian.split_and_merge cimport Part
 from ..numerics.memory cimport Arena
 from .atoms cimport Atoms
-from .reading_pool cimport ReadingPool
+from .node_pool cimport NodePool
 
 cdef enum:
     MOST_NODES = 128
@@ -42,7 +42,7 @@ cdef class LikelihoodLine:
     cdef void begin(self, const Observation* obs, Part part, bint reads_others, double softness) noexcept nogil
 
     # Fills the rows for the present nodes. Unless `pool` is None, they also join it, as cells of this width.
-    cdef void weigh(self, ReadingPool pool, double spacing) noexcept nogil
+    cdef void weigh(self, NodePool pool, double spacing) noexcept nogil
 
     # Appends the posterior at a node as an atom with this weight.
     cdef void emit(self, int node, double weight, Atoms atoms) noexcept nogil

@@ -12,7 +12,7 @@ from ..numerics.memory cimport Arena, padded
 from ..numerics.vector cimport affine, fill, wrap_near
 from .atoms cimport Atoms, cut_along
 from .differences cimport PROBE_REACH, take_differences
-from .reading_pool cimport ReadingPool, condition_safely
+from .node_pool cimport NodePool, condition_safely
 
 
 @cython.final
@@ -83,7 +83,7 @@ cdef class LikelihoodLine:
                     total += values[a * stride + c * width] * values[b * stride + c * width]
                 cov[a * m + b] = total
 
-    cdef void weigh(self, ReadingPool pool, double spacing) noexcept nogil:
+    cdef void weigh(self, NodePool pool, double spacing) noexcept nogil:
         cdef const Observation* obs = self.obs
         cdef int m = obs.count, node, c
         cdef double* miss = self.small

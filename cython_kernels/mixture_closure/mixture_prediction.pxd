@@ -34,10 +34,12 @@ cdef class MixturePrediction:
 
     cdef int move_linearly(self, double t, double dt) noexcept nogil
     cdef int move_parts_alone(self, double t, double dt) noexcept nogil
+    cdef void carry(self, int index) noexcept nogil
     cdef int iterate(self, double t, double count) noexcept nogil
     cdef int integrate(self, double t, double dt) noexcept nogil
     cdef bint substep(self, double t, double h) noexcept nogil
     cdef double longest_step(self, double t, double left) noexcept nogil
+    cdef bint turns_far(self, double t, double h) noexcept nogil
     cdef double typical_rate(self, double t, double h) noexcept nogil
     cdef bint noise_outruns_series(self, double t, double h) noexcept nogil
     cdef void split(self, double noise_span) noexcept nogil

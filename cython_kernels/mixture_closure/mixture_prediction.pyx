@@ -6,8 +6,9 @@ from libc.string cimport memcpy
 
 from ..core.kernel cimport DEGENERATE, FAILED, OK, REPAIRED
 from ..dynamics.flow cimport Flow
+from ..gaussian.beliefs cimport Belief, belief_work, carry_belief, factor_belief
 from ..gaussian.split_and_merge cimport Part
-from ..numerics.linalg cimport inner, transform_cov
+from ..numerics.linalg cimport inner
 from ..numerics.memory cimport Arena
 from .atom_motion cimport AtomMotion
 from .atoms cimport cut_along
@@ -30,7 +31,7 @@ cdef class MixturePrediction:
         self.node_count = len(nodes)
         self.nodes, self.node_weights = self.arena.copy_doubles(nodes), self.arena.copy_doubles(weights)
         self.guide, self.noise = self.arena.doubles(n + n * n), self.arena.doubles(n * n)
-        self.point, self.work = self.arena.doubles(n), self.arena.doubles(5 * n + 2 * n * n)
+        self.point, self.work = self.arena.doubles(n), self.arena.doubles(5 * n + belief_work(n))
 
     cdef int advance(self, double t, double dt) noexcept nogil:
         if self.system.linear_motion and self.system.additive:
@@ -49,7 +50,7 @@ cdef class MixturePrediction:
             return status
         for index in range(self.mixture.count()):
             part = self.mixture.part(index)
-            transform_cov(n, self.flow.transition, part.cov, self.flow.noise, self.work)
+            self.carry(index)
             if index:
                 for i in range(n):
                     self.point[i] = part.mean[i] - self.guide[i]
@@ -66,8 +67,15 @@ cdef class MixturePrediction:
             if self.flow.propagate(part.mean, part.cov, t, dt) & FAILED:
                 part.weight[0] = 0
             else:
-                transform_cov(self.n, self.flow.transition, part.cov, self.flow.noise, self.work)
+                self.carry(index)
         return DEGENERATE if self.mixture.prune() else DEGENERATE | FAILED
+
+    cdef void carry(self, int index) noexcept nogil:
+        """A part's covariance along the flow's latest path."""
+        cdef Belief belief = self.mixture.belief(index)
+        if self.system.careful:
+            factor_belief(&belief)
+        carry_belief(&belief, self.flow.transition, self.flow.noise, self.work)
 
     cdef int iterate(self, double t, double count) noexcept nogil:
         cdef int status = DEGENERATE if count > self.system.max_substeps else OK, k
@@ -90,8 +98,8 @@ cdef class MixturePrediction:
             self.mixture.summarise(self.system.is_angle, self.guide, self.guide + n)
             memcpy(self.noise, self.motion.noise_at(self.guide, now), n * n * sizeof(double))
             h = self.longest_step(now, left)
-            if self.system.time_varying:
-                # The mean's own path shows how fast the formulas change with time.
+            if self.system.time_varying or self.turns_far(now, h):
+                # The mean's own path shows how fast the formulas change along it.
                 h = self.flow.substep(self.guide, self.guide + n, now, h, &guide_budget)
             if not (h > 0 and self.substep(now, h)):
                 break
@@ -132,6 +140,13 @@ cdef class MixturePrediction:
             else:
                 break
         return left / ceil(left / h - 1e-9)
+
+    cdef bint turns_far(self, double t, double h) noexcept nogil:
+        """Whether a periodic term goes through much of its period on the mean's tangent."""
+        cdef int i
+        for i in range(self.n):
+            self.point[i] = self.guide[i] + h * self.motion.linearisation[i]
+        return self.flow.turn(self.guide, t, self.point, t + h) > 1
 
     cdef double typical_rate(self, double t, double h) noexcept nogil:
         """The root mean square over points a standard deviation to each side of each part, with the noise to come."""

@@ -2,12 +2,13 @@ cimport cython
 
 from ..core.kernel cimport Observation
 from ..core.system cimport System
+from ..gaussian.reading_pool cimport ReadingPool
 from ..gaussian.split_and_merge cimport Mixture, Part
 from ..numerics.memory cimport Arena
 from .atoms cimport Atoms
 from .closer cimport Closer
 from .likelihood_line cimport LikelihoodLine
-from .reading_pool cimport ReadingPool
+from .node_pool cimport NodePool
 
 
 @cython.final
@@ -18,7 +19,8 @@ cdef class MixtureUpdate:
     cdef Atoms atoms
     cdef Closer closer
     cdef LikelihoodLine line
-    cdef ReadingPool pool
+    cdef NodePool pool
+    cdef ReadingPool part_pool
     cdef int* is_linear         # per sensor
     cdef int* reads_others      # per sensor: whether it depends on a state off the axis
 

@@ -8,14 +8,15 @@ from libc.math cimport INFINITY, ceil, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy
 
 from ..core.kernel cimport DEGENERATE, FAILED, OK, Observation
+from ..gaussian.beliefs cimport Belief, belief_work, factor_belief, fuse_belief
 from ..gaussian.ekf cimport linearise_reading
+from ..gaussian.reading_pool cimport ReadingPool
 from ..gaussian.split_and_merge cimport Part
-from ..numerics.linalg cimport fuse_in_turn, inner
 from ..numerics.memory cimport Arena
 from ..numerics.vector cimport exponentiate
 from .closer cimport Closer
 from .likelihood_line cimport MOST_NODES, LikelihoodLine, gaussian_log_peak, miss_cost
-from .reading_pool cimport ReadingPool
+from .node_pool cimport NodePool
 
 cdef int FIRST_NODES = 16
 cdef double FIRST_SPACING = 0.8     # in the part's standard deviations
@@ -36,17 +37,18 @@ cdef class MixtureUpdate:
     def __init__(self, Closer closer not None, is_linear, reads_others):
         cdef Py_ssize_t n = closer.n, m = closer.system.widest
         self.system, self.mixture, self.atoms, self.closer = closer.system, closer.mixture, closer.atoms, closer
-        self.line, self.pool, self.arena = LikelihoodLine(self.system, closer.axis), ReadingPool(m), Arena()
+        self.line, self.pool, self.arena = LikelihoodLine(self.system, closer.axis), NodePool(m), Arena()
         self.is_linear, self.reads_others = self.arena.copy_ints(is_linear), self.arena.copy_ints(reads_others)
         self.kept, self.finer = self.arena.ints(MOST_NODES), self.arena.doubles(MOST_NODES)
         self.log_densities = self.arena.doubles(self.mixture.capacity)
-        self.work = self.arena.doubles(m * (1 + 2 * n + m) + 3 * n)
+        self.work = self.arena.doubles(m * (1 + 2 * n) + 3 * n + belief_work(n))
+        self.part_pool = ReadingPool(n, m, self.mixture.capacity)
 
     cdef int fuse(self, Observation* obs) noexcept nogil:
         cdef int status = OK, index
-        self.pool.clear(obs.count)
         if self.is_linear[obs.sensor] and obs.dof == 0 and not obs.std_per_point:
             return self.fuse_linearly(obs)
+        self.pool.clear(obs.count)
         self.atoms.count, self.summit = 0, -INFINITY
         for index in range(self.mixture.count()):
             status |= self.add_posterior(obs, self.mixture.part(index))
@@ -66,31 +68,28 @@ cdef class MixtureUpdate:
 
     cdef int fuse_linearly(self, Observation* obs) noexcept nogil:
         """Kalman's update of each part, which is exact and needs no closing."""
-        cdef int n = self.system.n, m = obs.count, index, a, b
+        cdef int n = self.system.n, m = obs.count, status = OK, index, k
         cdef double* rows = self.work + obs.size * (1 + n)
-        cdef double* cov = rows + m * n
-        cdef double* scratch = cov + m * m
         cdef bint alone = self.mixture.count() == 1
-        cdef Part part
+        cdef Belief belief
+        self.part_pool.clear(m)
         for index in range(self.mixture.count()):
-            part = self.mixture.part(index)
-            linearise_reading(self.system, obs, part.mean, self.work, obs.innovation, rows)
+            belief = self.mixture.belief(index)
+            if self.system.careful:
+                factor_belief(&belief)
+            linearise_reading(self.system, obs, belief.mean, self.work, obs.innovation, rows)
             if not alone:
-                for a in range(m):
-                    for b in range(n):
-                        scratch[b] = inner(n, part.cov + b * n, rows + a * n)
-                    for b in range(a + 1):
-                        cov[a * m + b] = inner(n, scratch, rows + b * n) + (obs.variance[a] if a == b else 0)
-                self.pool.add(part.weight[0], obs.innovation, cov)
-            fuse_in_turn(n, part.mean, part.cov, m, rows, obs.variance, obs.innovation, obs.spread, scratch)
+                memcpy(self.part_pool.misses + index * m, obs.innovation, m * sizeof(double))
+                self.part_pool.add(obs, self.mixture.part(index).weight[0], &belief, rows)
+            status |= fuse_belief(&belief, m, rows, obs.variance, obs.innovation, obs.spread, rows + m * n)
             if alone:
-                return OK
+                return status
             self.log_densities[index] = m * gaussian_log_peak()
-            for a in range(m):
-                self.log_densities[index] -= (obs.innovation[a] ** 2 / obs.spread[a] + log(obs.spread[a])) / 2
-        self.pool.answer(obs)
+            for k in range(m):
+                self.log_densities[index] -= (obs.innovation[k] ** 2 / obs.spread[k] + log(obs.spread[k])) / 2
+        self.part_pool.answer(obs, self.mixture)
         obs.log_likelihood = self.mixture.reweigh(self.log_densities)
-        return OK if self.mixture.prune() else FAILED
+        return status if self.mixture.prune() else FAILED
 
     cdef int add_posterior(self, const Observation* obs, Part part) noexcept nogil:
         """Appends atoms whose weights are still logarithms."""

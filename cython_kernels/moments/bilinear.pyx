@@ -55,12 +55,11 @@ cdef class BilinearFilter(MomentFlow):
     cdef inline double* spread(self) noexcept nogil:
         return self.state + self.n + self.n * self.n
 
-    cdef void restart(self) noexcept nogil:
+    cdef void make_gaussian(self) noexcept nogil:
         self.powers.gaussian_spread(self.state + self.n, self.spread())
 
-    cdef int predict(self, double t, double dt) noexcept nogil:
+    cdef int predict_moments(self, double t, double dt) noexcept nogil:
         cdef int n = self.n, status, i
-        memcpy(self.origin, self.state, (n + n * n) * sizeof(double))
         if self.linear:
             self.powers.gaussian(self.state + n, self.means, self.m)
             status = self.flow.propagate(self.state, self.state + n, t, dt)
@@ -73,8 +72,12 @@ cdef class BilinearFilter(MomentFlow):
             return status
         status = self.iterate(t, dt) if self.system.period else self.integrate(t, dt)
         if not status & FAILED:
-            status |= self.finish()
-        return self.fall_back(t, dt) if status & FAILED else status
+            status |= self.mend_cov_slightly()
+        if status & FAILED:
+            return self.fall_back(t, dt)
+        if not self.powers.is_plausible(self.spread()):
+            return self.keep_if_confirmed(t, dt)
+        return status | self.finish_moments()
 
     cdef void move_errors(self, const double* noise_cov) noexcept nogil:
         """The error becomes `errors` plus independent noise. Leaves the substitution in `matrix`."""
@@ -156,6 +159,8 @@ cdef class BilinearFilter(MomentFlow):
             return FAILED
         for k in range(max(<int>count, 1)):
             self.system.env[0] = t + k * self.system.period
+            if not self.series.holds_for_motion(self.state, 1):
+                return FAILED
             self.expand_dynamics(self.state, self.trial)
             memcpy(self.state, self.trial, n * sizeof(double))
             memcpy(self.errors, self.model, n * m * sizeof(double))
@@ -169,7 +174,7 @@ cdef class BilinearFilter(MomentFlow):
             self.move_errors(self.noise)
         return OK
 
-    cdef int update(self, Observation* obs) noexcept nogil:
+    cdef int update_moments(self, Observation* obs) noexcept nogil:
         """One decorrelated component at a time, each expanded about the mean that the last one left."""
         cdef int m = self.m, k, j
         cdef double* h
@@ -217,13 +222,13 @@ cdef class BilinearFilter(MomentFlow):
                 spread[b * m + a] = spread[a * m + b]
         return total
 
-    cdef int finish(self) noexcept nogil:
+    cdef int finish_moments(self) noexcept nogil:
         cdef int m = self.m, status = self.mend_cov(), a
         if status == OK:
             memcpy(self.matrix, self.spread(), m * m * sizeof(double))
             self.measure_sizes(self.state, self.state)
             for a in range(m):
-                self.matrix[a * m + a] += SLACK * fabs(self.sizes[self.state_size - m * m + a * m + a]) + 1e-290
+                self.matrix[a * m + a] += SLACK * fabs(self.sizes[self.size - m * m + a * m + a]) + 1e-290
             if not is_semidefinite(m, self.matrix, self.work):
                 status = REPAIRED
         if status == REPAIRED:

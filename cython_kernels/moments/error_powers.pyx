@@ -5,6 +5,9 @@ from libc.string cimport memcpy, memset
 
 from ..numerics.memory cimport Arena
 
+cdef double LEAST_KURTOSIS = 1
+cdef double MOST_SIXTH_MOMENT = 1000    # in units of the variance cubed, where a Gaussian has 15
+
 
 @cython.final
 cdef class Powers:
@@ -36,6 +39,19 @@ cdef class Powers:
         for a in range(m):
             for b in range(m):
                 spread[a * m + b] = moments[self.product[a * m + b]] - moments[a] * moments[b]
+
+    cdef bint is_plausible(self, const double* spread) noexcept nogil:
+        cdef int m = self.m, first, square, cube
+        cdef double variance
+        for first in range(1, 1 + self.n):
+            square = self.product[first * m + first]
+            cube, variance = self.product[square * m + first], spread[first * m + first]
+            if cube < m and (
+                spread[first * m + cube] < LEAST_KURTOSIS * variance * variance
+                or spread[cube * m + cube] > MOST_SIXTH_MOMENT * variance * variance * variance
+            ):
+                return False
+        return True
 
     cdef void substitute(self, const double* polynomials, double* matrix) noexcept nogil:
         cdef int m = self.m, a, b, c

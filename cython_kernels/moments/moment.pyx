@@ -8,6 +8,7 @@ from libc.string cimport memset
 from ..core.kernel cimport DEGENERATE, FAILED, OK, REPAIRED, Observation, residual
 from ..core.program cimport Program
 from ..core.system cimport System
+from ..dynamics.spread cimport Spread
 from ..numerics.linalg cimport is_semidefinite
 from .moment_flow cimport MomentFlow
 
@@ -42,7 +43,7 @@ cdef class MomentFilter(MomentFlow):
             if name in programs:
                 self.expansions[<int>i] = <PyObject*>programs[name]
         self.arguments = self.arena.doubles(self.fuse.arguments)
-        self.result, self.other = self.arena.doubles(self.state_size + 2), self.arena.doubles(self.width)
+        self.result, self.other = self.arena.doubles(self.size + 2), self.arena.doubles(self.width)
         self.normal = self.arena.doubles(self.higher_count)
         self.side, self.matrix_slots = len(matrix_slots), self.arena.copy_ints(matrix_slots)
         self.matrix = self.arena.doubles(2 * self.side * self.side)
@@ -53,7 +54,7 @@ cdef class MomentFilter(MomentFlow):
     cdef inline double* higher(self) noexcept nogil:
         return self.state + self.n + self.n * self.n
 
-    cdef void restart(self) noexcept nogil:
+    cdef void make_gaussian(self) noexcept nogil:
         memset(self.higher(), 0, self.higher_count * sizeof(double))
         self.add_gaussian(1)
 
@@ -71,9 +72,9 @@ cdef class MomentFilter(MomentFlow):
 
     cdef inline void fuse_component(self, Observation* obs, int k) noexcept nogil:
         """Runs `fuse` on one decorrelated component, expanded about the present mean, into `result`."""
-        cdef double* expansion = self.arguments + self.state_size
+        cdef double* expansion = self.arguments + self.size
         cdef int i, j
-        copy(self.arguments, self.state, self.state_size)
+        copy(self.arguments, self.state, self.size)
         self.expand(obs, k, expansion)
         for j in range(k if obs.unmix != NULL else 0):
             self.expand(obs, j, self.other)
@@ -123,30 +124,35 @@ cdef class StableMomentFilter(MomentFilter):
     cdef Program diffuse        # without a drift: the state after dt, its last argument
     cdef Program motion         # else the rates of change, or the next state in discrete time
     cdef bint keeps_gaussian
+    cdef Spread spread
 
     def __init__(self, System system not None, dict programs, list powers, matrix_slots, bint zero_closure):
         super().__init__(system, programs, powers, matrix_slots)
         self.diffuse, self.motion = programs.get("diffuse"), programs.get("transition" if system.period else "rates")
         self.keeps_gaussian = system.period != 0 or not zero_closure
+        self.spread = Spread(system, self.flow)
 
-    cdef int predict(self, double t, double dt) noexcept nogil:
+    cdef int predict_moments(self, double t, double dt) noexcept nogil:
         cdef int status
         if self.diffuse is not None:
-            copy(self.arguments, self.state, self.state_size)
-            self.arguments[self.state_size] = dt
+            copy(self.arguments, self.state, self.size)
+            self.arguments[self.size] = dt
             self.diffuse.run(self.arguments, self.system.env, self.state)
             return OK
-        copy(self.origin, self.state, self.n + self.n * self.n)
         self.add_gaussian(-1)
         if self.linear:
             status = self.move_departures(t, dt)
             status |= self.predict_linearly(t, dt)
-        else:
-            status = self.move(t, dt)
-            if status & FAILED:
-                return self.fall_back(t, dt)
-        self.add_gaussian(1)
-        return status | self.mend()
+            self.add_gaussian(1)
+            return status | self.mend()
+        status = self.move(t, dt)
+        if not status & FAILED:
+            self.add_gaussian(1)
+            status |= self.mend_cov_slightly()
+        # Truncation 2 gives a square no variance, so a state that sums one would stay as certain as it began.
+        if status & FAILED or (self.system.period == 0 and self.spread.hides_variance(self.origin, self.state, t, dt)):
+            return self.fall_back(t, dt)
+        return status | self.keep_realisable()
 
     cdef int move_departures(self, double t, double dt) noexcept nogil:
         """Under linear dynamics they do not act on the mean and the covariance, so losing them spoils neither."""
@@ -161,7 +167,7 @@ cdef class StableMomentFilter(MomentFilter):
     cdef bint is_gaussian(self) noexcept nogil:
         cdef Py_ssize_t i
         self.measure_sizes(self.state, self.state)
-        for i in range(self.state_size - self.higher_count, self.state_size):
+        for i in range(self.size - self.higher_count, self.size):
             if fabs(self.state[i]) > ROUNDING * self.sizes[i]:
                 return False
         return True
@@ -175,8 +181,10 @@ cdef class StableMomentFilter(MomentFilter):
             return FAILED
         for k in range(max(<int>rint(dt / period), 1)):
             self.system.env[0] = t + k * period
+            if not self.series.holds_for_motion(self.state, 1):
+                return FAILED
             self.motion.run(self.state, self.system.env, self.result)
-            copy(self.state, self.result, self.state_size)
+            copy(self.state, self.result, self.size)
             status |= self.mend_midway()
             if status & FAILED:
                 break
@@ -187,7 +195,9 @@ cdef class StableMomentFilter(MomentFilter):
 
     cdef int mend_midway(self) noexcept nogil:
         self.add_gaussian(1)
-        cdef int status = self.mend()
+        cdef int status = self.mend_cov_slightly()
+        if not status & FAILED:
+            status |= self.keep_realisable()
         self.add_gaussian(-1)
         return status
 
@@ -195,17 +205,17 @@ cdef class StableMomentFilter(MomentFilter):
         cdef int status = self.mend_cov()
         return status if status & FAILED else status | self.keep_realisable()
 
-    cdef int update(self, Observation* obs) noexcept nogil:
+    cdef int update_moments(self, Observation* obs) noexcept nogil:
         cdef int status = OK, k
         for k in range(obs.count):
             self.fuse_component(obs, k)
-            copy(self.state, self.result, self.state_size)
-            obs.spread[k] = self.result[self.state_size]
-            if self.result[self.state_size + 1] > 0:
+            copy(self.state, self.result, self.size)
+            obs.spread[k] = self.result[self.size]
+            if self.result[self.size + 1] > 0:
                 status = REPAIRED
         return status
 
-    cdef int finish(self) noexcept nogil:
+    cdef int finish_moments(self) noexcept nogil:
         return self.mend()
 
 
@@ -220,7 +230,7 @@ cdef class EulerMomentFilter(MomentFilter):
     def __init__(self, System system not None, dict programs, list powers, matrix_slots):
         super().__init__(system, programs, powers, matrix_slots)
         self.motion = programs["rates"]
-        self.predicted, self.informed = self.arena.doubles(self.state_size), self.arena.doubles(self.state_size)
+        self.predicted, self.informed = self.arena.doubles(self.size), self.arena.doubles(self.size)
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         cdef double wanted = max(ceil(dt / self.system.max_step - 1e-9), 1)
@@ -231,7 +241,7 @@ cdef class EulerMomentFilter(MomentFilter):
                 self.absorb(self.predicted)
             self.system.env[0] = t + k * dt / count
             self.motion.run(self.state, self.system.env, self.predicted)
-            for i in range(self.state_size):
+            for i in range(self.size):
                 self.predicted[i] *= dt / count
         return DEGENERATE if wanted > count else OK
 
@@ -241,7 +251,7 @@ cdef class EulerMomentFilter(MomentFilter):
         for k in range(obs.count):
             self.fuse_component(obs, k)
             obs.spread[k] = obs.variance[k]
-            for i in range(self.state_size):
+            for i in range(self.size):
                 self.informed[i] += self.result[i]
         self.absorb(self.informed)
         return OK
@@ -253,6 +263,6 @@ cdef class EulerMomentFilter(MomentFilter):
 
     cdef void absorb(self, double* change) noexcept nogil:
         cdef Py_ssize_t i
-        for i in range(self.state_size):
+        for i in range(self.size):
             self.state[i] += change[i]
             change[i] = 0

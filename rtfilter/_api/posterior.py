@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError, suggestion
 from .._native.densities import DensityKernel
+from .._native.gaussian import GaussianSum
+from .._native.mixture_closure import ClosedMixture
 from .._native.particles import ParticleFilter
 from .._types import Array
 from .assembly import Assembly
@@ -12,6 +14,8 @@ from .assembly import Assembly
 _BLOCK = 2**20
 """How many pairs of a point and a term of its sum are worked on at once."""
 _STEPS_PER_CELL = (32, 16, 8)
+_PART_REACH = 8
+_STEPS_PER_PART = 2001
 
 
 class _LatticePosterior:
@@ -79,6 +83,35 @@ class _ParticlePosterior:
         return np.concatenate(sums, dtype=np.float64) / float(np.prod(np.sqrt(2 * np.pi) * np.diag(root)))
 
 
+class _MixturePosterior:
+    def __init__(self, kernel: GaussianSum | ClosedMixture) -> None:
+        self.weights, self.means, self.covs = kernel.parts()
+
+    def joint(self, points: Array) -> Array:
+        return self._summed(points, list(range(self.means.shape[1])))
+
+    def marginal(self, state: int, points: Array) -> Array:
+        return self._summed(points[:, None], [state])
+
+    def weighted_values(self, state: int) -> tuple[Array, Array]:
+        deviations = np.sqrt(self.covs[:, state, state])
+        steps = np.linspace(-_PART_REACH, _PART_REACH, _STEPS_PER_PART)
+        shares = np.exp(-0.5 * steps**2)
+        values = self.means[:, state, None] + deviations[:, None] * steps
+        return values.ravel(), np.outer(self.weights, shares / shares.sum()).ravel()
+
+    def reach(self, state: int, centre: float) -> float:
+        return float(np.max(np.abs(self.means[:, state] - centre) + _PART_REACH * np.sqrt(self.covs[:, state, state])))
+
+    def _summed(self, points: Array, states: list[int]) -> Array:
+        total = np.zeros(len(points))
+        for weight, mean, cov in zip(self.weights, self.means, self.covs, strict=True):
+            root = np.linalg.cholesky(cov[np.ix_(states, states)])
+            squares = np.sum(np.linalg.solve(root, (points - mean[states]).T) ** 2, axis=0)
+            total += weight * np.exp(-0.5 * squares - np.log(np.sqrt(2 * np.pi) * np.diag(root)).sum())
+        return total
+
+
 def density(assembly: Assembly, points: ArrayLike, state: str | None) -> Array:
     posterior, names = _posterior_of(assembly, "density"), assembly.setup.config.model.states
     if state is not None and state not in names:
@@ -89,7 +122,8 @@ def density(assembly: Assembly, points: ArrayLike, state: str | None) -> Array:
         where = where[..., None]
     if where.shape[-1:] != (len(states),):
         raise InputError(f"density: each point needs a value for {', '.join(names)}, got shape {where.shape}")
-    rows = where.reshape(1, -1, len(states))
+    scales = np.array(assembly.setup.config.model.scales)[states]
+    rows = where.reshape(1, -1, len(states)) / scales
     for column, i in enumerate(states):
         if assembly.setup.config.model.is_angle[i]:
             rows = _on_every_turn(rows, column, assembly.mean[i], posterior.reach(i, assembly.mean[i]))
@@ -99,7 +133,7 @@ def density(assembly: Assembly, points: ArrayLike, state: str | None) -> Array:
             values = posterior.joint(flat) if state is None else posterior.marginal(states[0], flat[:, 0])
     except (np.linalg.LinAlgError, FloatingPointError):
         raise InputError("density: the posterior has no spread in some direction, so it has no density") from None
-    summed: Array = values.reshape(rows.shape[:2]).sum(axis=0).reshape(where.shape[:-1])
+    summed: Array = values.reshape(rows.shape[:2]).sum(axis=0).reshape(where.shape[:-1]) / scales.prod()
     return summed
 
 
@@ -109,10 +143,12 @@ def quantiles(assembly: Assembly, probabilities: ArrayLike) -> Array:
     wanted = _finite(probabilities, "quantiles: probabilities")
     if ((wanted < 0) | (wanted > 1)).any():
         raise InputError("quantiles: a probability must lie between 0 and 1")
-    columns = []
-    for i, (mean, is_angle) in enumerate(zip(assembly.mean, assembly.setup.config.model.is_angle, strict=True)):
+    columns, model = [], assembly.setup.config.model
+    for i, (mean, is_angle) in enumerate(zip(assembly.mean, model.is_angle, strict=True)):
         values, weights = posterior.weighted_values(i)
-        values = _near(values, mean) if is_angle else values
+        if is_angle:
+            published = _near(mean, model.angle_lows[i] / model.scales[i] + np.pi)
+            values = _near(values, float(published)) * model.scales[i]
         order = np.argsort(values)
         order = order[weights[order] > 1e-15 * weights.max()]
         below = np.cumsum(weights[order]) - weights[order] / 2
@@ -120,15 +156,17 @@ def quantiles(assembly: Assembly, probabilities: ArrayLike) -> Array:
     return np.stack(columns, axis=-1)
 
 
-def _posterior_of(assembly: Assembly, call: str) -> _LatticePosterior | _ParticlePosterior:
-    kernel, cov = assembly.kernel, assembly.cov
+def _posterior_of(assembly: Assembly, call: str) -> _LatticePosterior | _ParticlePosterior | _MixturePosterior:
+    kernel, cov = assembly.kernel.innermost(), assembly.cov
+    if isinstance(kernel, GaussianSum | ClosedMixture):
+        return _MixturePosterior(kernel)
     if isinstance(kernel, DensityKernel):
         return _LatticePosterior(kernel)
     if isinstance(kernel, ParticleFilter):
         return _ParticlePosterior(kernel, cov)
     raise InputError(
         f"{call}: the kind {assembly.setup.kind!r} does not carry the posterior itself. "
-        "Use 'grid', 'yau_yau', 'direct' or 'sir'"
+        "Use 'grid', 'yau_yau', 'direct', 'sir', 'gaussian_sum', or 'moment' with closure = 'mixture'"
     )
 
 

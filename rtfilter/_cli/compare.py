@@ -25,7 +25,7 @@ def command(
             "--filter",
             metavar="KIND",
             help='A filter to run, with any options: "sir particles=500". Repeatable.',
-            show_default="every kind that applies",
+            show_default="every kind that applies, and other truncations and closures",
         ),
     ] = None,
     states: Annotated[
@@ -47,6 +47,9 @@ def command(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also write the figures to a .csv or .json.")
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw error against time a step in a .png, .svg or .pdf.")
+    ] = None,
     assignments: Assignments = None,
 ) -> None:
     """Run the filters that apply on the same data, and recommend the most accurate one that fits the deadline."""
@@ -65,15 +68,24 @@ def command(
     if dask and workers:
         raise InputError("--workers counts this machine's cores. Leave it out with --dask")
     refuse_to_overwrite(output, config, log)
+    refuse_to_overwrite(plot, config, log)
+    if plot:
+        from .._compare import picture
+
+        picture.format_of(plot)
     opened = open_config(config, assignments)
-    with atomic_output(output) if output else contextlib.nullcontext() as file:
+    with contextlib.ExitStack() as outputs:
+        file = outputs.enter_context(atomic_output(output)) if output else None
+        drawing = outputs.enter_context(atomic_output(plot, "wb")) if plot else None
         source = read_whole_log(opened, log) if log else Paths(range(paths or _PATHS), steps or _STEPS, seed or 0, dt)
-        study = Study(opened, source, filters or (), states or ())
+        study = Study(opened, source, filters or (), states or (), with_variants=True)
         where = executors.dask_executor(dask) if dask else executors.local_executor(workers)
         with where as executor, progress("Filtering", study.tasks) as advance:
             comparison = study.run(executor, advance)
         if output and file:
             writers[output.suffix.lower()](comparison, file)
+        if plot and drawing:
+            picture.save(comparison, drawing, picture.format_of(plot))
     print(*report.as_text(comparison, is_log=log is not None), sep="\n")
-    if opened.model.inputs and not log:
+    if not log and study.sample.u is not None and not study.sample.u.any():
         print("Every input was 0 on these paths. Compare on a log to see the filters under real inputs.")

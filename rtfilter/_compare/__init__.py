@@ -1,6 +1,7 @@
 """Runs several filters on the same data and scores them."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass, replace
@@ -8,11 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from .._api.cautions import ReadingWarning
 from .._api.filter import Filter
 from .._config import Config
 from .._errors import InputError, suggestion
 from .._logs import Chunk
-from .._trials.step_cost import step_cost
+from .._logs.layout import mean_columns
+from .._logs.truth import quantities
+from .._trials.step_cost import slow_step_seconds, step_cost
 from .candidates import Candidate, choose_candidates
 from .scores import Losses, Score, ranked, recommend, score
 from .trials import Paths, Tally, run_trials
@@ -38,7 +42,12 @@ class Comparison:
 
 class Study:
     def __init__(
-        self, config: Config, source: Paths | Chunk, filters: Sequence[str] = (), states: Sequence[str] = ()
+        self,
+        config: Config,
+        source: Paths | Chunk,
+        filters: Sequence[str] = (),
+        states: Sequence[str] = (),
+        with_variants: bool = False,
     ) -> None:
         self.source = source
         self.sample = source if isinstance(source, Chunk) else next(source.simulate(config))
@@ -51,7 +60,7 @@ class Study:
             sensors = config.tables["sensors"]
             config = config.replace({"sensors": {name: {**table, "gate": None} for name, table in sensors.items()}})
         self.config = config
-        self.candidates, self.refusals = choose_candidates(config, filters)
+        self.candidates, self.refusals = choose_candidates(config, filters, with_variants)
 
     @property
     def tasks(self) -> int:
@@ -74,7 +83,7 @@ class Study:
             len(tallies[self.candidates[0].name]),
             exact,
             deadline,
-            recommend(figures, losses, sound, deadline),
+            recommend(figures, losses, sound, deadline, hard=bool(self.config.timing.deadline)),
             self.refusals,
         )
 
@@ -104,11 +113,12 @@ class Study:
         exact = [each for each in self.candidates if each.exactness is not None and is_sound(tallies[each.name])]
         return [each.name for each in sorted(exact, key=lambda each: each.exactness or 0)]
 
-    def _time(self, candidate: Candidate) -> float:
-        """Here, and after the workers are done: the deadline is this machine's."""
-        log, rows = self.sample, slice(_TIMED_ROWS)
-        inputs = None if log.u is None else log.u[rows]
-        return step_cost(Filter(candidate.config), log.t[rows], log.z[rows], inputs).seconds
+    def _time(self, candidate: Candidate) -> tuple[float, float]:
+        """The mean step and a slow one: here, and after the workers are done, since the deadline is this machine's."""
+        log = self.sample.take(slice(_TIMED_ROWS))
+        arguments = Filter(candidate.config), log.t, log.z, log.u, log.given
+        with warnings.catch_warnings(action="ignore", category=ReadingWarning):
+            return step_cost(*arguments).seconds, slow_step_seconds(*arguments)
 
 
 def _split(paths: Paths) -> list[Paths]:
@@ -117,13 +127,21 @@ def _split(paths: Paths) -> list[Paths]:
 
 
 def _scored_states(config: Config, sample: Chunk, wanted: Sequence[str]) -> NDArray[np.bool_]:
-    states, has_truth = config.model.states, np.count_nonzero(~np.isnan(sample.truth), axis=0) > 0
+    """By the covariance's coordinates. A vector or a rotation may be named whole."""
+    model = config.model
+    has_truth = ~np.isnan(sample.truth[:, mean_columns(model)]).all(axis=0)
+    places = {name: slice(i, i + 1) for i, name in enumerate(model.states)}
+    places |= {each.name: each.coordinates for each in quantities(model)}
+    named = np.full(len(has_truth), not wanted)
     for name in wanted:
-        if name not in states:
-            raise InputError(f"--state {name}: unknown state. {suggestion(name, states)}")
-        if not has_truth[states.index(name)]:
-            raise InputError(f"--state {name}: the log has no values in a column true_{name}")
-    return np.array([name in wanted for name in states] if wanted else has_truth)
+        if name not in places:
+            raise InputError(f"--state {name}: unknown state. {suggestion(name, places)}")
+        if not has_truth[places[name]].any():
+            column = model.groups.get(name, [name])[0]
+            raise InputError(f"--state {name}: the log has no values in a column true_{column}")
+        named[places[name]] = True
+    scored: NDArray[np.bool_] = named & has_truth
+    return scored
 
 
 def _mean_interval(log: Chunk) -> float:

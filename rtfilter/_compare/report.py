@@ -27,7 +27,7 @@ def as_text(comparison: Comparison, is_log: bool) -> Iterator[str]:
         + "NEES and NIS should be near 1.\n"
     )
     table = [
-        ("Filter", "Error", "Ratio", "Blow-ups", "Degenerate", "NEES", "NIS", "Step"),
+        ("Filter", "Error", "Ratio", "Blow-ups", "Repaired", "Degenerate", "NEES", "NIS", "Step", "Slow step"),
         *map(_row, comparison.scores),
     ]
     yield aligned([row if comparison.exact else row[:2] + row[3:] for row in table]) + "\n"
@@ -44,10 +44,12 @@ def _row(each: Score) -> tuple[str, ...]:
         _with_error(each.error, each.error_se, ".4g", ".2g"),
         _with_error(each.ratio, each.ratio_se, *[".3f" if each.ratio < 100 else ".3g"] * 2),
         str(each.blow_ups),
+        f"{100 * each.repaired:.3g}%",
         f"{100 * each.degenerate:.3g}%",
         _with_error(each.nees, math.nan, ".3g", ""),
         _with_error(each.nis, math.nan, ".3g", ""),
         duration(each.step_seconds),
+        duration(each.slow_step_seconds),
     )
 
 
@@ -63,7 +65,7 @@ def _advice(comparison: Comparison) -> Iterator[str]:
     if best is None:
         yield f"No filter gives a usable estimate{limit}."
         return
-    yield f"Recommended: {best.filter}. No filter is clearly more accurate{limit}."
+    yield f"Recommended: {best.filter}. No filter is clearly more accurate{limit}, and none as good is faster."
     if best.blow_ups:
         yield "It too blew up at times: look at the model, its noise levels and its prior."
     cheap = fastest_near(comparison.scores, best, _NEARLY_AS_GOOD)

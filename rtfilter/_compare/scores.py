@@ -12,6 +12,8 @@ from .trials import Tally
 
 _SAME = 1e-3
 """Errors that differ by less than this share count as equal."""
+_CHANCE = 0.02
+"""And so do those within this share, if the paths cannot tell them apart."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Score:
     nees: float
     nis: float
     step_seconds: float
+    slow_step_seconds: float = 0.0
+    repaired: float = 0.0
 
 
 class Losses:
@@ -67,7 +71,8 @@ def _standard_error(shares: Array) -> float:
     return math.hypot(*shares) * math.sqrt(count / (count - 1)) if count > 1 else math.nan
 
 
-def score(name: str, tallies: Sequence[Tally], losses: Losses, exact: Losses | None, step_seconds: float) -> Score:
+def score(name: str, tallies: Sequence[Tally], losses: Losses, exact: Losses | None, times: Sequence[float]) -> Score:
+    """The times are those of the mean step and of a slow one."""
     survivors = [tally for tally, kept in zip(tallies, losses.kept, strict=True) if kept]
     error, shares = losses.mean(losses.kept)
     return Score(
@@ -79,7 +84,9 @@ def score(name: str, tallies: Sequence[Tally], losses: Losses, exact: Losses | N
         degenerate=sum(tally.degenerate for tally in tallies) / sum(tally.rows for tally in tallies),
         nees=sum(tally.nees for tally in survivors) / (sum(tally.nees_terms for tally in survivors) or math.nan),
         nis=sum(tally.nis for tally in survivors) / (sum(tally.readings for tally in survivors) or math.nan),
-        step_seconds=step_seconds,
+        step_seconds=times[0],
+        slow_step_seconds=max(times),
+        repaired=sum(tally.repaired for tally in tallies) / sum(tally.rows for tally in tallies),
     )
 
 
@@ -89,10 +96,14 @@ def ranked(scores: Sequence[Score]) -> list[Score]:
 
 
 def recommend(
-    scores: Sequence[Score], losses: Mapping[str, Losses], exact: Sequence[str], deadline: float
+    scores: Sequence[Score], losses: Mapping[str, Losses], exact: Sequence[str], deadline: float, hard: bool = True
 ) -> Score | None:
-    """The most accurate filter that fits the deadline; of equals, the fastest."""
-    fitting = ranked([each for each in scores if each.step_seconds <= deadline and math.isfinite(each.error)])
+    """The most accurate filter that fits the deadline; of equals, the fastest.
+
+    The slow steps must meet a `hard` deadline. Merely to keep up, the mean step must.
+    """
+    timely = [each for each in scores if max(each.step_seconds, hard * each.slow_step_seconds) <= deadline]
+    fitting = ranked([each for each in timely if math.isfinite(each.error)])
     if not fitting:
         return None
     best = fitting[0]
@@ -105,8 +116,13 @@ def recommend(
         and not losses[best.filter].clearly_beats(losses[each.filter])
     ]
     best = min(unbeaten, key=lambda each: each.step_seconds, default=best)
-    equals = [each for each in fitting if math.isclose(each.error, best.error, rel_tol=_SAME)]
-    return fastest_near(equals, best, _SAME)
+    equals = [
+        each
+        for each in fitting
+        if each.error <= best.error + _SAME * abs(best.error)
+        or not losses[best.filter].clearly_beats(losses[each.filter])
+    ]
+    return fastest_near(equals, best, _CHANCE)
 
 
 def fastest_near(scores: Sequence[Score], best: Score, share: float) -> Score:

@@ -11,6 +11,9 @@ from .._api.filter import Filter, Result
 from .._config import Config, read_config
 from .._errors import InputError
 from .._logs import Chunk
+from .._logs.layout import sensor_columns
+from .._logs.simulated import as_chunk
+from .._logs.truth import errors_against, rows_before_start
 from .._status import Status
 from .._trials.simulation import Simulator
 from .._types import Array, Table
@@ -32,6 +35,7 @@ class Tally(NamedTuple):
     rows: int
     degenerate: int
     blew_up: bool
+    repaired: int = 0
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ class Paths:
                     f"the model itself diverges or leaves a formula's domain on simulated path {number}, at "
                     f"t = {path.t[~sane][0]:g}. Use fewer --steps, or give a log"
                 )
-            yield Chunk(path.t, None, path.z, path.u if config.model.inputs else None, path.truth)
+            yield as_chunk(path)
 
 
 def run_trials(tables: Table, source: Paths | Chunk) -> list[Tally]:
@@ -70,11 +74,11 @@ def run_trials(tables: Table, source: Paths | Chunk) -> list[Tally]:
 
 
 def _tally(config: Config, estimator: Filter, log: Chunk, rows: slice) -> Tally:
-    ts, u, stamps = (None if part is None else part[rows] for part in (log.ts, log.u, log.t_ns))
-    result = estimator.run(ts, log.z[rows], u, ts_ns=stamps, innovations=True)
+    part = log.take(rows)
+    result = part.run(estimator)
     assert result.innovations is not None
-    errors = result.mean - log.truth[rows]
-    errors = np.where(config.model.is_angle, (errors + np.pi) % (2 * np.pi) - np.pi, errors)
+    errors = errors_against(config.model, result.mean, part.truth)
+    errors[: max(rows_before_start(config, log.z) - (rows.start or 0), 0)] = np.nan
     with np.errstate(all="ignore"):
         return Tally(
             np.nansum(errors**2, axis=0),
@@ -85,8 +89,18 @@ def _tally(config: Config, estimator: Filter, log: Chunk, rows: slice) -> Tally:
             result.log_likelihood,
             len(errors),
             int(np.count_nonzero(result.status & Status.DEGENERATE)),
-            bool((result.status & (Status.REPAIRED | Status.RESET)).any()),
+            _blew_up(config, part, result),
+            int(np.count_nonzero(result.status & Status.REPAIRED)),
         )
+
+
+def _blew_up(config: Config, log: Chunk, result: Result) -> bool:
+    """A reset, or a step that was undone. One that was mended has still fused its readings."""
+    assert result.innovations is not None
+    repaired = result.status & (Status.REPAIRED | Status.REJECTED) == Status.REPAIRED
+    read, fused = ~np.isnan(log.z[repaired]), ~np.isnan(result.innovations[repaired])
+    undone = any((read[:, own].any(axis=1) > fused[:, own].any(axis=1)).any() for own in sensor_columns(config))
+    return undone or bool((result.status & Status.RESET).any())
 
 
 def _normalised_errors(errors: Array, result: Result) -> tuple[float, int]:

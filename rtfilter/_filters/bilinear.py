@@ -10,7 +10,7 @@ from .._derive.moments.monomials import Power, binomial, divisors, minus, plus, 
 from .._errors import ConfigError
 from .._native.core import Kernel
 from .._native.moments import BilinearFilter, Powers
-from .moment import prior_moments, read_truncation
+from .moment import prior_moments, read_truncation, safeguard
 from .setup import Setup
 
 MOST_POWERS = 125
@@ -27,6 +27,7 @@ def build(setup: Setup, options: Options) -> Kernel:
     spread = [moments[plus(a, b)] - moments[a] * moments[b] for a in basis for b in basis]
     programs = setup.compile("moments.bilinear", truncation=degree).programs
     kernel = BilinearFilter(setup.system, programs, _tabulate(basis, wide), [plus(a, b) for a in basis for b in basis])
+    safeguard.attach(kernel, setup, degree, degree)
     kernel.start_from(np.concatenate([prior.mean, prior.cov.ravel(), spread]))
     return kernel
 

@@ -43,3 +43,14 @@ class EulerMomentFilter(MomentFilter): ...
 
 class MomentFlow(Kernel):
     def start_from(self, values: ArrayLike) -> None: ...
+    def safeguard(self, series: SeriesCheck, fallback: Kernel) -> None: ...
+
+class SeriesCheck:
+    def __init__(
+        self,
+        system: System,
+        nodes: ArrayLike,
+        basis: ArrayLike,
+        axes: Sequence[Sequence[int]],
+        inexact: Sequence[Sequence[bool]],
+    ) -> None: ...

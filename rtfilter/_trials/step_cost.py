@@ -1,14 +1,18 @@
 """Measures what a filter's step costs on this machine."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
 
+from .._api.calls import check_rows
 from .._api.filter import Filter
 from .._types import Array
 from .stopwatch import Stopwatch
 
 _BUDGET_SECONDS = 0.1
+_PASSES = 3
+_SLOW_QUANTILE = 0.999
 
 
 class StepCost(NamedTuple):
@@ -33,6 +37,31 @@ def step_cost(estimator: Filter, t: Array, z: Array, u: Array | None, given: Arr
     while (seconds := timed(count)) < _BUDGET_SECONDS / 8 and count < len(t):
         count = min(4 * count, len(t))
     return StepCost(max(seconds - call_overhead, seconds / 100) / count, int(np.bitwise_or.reduce(statuses[0])))
+
+
+def slow_step_seconds(estimator: Filter, t: Array, z: Array, u: Array | None, given: Array | None = None) -> float:
+    """The processor time that one row in a thousand exceeds. Each row counts with the quickest of a few passes."""
+    rows, n = check_rows(estimator._config, t, z, u, None, given), len(estimator.cov)
+    mean, cov, status = np.empty((1, len(estimator.mean))), np.empty((1, n, n)), np.empty(1, np.intc)
+
+    def timed(row: slice) -> float:
+        own = [None if part is None else part[row] for part in rows]
+        statuses = status[: row.stop - row.start]
+        begun = time.thread_time()
+        estimator._run_rows(*own, mean, cov, statuses, None)
+        return time.thread_time() - begun
+
+    passes, count = [], len(t)
+    for _ in range(_PASSES):
+        estimator.reset()
+        seconds, spent = [], 0.0
+        while len(seconds) < count and (passes or spent < 2 * _BUDGET_SECONDS):
+            seconds.append(timed(slice(len(seconds), len(seconds) + 1)))
+            spent += seconds[-1]
+        passes.append(seconds)
+        count = len(seconds)
+    call_overhead = np.median([timed(slice(0, 0)) for _ in range(15)])
+    return float(np.quantile(np.min(passes, axis=0), _SLOW_QUANTILE) - call_overhead)
 
 
 def duration(seconds: float) -> str:

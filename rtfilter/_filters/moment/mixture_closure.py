@@ -1,17 +1,18 @@
 """Builds the moment filter with the mixture closure, which needs no derivation of its own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._config import Config, formula
-from .._config.density import Density
-from .._errors import ConfigError
-from .._native.core import Kernel
-from .._native.mixture_closure import ClosedMixture
-from .._types import Array
-from .setup import Setup
-from .window import as_comment
+from ..._config import Config
+from ..._config.density import Density
+from ..._errors import ConfigError
+from ..._native.core import Kernel
+from ..._native.mixture_closure import ClosedMixture
+from ..._types import Array
+from ..setup import Setup
+from ..window import as_comment
+from .curvature import curved_states, shapes_of
 
 _MOST_NODES = 128
 _MAP_NODES = 48
@@ -25,7 +26,7 @@ def build(setup: Setup, box: Sequence[int]) -> Kernel:
         parts * _MOST_NODES * (n + 2) ** 2 * (12 + setup.system.noise_sources * (not setup.facts["additive"])),
         "filter.truncation",
     )
-    reads_others = [bool(_states_in(sensor.measures) - {axis}) for sensor in config.sensors]
+    reads_others = [any(shape.states - {axis} for shape in shapes_of(sensor.measures)) for sensor in config.sensors]
     kernel = ClosedMixture(
         setup.system, axis, parts, *_rule(config, parts), setup.facts["linear_sensors"], reads_others
     )
@@ -47,18 +48,9 @@ def describe(setup: Setup, box: Sequence[int], latex: bool) -> str:
     return as_comment(text) if latex else text
 
 
-def curved_states(setup: Setup) -> list[int]:
-    """The states along which a mixture is likeliest to pay, the likeliest first: those inside nonlinear terms."""
-    model, sensors = setup.config.model, setup.config.sensors
-    groups = [[tree for sensor in sensors for tree in sensor.measures], model.motion]
-    ranked = [state for trees in groups for state in sorted(_curved_in(trees))]
-    ranked += sorted(_states_in(g for row in model.noise for g in row))
-    return list(dict.fromkeys(ranked))
-
-
 def _read_axis(setup: Setup, box: Sequence[int]) -> int:
     high = [i for i, power in enumerate(box) if power > 2]
-    ranked = [i for i in curved_states(setup) if box[i] == max(box)]
+    ranked = [i for i in curved_states(setup.config) if box[i] == max(box)]
     axis = ranked[0] if ranked else list(box).index(max(box))
     if len(high) > 1 or max(box) % 2:
         names, even = setup.config.model.states, max(box) + max(box) % 2
@@ -66,22 +58,6 @@ def _read_axis(setup: Setup, box: Sequence[int]) -> int:
         nearest = f"{{ {names[axis]} = {even} }}" if len(box) > 1 else even
         raise ConfigError(f"filter.truncation: the mixture closure takes {fault}. Use truncation = {nearest}")
     return axis
-
-
-def _states_in(trees: Iterable[formula.Tree]) -> set[int]:
-    return {leaf[1] for leaf in formula.leaves(*trees) if leaf[0] == "state"}
-
-
-def _curved_in(trees: Iterable[formula.Tree]) -> set[int]:
-    def visit(tree: formula.Tree, operands: list[tuple[set[int], set[int]]]) -> tuple[set[int], set[int]]:
-        if tree[0] == "state":
-            return {tree[1]}, set()
-        read = set().union(*(states for states, _ in operands))
-        moving = sum(bool(states) for states, _ in operands)
-        is_linear = tree[0] in ("sum", "negative") or (tree[0] == "product" and moving < 2)
-        return read, set().union(*(curved for _, curved in operands)) if is_linear else read
-
-    return set().union(*(curved for _, curved in formula.transform(trees, visit)))
 
 
 def _rule(config: Config, parts: int) -> tuple[Array, Array]:

@@ -5,8 +5,8 @@ from ..numerics.memory cimport Arena
 
 
 @cython.final
-cdef class ReadingPool:
-    # The mean and the covariance of a reading's miss over the whole mixture, which is what the gate sees.
+cdef class NodePool:
+    # The mean and the covariance of a reading's miss over all the nodes, which is what the gate sees.
     cdef int size
     cdef double weight
     cdef double* mean

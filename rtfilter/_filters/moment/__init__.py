@@ -7,15 +7,15 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 
-from .._config import Config, values
-from .._derive.moments import monomials
-from .._derive.moments.monomials import Power
-from .._errors import ConfigError
-from .._native.core import Kernel
-from .._native.moments import EulerCubicSensor, EulerMomentFilter, MomentFilter, StableCubicSensor, StableMomentFilter
-from .._types import Array
-from . import mixture_closure
-from .setup import Setup
+from ..._config import Config, values
+from ..._derive.moments import monomials
+from ..._derive.moments.monomials import Power
+from ..._errors import ConfigError
+from ..._native.core import Kernel
+from ..._native.moments import EulerCubicSensor, EulerMomentFilter, MomentFilter, StableCubicSensor, StableMomentFilter
+from ..._types import Array
+from ..setup import Setup
+from . import mixture_closure, safeguard
 
 MOST_MOMENTS = 250
 HIGHEST_TRUNCATION = 12
@@ -38,7 +38,7 @@ def build(setup: Setup, options: Options) -> Kernel:
 def describe(setup: Setup, options: Options, latex: bool) -> str:
     if options.closure == "mixture":
         return mixture_closure.describe(setup, _read_mixture_box(setup, options), latex)
-    from .._derive.text.moment import closed_system
+    from ..._derive.text.moment import closed_system
 
     box = _read_box(setup, options)
     return closed_system(setup.config, box, options.closure, options.stochastic_moments, options.taylor_degree, latex)
@@ -112,6 +112,7 @@ def _build_derived(setup: Setup, options: Options) -> Kernel:
     kernel: MomentFilter
     if options.scheme == "stable":
         kernel = StableMomentFilter(setup.system, programs, powers, _matrix_slots(box), options.closure == "zero")
+        safeguard.attach(kernel, setup, max(options.taylor_degree, 3), math.inf)
     else:
         kernel = EulerMomentFilter(setup.system, programs, powers, _matrix_slots(box))
     kernel.start_from(start)

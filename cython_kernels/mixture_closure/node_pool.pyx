@@ -9,7 +9,7 @@ from ..numerics.memory cimport Arena
 
 
 @cython.final
-cdef class ReadingPool:
+cdef class NodePool:
     def __init__(self, int widest):
         self.arena = Arena()
         self.mean, self.away = self.arena.doubles(widest), self.arena.doubles(widest)
