@@ -15,9 +15,10 @@ from .atoms cimport cut_along
 from .closer cimport Closer
 
 cdef double SUBSTEP_TURN = 1        # a substep times the typical rate
+cdef double LONE_TURN = 0.4         # a lone part is cheap to move, and may be exact but for this
 cdef double GAIN_RATE_WEIGHT = 30   # noise that depends on the state is only of first order
 cdef double BEYOND_SQUARE = 0.1     # of a standard deviation, over a substep
-cdef double LIGHTEST_ATOM = 1e-11
+cdef double LIGHTEST_ATOM = 1e-13
 cdef double NOTABLE_LOSS = 0.01     # of weight, to a formula's domain
 
 
@@ -131,10 +132,11 @@ cdef class MixturePrediction:
 
     cdef double longest_step(self, double t, double left) noexcept nogil:
         cdef double h = min(left, self.system.max_step * (1 + 1e-9)), rate
+        cdef double turn = LONE_TURN if self.mixture.count() == 1 else SUBSTEP_TURN
         for _ in range(30):
             rate = self.typical_rate(t, h)
-            if h * rate > SUBSTEP_TURN:
-                h = max(0.95 * SUBSTEP_TURN / rate, h / 4)
+            if h * rate > turn:
+                h = max(0.95 * turn / rate, h / 4)
             elif not self.system.linear_motion and self.noise_outruns_series(t, h):
                 h /= 2
             else:

@@ -25,6 +25,7 @@ cdef class MixtureUpdate:
     cdef int* reads_others      # per sensor: whether it depends on a state off the axis
 
     cdef Arena arena
+    cdef double care            # a factor on the digits that the quadrature aims for
     cdef double spacing         # of the line's nodes, which are on a lattice with gaps
     cdef double summit          # the highest of the logarithms so far, in any part
     cdef int* kept              # whether the cell after a node may hold mass

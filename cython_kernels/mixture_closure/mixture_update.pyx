@@ -23,6 +23,7 @@ cdef double FIRST_SPACING = 0.8     # in the part's standard deviations
 cdef int ZOOMING_NODES = 32
 cdef int MOST_ROUNDS = 24
 cdef double SMOOTH = 1.2            # the squared spacing over the posterior's local variance
+cdef double LONE_CARE = 2.5         # a lone part may be exactly Gaussian, and should then stay so
 cdef double SOFTNESS = 0.7          # of the spacing
 
 # How far a density's logarithm lies below the highest.
@@ -49,6 +50,7 @@ cdef class MixtureUpdate:
         if self.is_linear[obs.sensor] and obs.dof == 0 and not obs.std_per_point:
             return self.fuse_linearly(obs)
         self.pool.clear(obs.count)
+        self.care = LONE_CARE if self.mixture.count() == 1 < self.mixture.capacity else 1
         self.atoms.count, self.summit = 0, -INFINITY
         for index in range(self.mixture.count()):
             status |= self.add_posterior(obs, self.mixture.part(index))
@@ -97,21 +99,24 @@ cdef class MixtureUpdate:
         cdef int rounds = 0, status = OK, node
         cdef double roughness
         self.line.begin(obs, part, reads_others, 0)
-        self.lay_out(FIRST_NODES, FIRST_SPACING)
+        if self.care == 1:
+            self.lay_out(FIRST_NODES, FIRST_SPACING)
+        else:
+            self.lay_out(ZOOMING_NODES, 0.75 * FIRST_SPACING)
         self.line.weigh(self.pool, self.spacing)
         while self.spills():
             rounds += 1
             if rounds > MOST_ROUNDS // 2:
                 status = DEGENERATE
                 break
-            self.lay_out(ZOOMING_NODES, self.spacing if rounds == 1 else 4 * self.spacing)
+            self.lay_out(ZOOMING_NODES, self.spacing if self.line.count < ZOOMING_NODES else 4 * self.spacing)
             self.line.weigh(None, 0)
         roughness = self.survey()
         while roughness > SMOOTH and rounds < MOST_ROUNDS and self.zoom(roughness):
             rounds += 1
             self.line.weigh(None, 0)
             roughness = self.survey()
-        if roughness > SMOOTH:
+        if roughness > self.care * SMOOTH:
             # More peaks or edges than the nodes resolve: each becomes a Gaussian that fills its cell.
             self.line.begin(obs, part, reads_others, SOFTNESS * min(self.spacing, FIRST_SPACING))
             self.line.weigh(None, 0)
@@ -119,7 +124,7 @@ cdef class MixtureUpdate:
         cdef double top = self.highest(), log_cell = log(self.spacing)
         self.summit = max(self.summit, top)
         for node in range(self.line.count):
-            if self.line.logs[node] > top - MUST_BE_KEPT - LIGHT_PART:
+            if self.line.logs[node] > top - self.care * MUST_BE_KEPT - LIGHT_PART:
                 self.line.emit(node, self.line.logs[node] + log_cell, self.atoms)
         return status
 
@@ -145,7 +150,7 @@ cdef class MixtureUpdate:
             own = max(own, self.line.logs[node])
         if max(self.line.bases[0], self.line.bases[last]) < self.summit - LIGHT_PART - MUST_BE_INSIDE:
             return False
-        return max(self.line.logs[0], self.line.logs[last]) > own - MUST_BE_INSIDE
+        return max(self.line.logs[0], self.line.logs[last]) > own - self.care * MUST_BE_INSIDE
 
     cdef double survey(self) noexcept nogil:
         """Marks the cells that may hold mass, and returns the worst roughness among those that may hold much.
@@ -176,10 +181,10 @@ cdef class MixtureUpdate:
                     gap = max(min(fabs(miss[0]), fabs(miss[1])) - bend / 4, 0) if miss[0] * miss[1] > 0 else 0
                     bound -= miss_cost(obs, gap if miss[0] > 0 else -gap)
                     rough += (rise * rise + gap * bend + bend * bend) * tail_weight(obs, gap if miss[0] > 0 else -gap)
-            self.kept[node] = bound > top - MUST_BE_KEPT
+            self.kept[node] = bound > top - self.care * MUST_BE_KEPT
             if bound > top - MUST_BE_SMOOTH:
                 worst = max(worst, rough)
-        return worst
+        return self.care * worst
 
     cdef bint zoom(self, double roughness) noexcept nogil:
         """Divides the cells that are kept. False, with no change, if there is no room for that."""

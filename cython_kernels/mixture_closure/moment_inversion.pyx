@@ -4,6 +4,7 @@ from libc.math cimport copysign, fabs, sqrt
 
 cdef double LOST_NORM = 1e-14       # of the moment of the same order: the rest is rounding
 cdef double CLEAR_NORM = 1e-11
+cdef double GAUSSIAN_SLACK = 1e-8   # of the third moment, and three times as much for each further order
 cdef double LEAST_ODDS = 1e-14      # of the common variance against that of the centres
 cdef double MOST_ODDS = 1e8
 cdef int BISECTIONS = 24
@@ -20,6 +21,8 @@ cdef void invert_moments(const double* moments, int count, double low, double hi
     cdef Recurrence found, tried
     cdef double least = LEAST_ODDS, most = MOST_ODDS, odds
     cdef double centres[MOST_ORDERS]
+    if is_gaussian(moments, 2 * count):
+        count = 1
     while count > 1 and not (recur(moments, moments, count, CLEAR_NORM, &found) and within(&found, count, low, high)):
         count -= 1
     out.count, out.variance = count, 0
@@ -34,6 +37,18 @@ cdef void invert_moments(const double* moments, int count, double low, double hi
         else:
             most = odds
     solve_jacobi(&found, out)
+
+
+cdef inline bint is_gaussian(const double* moments, int order) noexcept nogil:
+    """Within the error of quadrature, which would otherwise turn into faint parts far out."""
+    cdef double size = 1, slack = GAUSSIAN_SLACK
+    cdef int k
+    for k in range(3, order + 1):
+        size *= k if k % 2 else 1
+        if fabs(moments[k] - (0 if k % 2 else size)) > slack * size:
+            return False
+        slack *= 3
+    return True
 
 
 cdef inline void remove_gaussian(const double* moments, int order, double variance, double* out) noexcept nogil:

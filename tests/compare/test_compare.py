@@ -100,7 +100,9 @@ def test_the_recommendation_fits_the_deadline_and_is_not_fooled_by_luck():
         for name, own in errors.items()
     }
     scores = [Score(name, errors[name].mean(), *[0] * 7, t) for name, t in zip(errors, (3, 2, 1), strict=True)]
-    assert [recommend(scores, losses, ["exact"], deadline).filter for deadline in (3, 2, 1)] == list(errors)
+    assert [recommend(scores, losses, ["exact"], t).filter for t in (3, 2, 1)] == ["lucky", "lucky", "cheap"]
+    slow_but_lucky = [scores[0], dataclasses.replace(scores[1], step_seconds=4), scores[2]]
+    assert recommend(slow_but_lucky, losses, ["exact"], 5).filter == "exact"
     assert recommend(scores, losses, [], 3).filter == "lucky"
     assert recommend(scores, losses, [], 0.5) is None
 

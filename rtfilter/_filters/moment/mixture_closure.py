@@ -16,7 +16,7 @@ from .curvature import curved_states, shapes_of
 
 _MOST_NODES = 128
 _MAP_NODES = 48
-_MAP_REACH = 6.0
+_MAP_REACH = 7.0
 
 
 def build(setup: Setup, box: Sequence[int]) -> Kernel:
