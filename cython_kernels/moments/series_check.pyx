@@ -8,7 +8,7 @@ from ..core.system cimport System
 from ..numerics.memory cimport Arena
 from ..numerics.vector cimport affine, dot, fill, wrap_near
 
-cdef double MOST_MISFIT = 0.06          # of the formula's variation: a sine passes up to about a radian
+cdef double MOST_MISFIT = 0.11          # of the formula's variation: a sine passes up to about a radian
 cdef double HARMLESS_MISFIT = 1e-3      # of the standard deviation that it acts on
 
 
