@@ -5,6 +5,19 @@ from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 from ..core.kernel cimport FAILED, OK, Kernel, Observation
 from ..core.system cimport System
+from ..shortcuts.shortcut cimport (
+    GATE_SCALAR,
+    INNOVATION_ARRAY,
+    NIS_SCALAR,
+    NOISE_ARRAY,
+    READING_ARRAY,
+    SCALAR_ARRAY,
+    SPAN_SCALAR,
+    SPREAD_ARRAY,
+    STATE_ARRAY,
+    WORK_ARRAY,
+    Shortcut,
+)
 
 cdef double MOST_SKEW = 1.5
 
@@ -53,31 +66,62 @@ cdef inline int check(const Moments* m) noexcept nogil:
     return OK if m.p2 >= 0 and fabs(m.x) + m.p2 + fabs(m.p3) < INFINITY else FAILED
 
 
+cdef inline void update_stably(
+    Moments* m, bint third, double z, double r, double* innovation, double* spread
+) noexcept nogil:
+    cdef SensorMoments h = close(m, third)
+    innovation[0], spread[0] = z - h.expected, r
+    if m.p2 < 1e-100:
+        return
+    # With s = K^2 / (P2 r), these are r P2, r P2 s and 1 / (r (1 + s)).
+    cdef double unexplained = r * m.p2, explained = h.gain * h.gain
+    cdef double precision = m.p2 / (unexplained + explained)
+    spread[0] = r + explained / m.p2
+    m.x += h.gain * innovation[0] * precision
+    if third:
+        m.p3 -= 3 * h.gain * h.skewing * (m.p2 / (unexplained + 3 * explained))
+    m.p2 = unexplained * precision
+    if third and m.p3 * m.p3 > MOST_SKEW * MOST_SKEW * m.p2 * m.p2 * m.p2:
+        m.p3 = copysign(MOST_SKEW * m.p2 * sqrt(m.p2), m.p3)
+
+
+cdef inline int step_stably(double** arrays, bint third) noexcept nogil:
+    """The kernel's three phases as a shortcut, whose one value of work is q."""
+    cdef Moments* state = <Moments*>arrays[STATE_ARRAY]
+    cdef double* scalars = arrays[SCALAR_ARRAY]
+    cdef Moments m = Moments(state.x, state.p2 + arrays[WORK_ARRAY][0] * scalars[SPAN_SCALAR], state.p3 if third else 0)
+    cdef double innovation, spread
+    update_stably(&m, third, arrays[READING_ARRAY][0], arrays[NOISE_ARRAY][0], &innovation, &spread)
+    cdef double nis = innovation * innovation / spread
+    if not nis < scalars[GATE_SCALAR] or check(&m) != OK:
+        return False
+    state[0], scalars[NIS_SCALAR], arrays[INNOVATION_ARRAY][0], arrays[SPREAD_ARRAY][0] = m, nis, innovation, spread
+    return True
+
+
+cdef int step_by_14(double** arrays) noexcept nogil:
+    return step_stably(arrays, False)
+
+
+cdef int step_by_16(double** arrays) noexcept nogil:
+    return step_stably(arrays, True)
+
+
 @cython.final
 cdef class StableCubicSensor(CubicSensor):
     """Agrees with the equations to first order in dt, and keeps the variance positive at any dt."""
+
+    def shortcut(self):
+        cdef Shortcut shortcut = Shortcut(self.system, [self.q])
+        shortcut.steps[0] = step_by_16 if self.third else step_by_14
+        return shortcut
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         (<Moments*>self.state).p2 += self.q * dt
         return OK
 
     cdef int update(self, Observation* obs) noexcept nogil:
-        cdef Moments* m = <Moments*>self.state
-        cdef SensorMoments h = close(m, self.third)
-        cdef double r = obs.variance[0], innovation = obs.z[0] - h.expected
-        obs.innovation[0], obs.spread[0] = innovation, r
-        if m.p2 < 1e-100:
-            return OK
-        # With s = K^2 / (P2 r), these are r P2, r P2 s and 1 / (r (1 + s)).
-        cdef double unexplained = r * m.p2, explained = h.gain * h.gain
-        cdef double precision = m.p2 / (unexplained + explained)
-        obs.spread[0] = r + explained / m.p2
-        m.x += h.gain * innovation * precision
-        if self.third:
-            m.p3 -= 3 * h.gain * h.skewing * (m.p2 / (unexplained + 3 * explained))
-        m.p2 = unexplained * precision
-        if m.p3 * m.p3 > MOST_SKEW * MOST_SKEW * m.p2 * m.p2 * m.p2:
-            m.p3 = copysign(MOST_SKEW * m.p2 * sqrt(m.p2), m.p3)
+        update_stably(<Moments*>self.state, self.third, obs.z[0], obs.variance[0], obs.innovation, obs.spread)
         return OK
 
     cdef int finish(self) noexcept nogil:

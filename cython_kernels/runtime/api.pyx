@@ -2,20 +2,18 @@
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from cpython.float cimport PyFloat_AS_DOUBLE
-from cpython.object cimport PyObject
-from libc.math cimport NAN, fabs, isinf, isnan, sqrt
+from libc.math cimport NAN, fabs
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, DROPPED, INCONSISTENT, REJECTED, REPAIRED, RESET, STALE, UNTRUSTED
-from ..core.reading cimport LARGEST_STAMP, NO_SENSOR, NO_SEQ, Reading, Stamp, stamp_from_ns
+from ..core.kernel cimport DROPPED, UNTRUSTED
+from ..core.reading cimport LARGEST_STAMP, NO_SEQ, Reading, Stamp, stamp_from_ns
 from ..numerics.memory cimport Arena, address, to_array
-from .sensors cimport BAD_COVARIANCE, INCREMENT, LACKS_GIVEN, Sensor, fault_of
-from .stepper cimport PUBLIC_BITS, Rows, Stepper
-from .streams cimport SUSPECT_GAP, Streams
-
-import numpy as np
+from .arguments cimport read_floats
+from .rows cimport RowFeeder, Rows
+from .sensors cimport BAD_COVARIANCE, INCREMENT, LACKS_GIVEN, fault_of
+from .stepper cimport PUBLIC_BITS, Stepper
+from .streams cimport Streams
+from .track cimport log_likelihood_so_far
 
 from rtfilter._errors import InputError
 from rtfilter._status import Status
@@ -24,20 +22,18 @@ cdef enum:
     WHOLE_ROW = -2
 
 cdef list STATUSES = [Status(bits) for bits in range(PUBLIC_BITS + 1)]
-cdef type ndarray = np.ndarray
-cdef object float64 = np.dtype(np.float64)
 
 
 cdef class NativeFilter:
     cdef readonly Streams _streams
     cdef Stepper stepper
+    cdef RowFeeder feeder
     cdef Arena arena
     cdef dict sensor_indices
     cdef object default_index
     cdef double* z
     cdef double* u
     cdef double* given          # a row of all sensors' given values
-    cdef double* own_given      # one sensor's
     cdef int latest_status
     cdef int64_t oddities       # how many of the things that earn a warning have been looked at
     cdef bint running, has_periods
@@ -49,7 +45,7 @@ cdef class NativeFilter:
         self.z = self.arena.doubles(self.stepper.sensors.width)
         self.u = self.arena.doubles(self.stepper.system.input_count)
         self.given = self.arena.doubles(self.stepper.sensors.given_width)
-        self.own_given = self.arena.doubles(self.stepper.sensors.given_width)
+        self.feeder = RowFeeder(streams)
         self.has_periods = all([
             self.stepper.sensors.table[i].kind != INCREMENT or self.stepper.sensors.table[i].period != 0
             for i in range(len(sensor_names))
@@ -94,7 +90,7 @@ cdef class NativeFilter:
         if self.stepper.sensors.can_refuse or reading.cov != NULL:
             self.refuse_faults(reading, None)
         if reading.sensor == WHOLE_ROW:
-            self.latest_status = self.submit_row(reading, NULL)
+            self.latest_status = self.feeder.feed(reading)
         else:
             self.latest_status = self._streams.submit(reading)
         self.warn_of_oddities()
@@ -105,7 +101,7 @@ cdef class NativeFilter:
         cdef int fault, index
         for index in range(self.stepper.sensors.count):
             if whole.sensor == index or whole.sensor == WHOLE_ROW:
-                reading = self.part_of(whole, index) if whole.sensor == WHOLE_ROW else whole[0]
+                reading = self.feeder.part_of(whole, index) if whole.sensor == WHOLE_ROW else whole[0]
                 fault = fault_of(&self.stepper.sensors.table[index], &reading)
                 if fault:
                     self._refuse({LACKS_GIVEN: "given", BAD_COVARIANCE: "cov"}.get(fault, "z"), index, row)
@@ -121,42 +117,6 @@ cdef class NativeFilter:
             self.oddities = oddities
             self._warn()
         return 0
-
-    @cython.final
-    cdef inline Reading part_of(self, const Reading* row, int index) noexcept nogil:
-        cdef const Sensor* sensor = &self.stepper.sensors.table[index]
-        cdef Reading reading = row[0]
-        cdef int k
-        reading.sensor, reading.z = index, row.z + sensor.first
-        reading.std = row.std + sensor.first if row.std != NULL else NULL
-        if row.given != NULL:
-            reading.given = self.own_given
-            for k in range(sensor.given_count):
-                self.own_given[k] = row.given[sensor.given_columns[k]]
-        return reading
-
-    cdef int submit_row(self, const Reading* row, double* innovations) noexcept nogil:
-        """Fuses, in the config's order, each sensor that has a value in the row."""
-        cdef Reading reading = row[0]
-        cdef Sensor* sensor
-        cdef int status = 0, latest, index, c
-        cdef int64_t fused
-        cdef int long_gap = STALE if self.stepper.is_long(self.stepper.gap(self.stepper.track, &row.stamp)) else 0
-        reading.sensor = NO_SENSOR
-        for index in range(self.stepper.sensors.count):
-            sensor = &self.stepper.sensors.table[index]
-            for c in range(sensor.size):
-                if not isnan(row.z[sensor.first + c]):
-                    reading, fused = self.part_of(row, index), sensor.tally.fused
-                    latest = self._streams.submit(&reading)
-                    # A sensor that was stale or in alarm before its turn in the row may not be so after it.
-                    if status & (STALE | INCONSISTENT) and not status & (REPAIRED | RESET | DEGENERATE):
-                        status &= ~UNTRUSTED
-                    status = latest | status & ~INCONSISTENT & (~STALE | long_gap)
-                    if innovations != NULL and (sensor.tally.fused != fused or latest & REJECTED):
-                        write_innovations(sensor, innovations + sensor.first)
-                    break
-        return status if reading.sensor != NO_SENSOR else self._streams.submit(&reading)
 
     def _run_rows(
         self, times, stamps_ns, readings, inputs, means, covs, statuses, innovations, outputs=None, modes=None
@@ -180,52 +140,12 @@ cdef class NativeFilter:
             while done < rows:
                 stop = min(rows, done + chunk)
                 with nogil:
-                    self.run_chunk(&table, done, stop)
+                    self.latest_status = self.feeder.feed_all(table, done, stop)
                 done = stop
                 PyErr_CheckSignals()
         finally:
             self.running = False
         self.warn_of_oddities()
-
-    cdef void run_chunk(self, const Rows* table, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t n = self.stepper.kernel.n, width = self.stepper.sensors.width, row = start, i
-        cdef Py_ssize_t given_width = self.stepper.sensors.given_width
-        cdef Py_ssize_t outputs = 2 * self.stepper.output_count, modes = self.stepper.kernel.mode_count
-        cdef bint single = self.stepper.sensors.count == 1 and self._streams.direct and table.innovations == NULL
-        cdef const double* state = self.stepper.kernel.state
-        cdef Reading reading = Reading(Stamp(0, 0, False), 0, NO_SEQ, 0, NULL, NULL, NULL, NULL, NULL)
-        cdef int status = 0
-        cdef bint tight = single and self.stepper.bare and n == 1 and self.stepper.period == 0 and table.t != NULL
-        tight = tight and table.outputs == NULL and table.modes == NULL
-        while row < stop:
-            if tight and self.stepper.track.started and not self._streams.book.unsettled:
-                row = self.stepper.step_rows(table[0], row, stop - 1, SUSPECT_GAP)
-            if table.t != NULL:
-                reading.stamp.seconds = table.t[row]
-            else:
-                reading.stamp = stamp_from_ns(table.t_ns[row])
-            reading.z = table.z + row * (width + given_width)
-            reading.given = reading.z + width
-            if table.u != NULL:
-                reading.u = table.u + row * self.stepper.system.input_count
-            if single:
-                status = self._streams.submit(&reading)
-            else:
-                status = self.submit_row(&reading, table.innovations + row * width if table.innovations else NULL)
-            table.status[row] = status & PUBLIC_BITS
-            if self.stepper.view.plain:
-                for i in range(n):
-                    table.mean[row * n + i] = state[i]
-                memcpy(table.cov + row * n * n, state + n, n * n * sizeof(double))
-            else:
-                self.stepper.view.write_mean(state, table.mean + row * self.stepper.mean_size)
-                self.stepper.view.write_cov(state, table.cov + row * n * n)
-            if table.outputs != NULL:
-                memcpy(table.outputs + row * outputs, self.stepper.outputs(), outputs * sizeof(double))
-            if table.modes != NULL:
-                memcpy(table.modes + row * modes, self.stepper.modes(), modes * sizeof(double))
-            row += 1
-        self.latest_status = status
 
     def _forecast(self, double t):
         cdef Stamp stamp = Stamp(t, 0, False)
@@ -290,59 +210,8 @@ cdef class NativeFilter:
     @property
     def log_likelihood(self):
         """Of all readings fused since the prior."""
-        return self.stepper.total_log_likelihood()
+        return log_likelihood_so_far(self.stepper.track)
 
 
 cdef inline double* doubles_of(object array) except? NULL:
     return NULL if array is None else <double*>address(array)
-
-
-cdef void write_innovations(const Sensor* sensor, double* out) noexcept nogil:
-    cdef int k
-    for k in range(sensor.obs.count):
-        out[sensor.column[sensor.obs.index[k]]] = sensor.obs.innovation[k] / sqrt(sensor.obs.spread[k])
-
-
-cdef inline bint read_floats(object given, double* out, Py_ssize_t size) except -1:
-    """Copies a float, or a flat list, tuple or array of floats, if it has this size and holds no infinity."""
-    cdef Py_ssize_t i
-    if type(given) is ndarray:
-        if not read_array(<ArrayHead*><PyObject*>given, out, size):
-            return False
-    elif type(given) is list or type(given) is tuple:
-        if len(given) != size:
-            return False
-        for i in range(size):
-            item = given[i]
-            if not isinstance(item, float):
-                return False
-            out[i] = PyFloat_AS_DOUBLE(item)
-    elif size == 1 and isinstance(given, float):
-        out[0] = PyFloat_AS_DOUBLE(given)
-    else:
-        return False
-    for i in range(size):
-        if isinf(out[i]):
-            return False
-    return True
-
-
-cdef struct ArrayHead:
-    # How an ndarray begins in NumPy's binary interface. The buffer protocol would cost as much as a small EKF's step.
-    PyObject object_head
-    char* data
-    int dimensions
-    Py_ssize_t* shape
-    Py_ssize_t* strides
-    PyObject* base
-    PyObject* dtype
-
-
-cdef inline bint read_array(const ArrayHead* array, double* out, Py_ssize_t size) noexcept:
-    cdef Py_ssize_t i
-    # A NumPy with another layout fails the first test, and takes the slow path.
-    if array.dtype != <PyObject*>float64 or array.dimensions != 1 or array.shape[0] != size:
-        return False
-    for i in range(size):
-        memcpy(out + i, array.data + i * array.strides[0], sizeof(double))
-    return True

@@ -1,12 +1,15 @@
 cimport cython
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int64_t
 
 from ..core.kernel cimport Kernel
 from ..core.reading cimport Reading, Stamp, between
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
+from ..shortcuts.shortcut cimport Shortcut
 from .first_reading cimport FirstReading
-from .sensors cimport Sensor, Sensors, Total
+from .recovery cimport Recovery
+from .sensors cimport Sensor, Sensors
+from .track cimport Lapse, Track, Watch, watches_of
 from .user_view cimport UserView
 
 
@@ -14,54 +17,18 @@ cdef enum:
     PUBLIC_BITS = 511
 
 
-cdef struct Track:
-    # Everything that a reading changes. In memory it is followed by a Watch per sensor, the held inputs, a Total
-    # per component, any note of a FirstReading and the kernel's state. This layout is part of the checkpoint format.
-    Stamp now
-    Stamp origin            # where t is 0 in the formulas
-    double elapsed          # t in the formulas
-    double usual_gap        # a slowly decaying maximum of the recent steps
-    int64_t started
-    int64_t failures        # undone steps in a row
-    double log_likelihood   # less half the logarithm of `spreads`, which saves a logarithm a step
-    double spreads
-
-
-cdef struct Watch:
-    double heard            # the time of the sensor's latest reading; NaN before the first
-    double fused            # the time of its latest reading that was used
-    int32_t rejections      # in a row; -1 lets the next reading through the gate
-    float excess            # the running mean of the NIS per component, less 1; a NaN, from format 1, is 0
-
-
-cdef struct Lapse:
-    double dt               # how far a stamp is ahead of a track
-    double elapsed          # its t in the formulas
-
-
-cdef struct Rows:
-    # The arrays of a run. Those that it does not have are NULL.
-    const double* t
-    const int64_t* t_ns
-    const double* z         # a row has all components and then all given values
-    const double* u
-    double* mean
-    double* cov
-    int* status
-    double* innovations
-    double* outputs         # a row has the values and then their standard deviations
-    double* modes
-
-
 @cython.final
 cdef class Stepper:
     # Applies readings that are in time order to the selected track.
     cdef readonly Kernel kernel
+    cdef readonly Shortcut shortcut
     cdef readonly Sensors sensors
     cdef readonly UserView view
     cdef readonly int mean_size, output_count
     cdef readonly int64_t off_grid      # stamps that lay far from a whole number of periods
     cdef System system
+    cdef Kernel own_kernel              # `kernel`, unless a smoother has put its recorder there
+    cdef Recovery recovery
     cdef FirstReading first_reading     # None if the prior has a mean
     cdef Py_ssize_t track_size          # in bytes; a multiple of 64
     cdef Py_ssize_t first_track_size    # what it was in format 1
@@ -75,18 +42,14 @@ cdef class Stepper:
     cdef bint has_timeouts, has_alarms, holds_backward
     cdef bint maps_once                 # the transition is applied once a step, whatever its length
     cdef int* held_backward
-    cdef bint bare                      # one sensor of one component; none of the optional bookkeeping
-    cdef int recovery, recover_after
+    cdef bint has_extras                # alarms, timeouts or angles
+    cdef double* usual_scales           # per sensor, z over a reading while its Observation is that of a usual one; or 0
     cdef Py_ssize_t inputs_at, totals_at, note_at, state_at
     cdef double* saved
     cdef Arena arena
 
     # `apply`, for a track that has started and a lapse that is known. Returns status bits.
     cdef int step(self, const Reading* reading, Lapse lapse) noexcept nogil
-
-    # `step` in a tight loop, for a bare filter of one state in continuous time that has started. Returns the first
-    # row that it left: one that is empty, or whose step is not positive, long or over `most_gaps` usual ones.
-    cdef Py_ssize_t step_rows(self, Rows rows, Py_ssize_t start, Py_ssize_t stop, double most_gaps) noexcept nogil
 
     # Moves the selected track, which should be a copy, to the stamp without a reading.
     cdef int forecast(self, const Stamp* stamp) noexcept nogil
@@ -100,8 +63,6 @@ cdef class Stepper:
 
     # The outputs of the selected track, then their standard deviations. They hold until the next call.
     cdef const double* outputs(self) noexcept nogil
-
-    cdef double total_log_likelihood(self) noexcept nogil
 
     cdef inline void select(self, Track* track) noexcept nogil:
         self.track = track
@@ -125,7 +86,10 @@ cdef class Stepper:
         return self.first_reading is not None and self.start_note()[0] != 0
 
     cdef inline Watch* watches(self) noexcept nogil:
-        return <Watch*>(self.track + 1)
+        return watches_of(self.track)
+
+    cdef inline double* held_inputs(self) noexcept nogil:
+        return <double*>(<char*>self.track + self.inputs_at)
 
     cdef inline Lapse lapse(self, const Track* track, const Stamp* stamp) noexcept nogil:
         if not track.started:
@@ -148,24 +112,22 @@ cdef class Stepper:
     cdef inline bint is_long(self, double gap) noexcept nogil:
         return gap > self.max_gap and gap > self.usual_gaps * self.track.usual_gap
 
-    cdef inline int take_step(self, const Reading* reading, Lapse lapse, bint bare) noexcept nogil
-    cdef inline int fuse(
-        self, const Reading* reading, Sensor* sensor, Watch* watch, int count,
-        double then, double dt, int status, bint bare,
-    ) noexcept nogil
-    cdef inline int predict(self, const Reading* reading, double then, double dt, bint bare) noexcept nogil
+    # `step`, inline.
+    cdef inline int take_step(self, const Reading* reading, Lapse lapse) noexcept nogil
+
+    cdef inline int keep_time(self, const Stamp* stamp, Lapse lapse) noexcept nogil
+    cdef inline bint observe_usual(self, Sensor* sensor, const Reading* reading) noexcept nogil
+    cdef void observe_other(self, Sensor* sensor, const Reading* reading) noexcept nogil
+    cdef inline bint try_shortcut(self, const Reading* reading, Sensor* sensor, double then, double dt) noexcept nogil
+    cdef void show_recorder(self, const Reading* reading, double then, double dt) noexcept nogil
+    cdef int fuse(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil
+    cdef inline int run_kernel(self, const Reading* reading, Sensor* sensor, double then, double dt) noexcept nogil
+    cdef int run_again(self, const Reading* reading, Sensor* sensor, double then, double dt, bint careful) noexcept nogil
+    cdef inline int predict(self, const Reading* reading, double then, double dt) noexcept nogil
     cdef inline void hold_inputs(self, const Reading* reading, double* held) noexcept nogil
-    cdef inline int update(self, Sensor* sensor, int count) noexcept nogil
-    cdef inline void record_fused(self, Sensor* sensor, Watch* watch, int count) noexcept nogil
+    cdef inline int update(self, Sensor* sensor) noexcept nogil
+    cdef inline void record_fused(self, Sensor* sensor, double log_likelihood) noexcept nogil
+    cdef int round_off(self, Sensor* sensor, int status) noexcept nogil
     cdef int try_to_start(self, const Reading* reading, Sensor* sensor) noexcept nogil
-    cdef void watch_consistency(self, const Sensor* sensor, Watch* watch, int status) noexcept nogil
-    cdef int alarms(self) noexcept nogil
-    cdef void fold_spreads(self) noexcept nogil
-    cdef int redo_carefully(self, const Reading* reading, Sensor* sensor, double then, double dt) noexcept nogil
     cdef int back_out(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil
-    cdef int count_rejection(self, Sensor* sensor) noexcept nogil
-    cdef int count_failure(self) noexcept nogil
-    cdef int return_to_prior(self) noexcept nogil
-    cdef int inflate(self) noexcept nogil
-    cdef int staleness(self, double default_timeout) noexcept nogil
     cdef void wrap_angles(self) noexcept nogil

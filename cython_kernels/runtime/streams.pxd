@@ -5,7 +5,8 @@ from ..core.reading cimport NO_SEQ, Reading, Stamp
 from ..numerics.memory cimport Arena
 from .history cimport History, Ring
 from .sequence cimport Sequence
-from .stepper cimport Lapse, Stepper, Track
+from .stepper cimport Stepper
+from .track cimport Lapse, Track
 
 # Steps that count as jumps, in units of the usual gap.
 cdef enum:
@@ -56,12 +57,15 @@ cdef class Streams:
 
     cdef inline int submit(self, const Reading* reading) noexcept nogil:
         """Returns status bits; the estimate is then in `stepper.track` and `stepper.kernel.state`."""
-        cdef const Track* track = self.stepper.track
-        cdef Lapse lapse = self.stepper.lapse(track, &reading.stamp)
-        if self.direct and reading.seq == NO_SEQ and not self.book.unsettled and track.started:
-            if 0 <= lapse.dt <= SUSPECT_GAP * track.usual_gap:
-                return self.stepper.step(reading, lapse)
-        return self.sort_out(reading)
+        cdef Lapse lapse = self.stepper.lapse(self.stepper.track, &reading.stamp)
+        return self.stepper.step(reading, lapse) if self.is_plainly_next(reading, lapse) else self.sort_out(reading)
+
+    cdef inline bint is_plainly_next(self, const Reading* reading, Lapse lapse) noexcept nogil:
+        """Whether the reading can go straight to the stepper."""
+        return (
+            self.direct and reading.seq == NO_SEQ and not self.book.unsettled and self.stepper.track.started
+            and 0 <= lapse.dt <= SUSPECT_GAP * self.stepper.track.usual_gap
+        )
 
     # Selects a copy of the stream, moved to the stamp. Select a stream again afterwards.
     cdef int forecast(self, const Stamp* stamp) noexcept nogil

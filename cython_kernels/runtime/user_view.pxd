@@ -32,3 +32,6 @@ cdef class UserView:
 
     # Puts a user's mean into the state, except where it is NaN.
     cdef void read_mean(self, const double* mean, double* state) noexcept nogil
+
+    # The same for a mean, standard deviations and a covariance. A state that gets a deviation loses its correlations.
+    cdef void read_estimate(self, const double* request, double* state) noexcept nogil

@@ -76,6 +76,18 @@ cdef class UserView:
                 state[i] = mean[0] / self.units[i]
             i, mean = i + 1, mean + 1
 
+    cdef void read_estimate(self, const double* request, double* state) noexcept nogil:
+        cdef int n = self.n, i, j
+        cdef const double* std = request + self.mean_size
+        cdef double* cov = state + n
+        self.read_mean(request, state)
+        for i in range(n):
+            for j in range(n):
+                if not isnan(std[n]):
+                    cov[i * n + j] = std[n + i * n + j] / (self.units[i] * self.units[j])
+                elif not isnan(std[i]):
+                    cov[i * n + j] = cov[j * n + i] = (std[i] / self.units[i]) ** 2 if i == j else 0
+
 
 cdef inline double into_range(double angle, double low, double period) noexcept nogil:
     angle -= period * floor((angle - low) / period)

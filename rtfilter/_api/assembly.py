@@ -8,6 +8,7 @@ from .._errors import ConfigError
 from .._filters import read_options
 from .._filters.features import build_kernel
 from .._filters.setup import Setup, too_much_memory
+from .._filters.shortcut import find_shortcut
 from .._native.core import Kernel
 from .._native.runtime import Sensors, Stepper, Streams
 from .._types import Array
@@ -20,6 +21,8 @@ class Assembly:
     options: Any
     kernel: Kernel
     streams: Streams
+    step: str
+    """Whether a Gaussian filter got the generated step, or why not; empty for other kinds."""
 
     @property
     def mean(self) -> Array:
@@ -46,9 +49,10 @@ def assemble(config: Config, stream_count: int = 1) -> Assembly:
         setup = Setup(config, choice.kind, choice.backend)
         kernel = build_kernel(setup, options)
         sensors = Sensors(setup.system, config, [gate_limits(s.gate, len(s.measures)) for s in config.sensors])
+        shortcut, step = find_shortcut(setup, options, kernel)
         try:
-            streams = Streams(Stepper(kernel, sensors, config), config, stream_count, limits.MEMORY_BYTES)
+            streams = Streams(Stepper(kernel, sensors, config, shortcut), config, stream_count, limits.MEMORY_BYTES)
         except MemoryError as error:
             key = "streams.count" if stream_count > 1 else "timing.history"
             raise ConfigError(f"{key}: {too_much_memory(error.args[0]) if error.args else 'out of memory'}") from None
-    return Assembly(setup, options, kernel, streams)
+    return Assembly(setup, options, kernel, streams, step)

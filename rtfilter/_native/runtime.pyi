@@ -8,6 +8,7 @@ from .._config import Config
 from .._status import Status
 from .._types import Array
 from .core import Kernel, System
+from .shortcuts import Shortcut
 
 _Values: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[str, ArrayLike | None] | None
 
@@ -65,11 +66,12 @@ class Sensors:
 
 class Stepper:
     kernel: Kernel
+    shortcut: Shortcut
     sensors: Sensors
     mean_size: int
     output_count: int
     off_grid: int
-    def __init__(self, kernel: Kernel, sensors: Sensors, config: Config) -> None: ...
+    def __init__(self, kernel: Kernel, sensors: Sensors, config: Config, shortcut: Shortcut | None = None) -> None: ...
 
 class Streams:
     stepper: Stepper

@@ -1,0 +1,57 @@
+"""What a filter does when reading after reading is rejected or undone."""
+
+cimport cython
+
+from ..core.kernel cimport DEGENERATE, FAILED, OK, REJECTED, REPAIRED, RESET, UNTRUSTED, Kernel
+from .first_reading cimport FirstReading
+from .track cimport Track, Watch, copy_state
+
+RECOVERIES = ("inflate", "reset", "none")
+
+cdef enum:
+    INFLATE, RETURN_TO_PRIOR, ONLY_FLAG
+
+cdef double MOST_INFLATION = 1e6
+
+
+@cython.final
+cdef class Recovery:
+    def __init__(self, settings, FirstReading first_reading, Py_ssize_t note_at):
+        self.action, self.after = RECOVERIES.index(settings.action), settings.after
+        self.first_reading, self.note_at = first_reading, note_at
+
+    cdef int count_rejection(self, Kernel kernel, Track* track, Watch* watch, double nis) noexcept nogil:
+        watch.rejections = min(watch.rejections + 1, self.after)
+        if watch.rejections < self.after:
+            return REJECTED
+        if self.action == ONLY_FLAG:
+            return REJECTED | DEGENERATE
+        if self.action == INFLATE and self.inflate(kernel, nis) == OK:
+            return REJECTED | RESET
+        watch.rejections = -1
+        return REJECTED | self.return_to_prior(kernel, track)
+
+    cdef int count_failure(self, Kernel kernel, Track* track) noexcept nogil:
+        track.failures += 1
+        if track.failures < self.after:
+            return REPAIRED | UNTRUSTED
+        return REPAIRED | (DEGENERATE if self.action == ONLY_FLAG else self.return_to_prior(kernel, track))
+
+    cdef int return_to_prior(self, Kernel kernel, Track* track) noexcept nogil:
+        copy_state(kernel.state, self.prior, kernel.state_size)
+        track.failures = 0
+        if self.first_reading is not None:
+            self.first_reading.wait(<double*>(<char*>track + self.note_at))
+        return RESET
+
+    cdef int inflate(self, Kernel kernel, double nis) noexcept nogil:
+        """Widens the estimate by the latest NIS, so that the gate opens within a few readings."""
+        cdef int n = kernel.n, i
+        cdef double* cov = kernel.state + n
+        for i in range(n * n):
+            cov[i] *= min(max(nis, 2), MOST_INFLATION)
+        for i in range(n):
+            if cov[i * n + i] == 0:
+                cov[i * n + i] = self.prior[n + i * n + i]
+        kernel.restart()
+        return kernel.finish() & FAILED

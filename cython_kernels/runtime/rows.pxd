@@ -1,0 +1,40 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from ..core.reading cimport Reading
+from ..numerics.memory cimport Arena
+from .stepper cimport Stepper
+from .streams cimport Streams
+
+
+cdef struct Rows:
+    # The arrays of a run. Those that it does not have are NULL.
+    const double* t
+    const int64_t* t_ns
+    const double* z         # a row has all components and then all given values
+    const double* u
+    double* mean
+    double* cov
+    int* status
+    double* innovations
+    double* outputs         # a row has the values and then their standard deviations
+    double* modes
+
+
+@cython.final
+cdef class RowFeeder:
+    # Hands the selected stream rows that have a column for every sensor's components.
+    cdef Streams streams
+    cdef Stepper stepper
+    cdef double* own_given      # one sensor's given values
+    cdef Arena arena
+
+    # Both return the status of the last row.
+    cdef int feed(self, const Reading* row) noexcept nogil
+    cdef int feed_all(self, Rows rows, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
+
+    # One sensor's reading, which holds until the next call.
+    cdef inline Reading part_of(self, const Reading* row, int index) noexcept nogil
+    cdef inline int submit_each(self, const Reading* row, double* innovations) noexcept nogil
+    cdef inline int submit(self, const Reading* reading) noexcept nogil
+    cdef inline void write_estimate(self, const Rows* rows, Py_ssize_t row) noexcept nogil

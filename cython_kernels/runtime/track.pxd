@@ -1,0 +1,96 @@
+# What one stream keeps beside its kernel's state, and the little that is worked out from it alone.
+
+from libc.math cimport INFINITY, isnan, log
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
+
+from ..core.kernel cimport INCONSISTENT, OK, STALE, UNTRUSTED
+from ..core.reading cimport Stamp
+from .sensors cimport Sensor
+
+cdef extern from *:
+    # With this weight a running mean of NIS from the model's own noise passes 5 about once in 10^12 readings.
+    const double ALARM_WEIGHT "0.0625"
+    # The most that one reading counts for, in alarms. One that was turned away has done no harm, so it takes four.
+    const double WORST_FUSED "1000.0"
+    const double WORST_UNUSED "4.0"
+    bint likely(bint condition) nogil
+    bint unlikely(bint condition) nogil
+
+
+cdef struct Track:
+    # Everything that a reading changes. In memory it is followed by a Watch per sensor, the held inputs, a Total
+    # per component, any note of a FirstReading and the kernel's state. This layout is part of the checkpoint format.
+    Stamp now
+    Stamp origin            # where t is 0 in the formulas
+    double elapsed          # t in the formulas
+    double usual_gap        # a slowly decaying maximum of the recent steps
+    int64_t started
+    int64_t failures        # undone steps in a row
+    double log_likelihood   # less half the logarithm of `spreads`, which saves a logarithm a step
+    double spreads
+
+
+cdef struct Watch:
+    double heard            # the time of the sensor's latest reading; NaN before the first
+    double fused            # the time of its latest reading that was used
+    int32_t rejections      # in a row; -1 lets the next reading through the gate
+    float excess            # the running mean of the NIS per component, less 1; a NaN, from format 1, is 0
+
+
+cdef struct Lapse:
+    double dt               # how far a stamp is ahead of a track
+    double elapsed          # its t in the formulas
+
+
+cdef inline Watch* watches_of(Track* track) noexcept nogil:
+    return <Watch*>(track + 1)
+
+
+cdef inline double log_likelihood_so_far(const Track* track) noexcept nogil:
+    return track.log_likelihood - 0.5 * log(track.spreads)
+
+
+cdef inline void add_spread(Track* track, double spread) noexcept nogil:
+    track.spreads *= spread
+    if unlikely(not 1e-50 < track.spreads < 1e50):
+        track.log_likelihood, track.spreads = log_likelihood_so_far(track), 1
+
+
+cdef inline void watch_consistency(const Sensor* sensor, Watch* watch, double nis, bint rejected) noexcept nogil:
+    if sensor.alarm == INFINITY or isnan(nis):
+        return
+    cdef double most = sensor.alarm * (WORST_UNUSED if rejected else WORST_FUSED)
+    cdef double excess = 0 if isnan(watch.excess) else watch.excess
+    watch.excess = excess + ALARM_WEIGHT * (min(nis / sensor.obs.count, most) - 1 - excess)
+
+
+cdef inline int alarms_of(Track* track, const Sensor* sensors, int count) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        if 1 + watches_of(track)[i].excess > sensors[i].alarm:
+            return INCONSISTENT | UNTRUSTED
+    return OK
+
+
+cdef inline int staleness_of(Track* track, const Sensor* sensors, int count, double default_timeout) noexcept nogil:
+    """STALE if any sensor is past its own timeout; untrusted too if every sensor is past its own or the default."""
+    cdef int i, status = OK
+    cdef bint all_silent = True
+    cdef double silence
+    for i in range(count):
+        silence = track.elapsed - watches_of(track)[i].fused
+        if silence > sensors[i].timeout:
+            status = STALE
+        elif sensors[i].timeout < INFINITY or silence <= default_timeout:
+            all_silent = False
+    return STALE | UNTRUSTED if all_silent else status
+
+
+cdef inline void copy_state(double* target, const double* source, Py_ssize_t size) noexcept nogil:
+    # Wide loads of values that were just stored one by one stall, which doubles the time of the smallest filters.
+    cdef volatile double* narrow = target
+    if size <= 3:
+        narrow[0], narrow[1], narrow[2] = source[0], source[1], source[2]
+    else:
+        memcpy(target, source, size * sizeof(double))

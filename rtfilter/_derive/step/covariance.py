@@ -1,0 +1,148 @@
+"""What a step does to its covariance, and the form of it in which every entry is a node."""
+
+from typing import NamedTuple, Protocol
+
+from ..graph import Node
+from . import matrices as mx
+from .limits import Limits
+from .matrices import Matrix, Vector
+
+SHARPEST = 1e5
+"""A component's predicted variance over its noise. P - c c' / s loses as many digits as this has."""
+MARGIN = 1e-8
+"""The least eigenvalue of the correlations that counts as well conditioned."""
+TINY = 1e-300
+"""Added to each variance in a factorisation, so that a state may be known exactly."""
+
+
+class Fusion(NamedTuple):
+    move: Vector
+    """Of the mean."""
+    innovations: Vector
+    """Of each component, given those before it."""
+    spreads: Vector
+    """Their variances."""
+
+
+class Cloud(NamedTuple):
+    """A function over the 2 n points of an unscented rule, each of weight w.
+
+    Offsets and deviations are both times sqrt(w), so sums of their products are covariances.
+    """
+
+    offsets: Vector
+    """Leaves that stand for a point's offset: plus or minus a column of the covariance's factor, over sqrt(2)."""
+    deviations: Vector
+    """Of the function there from its value at the mean."""
+    conditions: Vector
+    """What must hold at every point."""
+    root_weight: float
+    centre_weight: float
+    """beta - alpha^2: what the square of the mean's shift adds to a covariance."""
+
+
+class Covariance(Protocol):
+    def variances(self) -> Vector: ...
+
+    def transform(self, transition: Matrix, noise: Matrix | None = None) -> None:
+        """P becomes transition P transition' + noise."""
+
+    def fuse(self, slopes: Matrix, misses: Vector, noises: Vector) -> Fusion:
+        """Kalman's update, for components with independent noises of these variances."""
+
+    def transform_cloud(self, cloud: Cloud) -> Vector:
+        """P becomes the function's covariance. Returns how far its mean lies from its value at the mean."""
+
+    def fuse_cloud(self, cloud: Cloud, misses: Vector, noises: Vector) -> Fusion:
+        """The unscented update. The misses are from the function's value at the mean."""
+
+    def check(self) -> None:
+        """Limits P to be well conditioned."""
+
+
+class ScalarCovariance:
+    """Straight-line arithmetic on the upper triangle."""
+
+    def __init__(self, entries: Matrix, limits: Limits) -> None:
+        self.entries, self.limits = entries, limits
+
+    def variances(self) -> Vector:
+        return mx.diagonal(self.entries)
+
+    def transform(self, transition: Matrix, noise: Matrix | None = None) -> None:
+        half = mx.product(transition, self.entries)
+        self.entries = mx.symmetric(len(half), lambda i, j: mx.dot(half[i], transition[j], noise[i][j] if noise else 0))
+
+    def fuse(self, slopes: Matrix, misses: Vector, noises: Vector) -> Fusion:
+        cross = mx.product(slopes, self.entries)
+        joint = mx.symmetric(len(slopes), lambda i, j: mx.dot(cross[i], slopes[j], noises[i] if i == j else 0))
+        return self._condition(cross, joint, misses, noises)
+
+    def transform_cloud(self, cloud: Cloud) -> Vector:
+        _, _, shift, self.entries = self._spread(cloud)
+        return shift
+
+    def fuse_cloud(self, cloud: Cloud, misses: Vector, noises: Vector) -> Fusion:
+        offsets, deviations, shift, scatter = self._spread(cloud)
+        joint = mx.entrywise(Node.__add__, scatter, mx.diagonal_matrix(noises))
+        misses = [miss - moved for miss, moved in zip(misses, shift, strict=True)]
+        return self._condition(mx.product(deviations, offsets), joint, misses, noises)
+
+    def check(self) -> None:
+        self._factor(MARGIN)
+
+    def _factor(self, margin: float) -> Matrix:
+        rows = [list(row) for row in self.entries]
+        for i, row in enumerate(rows):
+            row[i] = row[i] * (1 - margin) + TINY
+        upper, _ = eliminate(rows)
+        for pivot in mx.diagonal(upper):
+            self.limits.below(0, pivot)
+        return upper
+
+    def _spread(self, cloud: Cloud) -> tuple[Matrix, Matrix, Vector, Matrix]:
+        """The offsets by point, the deviations by quantity, the mean's shift and the covariance."""
+        graph, count = self.limits.graph, len(cloud.deviations)
+        offsets, images = [], []
+        for k, row in enumerate(self._factor(0)):
+            scale = graph.apply("sqrt", 0.5 * (1 / row[k]))
+            offsets += [[sign * (scale * entry) for entry in row] for sign in (1, -1)]
+        for offset in offsets:
+            image = graph.substitute(cloud.deviations + cloud.conditions, dict(zip(cloud.offsets, offset, strict=True)))
+            images.append(image[:count])
+            self.limits.conditions += image[count:]
+        rows = mx.transposed(images)
+        shift = [cloud.root_weight * graph.sum(row) for row in rows]
+        cov = mx.symmetric(count, lambda i, j: mx.dot(rows[i], rows[j], cloud.centre_weight * shift[i] * shift[j]))
+        return offsets, rows, shift, cov
+
+    def _condition(self, cross: Matrix, joint: Matrix, misses: Vector, noises: Vector) -> Fusion:
+        count = len(misses)
+        upper, ratios = eliminate([[*a, *b, c] for a, b, c in zip(joint, cross, misses, strict=True)])
+        spreads, innovations = mx.diagonal(upper), [row[-1] for row in upper]
+        limit_sharpness(self.limits, mx.diagonal(joint), spreads, noises)
+        crosses, gains = (mx.transposed([row[count:-1] for row in rows]) for rows in (upper, ratios))
+        old = self.entries
+        self.entries = mx.symmetric(len(old), lambda i, j: mx.dot([-c for c in crosses[i]], gains[j], old[i][j]))
+        return Fusion(mx.times(gains, innovations), innovations, spreads)
+
+
+def eliminate(rows: Matrix) -> tuple[Matrix, Matrix]:
+    """Gauss's elimination on a symmetric matrix and any columns after it. Also returns each row over its pivot."""
+    upper: Matrix = []
+    ratios: Matrix = []
+    for i, row in enumerate(rows):
+        weights = [-ratio[i] for ratio in ratios]
+        kept = [
+            mx.dot(weights, [earlier[j] for earlier in upper], row[j]) if upper else row[j] for j in range(i, len(row))
+        ]
+        upper.append([row[i].graph.zero] * i + kept)
+        inverse = 1 / kept[0]
+        ratios.append([entry * inverse for entry in upper[-1]])
+    return upper, ratios
+
+
+def limit_sharpness(limits: Limits, predicted: Vector, spreads: Vector, noises: Vector) -> None:
+    for alone, spread, noise in zip(predicted, spreads, noises, strict=True):
+        limits.at_most(alone, SHARPEST * noise)
+        limits.below(0.5 * noise, spread)

@@ -1,0 +1,106 @@
+"""Chooses the shortcut that takes a filter's ordinary steps: for the Gaussian filters, the generated step."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._compiler import derive, native, step
+from .._config import Sensor
+from .._derive.step.limits import UnsuitedError
+from .._derive.step.whole import Shape
+from .._native.core import Kernel
+from .._native.shortcuts import Shortcut
+from .setup import Setup
+
+_KINDS = ("kalman", "ekf", "ukf", "ckf", "ghkf", "sparse_grid")
+_MOST_STATES = 64
+_MOST_COMPILED = 12_000
+"""Scalar operations. The compiler takes about half a millisecond for each."""
+_MOST_INTERPRETED = 4_000
+_MOST_STATES_AS_SCALARS = 6
+_MOST_POINTS_AS_SCALARS = 3
+
+
+def find_shortcut(setup: Setup, options: Any, kernel: Kernel) -> tuple[Shortcut | None, str]:
+    """Also says which step a Gaussian filter got, and why."""
+    if setup.kind not in _KINDS:
+        own = getattr(kernel, "shortcut", None)
+        return own() if own else None, ""
+    try:
+        derivation = derive(setup.config, "step.whole", shape=_shape(setup, options, kernel))
+        if "unsuited" in derivation.facts:
+            raise UnsuitedError(derivation.facts["unsuited"])
+        is_native = setup.backend == "native"
+        shortcut = step.load(derivation, setup.system, _longest_span(setup), is_native)
+    except (UnsuitedError, native.BuildError) as error:
+        return None, f"general, since {error}"
+    return shortcut, "generated" if is_native else "generated, interpreted"
+
+
+def _shape(setup: Setup, options: Any, kernel: Kernel) -> Shape:
+    config, model, n = setup.config, setup.config.model, kernel.n
+    is_native, rule = setup.backend == "native", _rule(setup, options)
+    iterates = getattr(options, "iterations", 1) > 1
+    sensors = tuple(
+        index
+        for index, (sensor, is_linear) in enumerate(zip(config.sensors, setup.facts["linear_sensors"], strict=True))
+        if _is_plain(sensor) and (is_linear or not iterates)
+    )
+    obstacles = {
+        "filter.square_root is set": options.square_root,
+        "the filter has modes": config.modes,
+        "a sensor reads increments": any(sensor.kind != "sample" for sensor in config.sensors),
+        "the model is too large to gain from it": n > _MOST_STATES
+        or setup.system.programs["linearised"].operations > _MOST_COMPILED,
+        "each sensor has correlated noise or needs iterations": not sensors,
+        "it would gain nothing without a compiler": not is_native and not _gains_when_interpreted(setup, rule),
+    }
+    for obstacle, is_there in obstacles.items():
+        if is_there:
+            raise UnsuitedError(obstacle)
+    return Shape(
+        in_rows=is_native and n > (_MOST_POINTS_AS_SCALARS if rule else _MOST_STATES_AS_SCALARS),
+        most_operations=_MOST_COMPILED if is_native else _MOST_INTERPRETED,
+        rule=rule,
+        sensors=sensors,
+        anchors_at=kernel.anchors_at,
+        veto_at=n + n * n if kernel.innermost().state_size > n + n * n else None,
+        bounds=tuple((i, *map(float, ends)) for i, ends in enumerate(model.bounds) if np.isfinite(ends).any()),
+        angles=(model.is_angle, *(sensor.is_angle for sensor in config.sensors)),
+        held_backward=model.held_backward,
+    )
+
+
+def _is_plain(sensor: Sensor) -> bool:
+    return np.count_nonzero(sensor.cov) == len(sensor.measures) and not (sensor.dof or sensor.std_formulas)
+
+
+def _gains_when_interpreted(setup: Setup, rule: tuple[float, float] | None) -> bool:
+    """The general kernel's compiled matrix code beats the interpreter, unless it also has to integrate."""
+    system = setup.system
+    is_exact = system.linear_motion and system.additive and not system.time_varying
+    return not (system.period or is_exact or rule)
+
+
+def _rule(setup: Setup, options: Any) -> tuple[float, float] | None:
+    """None where Kalman's own steps serve: every rule is exact for a linear model."""
+    system, n = setup.system, setup.system.n
+    if setup.kind in ("kalman", "ekf") or (
+        system.linear_motion and system.additive and all(setup.facts["linear_sensors"]) and not system.rotation_count
+    ):
+        return None
+    if setup.kind == "ckf":
+        return math.sqrt(n), -1.0
+    if setup.kind != "ukf":
+        raise UnsuitedError("its points do not all lie on the axes")
+    alpha = options.alpha or math.sqrt(3 / (n + options.kappa))
+    squared_radius, centre_weight = alpha**2 * (n + options.kappa), options.beta - alpha**2
+    if centre_weight * n < -squared_radius or alpha < 0.01:
+        raise UnsuitedError("these values of alpha, beta and kappa need repairs that only the general step makes")
+    return math.sqrt(squared_radius), centre_weight
+
+
+def _longest_span(setup: Setup) -> float:
+    model = setup.config.model
+    return 1.5 * model.period if model.period else (model.max_step or math.inf) * (1 + 1e-9)
