@@ -197,7 +197,7 @@ cdef class SigmaPointFilter(ExtendedKalman):
         return status
 
     cdef void trust_guide(self) noexcept nogil:
-        """Where a rotation's points differ from the mean's path only by their errors of integration, the path counts."""
+        """Where a rotation's points differ from the mean's path only by errors of integration, the path counts."""
         cdef int n = self.n, at, i
         cdef const double* guide
         cdef double apart, variance

@@ -98,4 +98,6 @@ def disguise(config):
         name: sensor | {"measures": {z: f"{h} + {term}" for z, h in sensor["measures"].items()}}
         for name, sensor in config["sensors"].items()
     }
-    return models.merged(config, model={"parameters": model.get("parameters", {}) | {"zero": 0}, key: motion}, sensors=sensors)
+    return models.merged(
+        config, model={"parameters": model.get("parameters", {}) | {"zero": 0}, key: motion}, sensors=sensors
+    )

@@ -1,0 +1,33 @@
+"""The recorded jobs, with their configs as typed. The expected figures come from plain filters written for each."""
+
+import pytest
+from support import state_jobs as jobs
+
+
+@pytest.mark.parametrize("kind", ["ekf", "ukf"])
+def test_attitude(kind):
+    assert jobs.attitude({"filter.kind": kind}) < 2.4
+
+
+@pytest.mark.parametrize("start", [10, 35, 70, 95])
+def test_attitude_from_an_unknown_start(start):
+    assert jobs.attitude({"prior.std.q": 1}, start, span=30) < 6
+
+
+def test_inertial_navigation():
+    assert jobs.ins({}) < 4.3
+
+
+def test_battery():
+    assert jobs.battery({}) == pytest.approx(0.00325, rel=0.02)
+
+
+def test_a_battery_started_on_the_steep_end_needs_iterations():
+    start = {"prior.mean.soc": 0.005}
+    assert jobs.battery(start) > 0.5
+    for kind in ("ekf", "ukf"):
+        assert jobs.battery(start | {"filter.kind": kind, "filter.iterations": 10}) < 0.005
+
+
+def test_drone():
+    assert jobs.drone({}) == pytest.approx(1.903, rel=0.02)
