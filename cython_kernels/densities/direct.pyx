@@ -72,7 +72,7 @@ cdef class DirectFilter(DensityKernel):
         memcpy(cov, self.state + n, n * n * sizeof(double))
         transform_cov(n, to_z.axes, cov, NULL, work)
         for i in range(n):
-            self.reach[i] = 4 * sqrt(cov[i * n + i] + min(left, 1)) + 1e-4 * fabs(gauge.centre[i])
+            self.reach[i] = 4 * sqrt(cov[i * n + i] + min(left, 1)) + 1e-10 * fabs(gauge.centre[i])
         self.read_gauge(gauge, t)
 
     cdef void read_gauge(self, Gauge* gauge, double t) noexcept nogil:

@@ -138,8 +138,8 @@ cdef class SplittingKernel(DensityKernel):
             noise[i] = self.flow.noise[i] if noisy else 0
             if not fabs(noise[i]) + fabs(self.flow.transition[i]) + fabs(self.after[i // n]) < 1e150:
                 return FAILED | status
-        for i in range(0 if self.system.linear_motion else n):
-            noise[i * n + i] += (ROUNDING * self.after[i]) ** 2
+        if not self.system.linear_motion:
+            keep_resolvable(n, self.after, self.state + n, self.flow.transition, noise)
         self.spreader.move(self.before, self.after, self.flow.transition, noise)
         return status
 
@@ -171,3 +171,20 @@ cdef class SplittingKernel(DensityKernel):
             for j in range(i):
                 if cov[i * n + j] ** 2 > 0.1 * cov[i * n + i] * cov[j * n + j]:
                     self.spreader.basis = whitening(self.lattice)
+
+
+cdef void keep_resolvable(
+    int n, const double* mean, const double* cov, const double* transition, double* noise
+) noexcept nogil:
+    """Adds what stops a density from shrinking into the rounding of its mean, and next to nothing otherwise."""
+    cdef double[9] moved
+    cdef double[18] work
+    cdef double least
+    cdef int i
+    memcpy(moved, cov, n * n * sizeof(double))
+    transform_cov(n, transition, moved, noise, work)
+    for i in range(n):
+        least = (ROUNDING * mean[i]) ** 2
+        if noise[i * n + i] < 1e-8 * least and moved[i * n + i] < min(least, cov[i * n + i]):
+            noise[i * n + i] += min(least, cov[i * n + i]) - moved[i * n + i]
+        noise[i * n + i] += min(least, 1e-8 * moved[i * n + i])

@@ -97,7 +97,10 @@ cdef class Scatterer:
                         (1 - share) * offset[i] * offset[j] + image[n + n * n + i * n + j] - self.cov[i * n + j]
                     )
         for i in range(n):
-            self.cov[i * n + i] += 1e-12 * self.cov[i * n + i] + (1e-11 * self.mean[i]) ** 2 + 1e-60
+            if self.cov[i * n + i] <= (1e-14 * self.mean[i]) ** 2:
+                # A state that is known exactly still needs cells of some width.
+                self.cov[i * n + i] = (1e-11 * self.mean[i]) ** 2 + 1e-60
+            self.cov[i * n + i] *= 1 + 1e-12
         return total > 1e-3
 
     cdef Chart frame(self) noexcept nogil:

@@ -7,7 +7,7 @@ from ..numerics.memory cimport Arena
 
 @cython.final
 cdef class Phases:
-    # Watches the model's periodic terms. Samples of one can agree by chance; its phase tells how far it has really gone.
+    # Watches the model's periodic terms. Samples of one can agree by chance, but its phase cannot.
     cdef int count
 
     cdef System system

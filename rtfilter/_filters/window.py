@@ -102,17 +102,18 @@ def _upright_window(extent: Array, cut: Array, span: int) -> tuple[Array, Array]
     low, high = np.maximum(extent[:, 0], cut[:, 0]), np.minimum(extent[:, 1], cut[:, 1])
     if (low > high).any():
         raise ConfigError("filter.bounds: the prior lies outside them. Widen them, or leave them out")
-    return (low + high) / 2, np.diag((high - low + _least_width(low)) / span)
+    return (low + high) / 2, np.diag((high - low + _least_width(low, high - low)) / span)
 
 
-def _least_width(near: Array) -> Array:
+def _least_width(near: Array, width: Array) -> Array:
     """A state that is known exactly still needs cells of some width."""
-    return 1e-10 * np.abs(near) + 1e-14
+    return np.where(width > 1e-14 * np.abs(near), 0, 1e-10 * np.abs(near) + 1e-14)
 
 
 def _whitened_window(prior: Prior, span: int) -> tuple[Array, Array]:
     """On axes that leave the prior uncorrelated, the box that holds all its components."""
-    root = np.linalg.cholesky(prior.cov + np.diag(1e-9 * np.diag(prior.cov) + _least_width(prior.mean) ** 2))
+    own = np.diag(prior.cov)
+    root = np.linalg.cholesky(prior.cov + np.diag(1e-9 * own + _least_width(prior.mean, np.sqrt(own)) ** 2))
     whiten = np.linalg.inv(root)
     centres = np.array([whiten @ (part.mean - prior.mean) for part in prior.components])
     variances = np.array([np.diag(whiten @ part.cov @ whiten.T) for part in prior.components])

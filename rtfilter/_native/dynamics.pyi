@@ -1,12 +1,13 @@
 from collections.abc import Sequence
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from .._config import Model
 from .._types import Array
 from .core import Program, System
 
 def draw_path(
-    system: System, model: Model, start: ArrayLike, envs: Array, seed: int, drive: Program | None, driven: Sequence[int]
-) -> Array: ...
+    system: System, model: Model, start: ArrayLike, envs: Array, seed: int, drive: Program | None, driven: Sequence[int], integrated: Sequence[int]
+) -> tuple[Array, Array, NDArray[np.intc]]: ...
 def evaluate_rows(system: System, program: Program, points: ArrayLike, envs: ArrayLike) -> Array: ...
