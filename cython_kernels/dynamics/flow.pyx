@@ -10,13 +10,14 @@ from ..numerics.linalg cimport inner, multiply, transform_cov
 from ..numerics.memory cimport Arena
 from .linear_flow cimport LinearFlow
 from .phases cimport Phases
-from .step_errors cimport Attempt, excess_carried_noise, excess_error
+from .runge_kutta cimport take_runge_kutta
+from .step_errors cimport EASILY, Attempt, excess_carried_noise, excess_error
 from .stiff_step cimport StiffStep
 
 cdef double LONGEST_TURN = 0.4      # a substep times the rate
+cdef double STAND_IN = 0.2          # the excess up to which the last stage will do for the last knot
 cdef double GOLDEN = 0.6180339887498949
-cdef int USUAL_GAPS = 4             # evenly spaced stamps differ by a few distinct values, through rounding
-cdef int FEWEST_STIFF_ATTEMPTS = 12
+cdef int FEWEST_STIFF_ATTEMPTS = 16
 cdef int STIFF_COST = 16            # in substeps
 
 
@@ -26,16 +27,18 @@ cdef class Flow:
         cdef int n = system.n, linearisation = n + 2 * n * n
         self.system, self.n, self.arena, self.phases = system, n, Arena(), Phases(system)
         self.exact = system.linear_motion and system.additive and not system.time_varying
-        self.linear = LinearFlow(n, USUAL_GAPS if self.exact else 0, False)
+        # Evenly spaced stamps differ by a few distinct values, through rounding, and each mode has its own dynamics.
+        self.linear = LinearFlow(n, (12 if n <= 20 else 4) if self.exact else 0, False)
         self.stiff = None if self.exact or system.period else StiffStep(system, self.phases)
         self.steps = self.arena.doubles(system.max_substeps)
-        self.knots, self.stage = self.arena.doubles(3 * linearisation), self.arena.doubles(linearisation)
+        self.knots = self.arena.doubles(3 * linearisation)
+        self.stage = self.arena.doubles(linearisation)
         self.trial, self.spread = self.arena.doubles(n), self.arena.doubles(n * n)
         self.uneven = self.arena.copy_doubles([0.6 + 0.8 * ((0.5 + GOLDEN * i) % 1) for i in range(n)])
         self.halves, self.piece, self.total = (
             self.arena.doubles(2 * n * n), self.arena.doubles(2 * n * n), self.arena.doubles(2 * n * n)
         )
-        self.work = self.arena.doubles(4 * n + 2 * n * n)
+        self.work = self.arena.doubles(4 * n + 3 * n * n)
 
     cdef int propagate(self, double* x, const double* cov, double t, double dt) noexcept nogil:
         cdef int n = self.n
@@ -45,7 +48,7 @@ cdef class Flow:
         if not self.exact:
             return self.integrate(x, cov, t, dt)
         self.linearise(x, t, self.knots)
-        self.linear.discretise(self.knots + n, self.knots + n + n * n, dt)
+        self.linear.discretise(self.knots + n, dt)
         self.apply_linear(x, self.knots)
         return OK
 
@@ -67,7 +70,7 @@ cdef class Flow:
         cdef int n = self.n, i, k
         if self.exact and count > 1:
             self.linearise(x, t, self.knots)
-            self.linear.repeat(self.knots + n, self.knots + n + n * n, count)
+            self.linear.repeat(self.knots + n, count)
             for i in range(n):
                 self.knots[i] -= x[i]
             self.apply_linear(x, self.knots)
@@ -141,30 +144,33 @@ cdef class Flow:
         while budget[0] > 0 and h > 0:
             budget[0] -= 1
             attempt.h, turn = h, self.attempt(x, t, h)
-            excess = max(excess_error(&attempt), turn * turn * turn * turn)
+            excess = excess_error(&attempt)
+            if excess > STAND_IN:
+                self.linearise(self.trial, t + h, self.knots + 2 * (n + 2 * n * n))
+                excess = excess_error(&attempt)
+            excess = max(excess, turn * turn * turn * turn)
             if excess <= 1:
                 self.join_halves(h)
                 excess = max(excess_carried_noise(&attempt, self.noise), excess)
             if excess <= 1:
                 memcpy(x, self.trial, n * sizeof(double))
-                self.next_step = 3 * h if excess < 0.0081 else 0.9 * h / sqrt(sqrt(excess))
+                self.next_step = 3 * h if excess <= EASILY else 0.9 * h / sqrt(sqrt(excess))
                 return h
             h *= 0.8 / sqrt(sqrt(excess)) if excess < 4096 else 0.1
         return 0
 
     cdef double attempt(self, const double* x, double t, double h) noexcept nogil:
-        """Two half steps into `trial`, from the first knot to the others. Returns how far the phases turned."""
-        cdef int n = self.n, linearisation = n + 2 * n * n, half
+        """Two half steps into `trial`. The last stage stands in for the last knot. Returns the phases' turn."""
+        cdef int n = self.n, linearisation = n + 2 * n * n
         cdef double turn = 0
         memcpy(self.trial, x, n * sizeof(double))
-        self.phases.mark(x, t)
-        for half in range(2):
-            self.runge_kutta(self.trial, t + half * h / 2, h / 2, self.knots + half * linearisation,
-                             self.halves + half * n * n)
-            self.linearise(self.trial, t + (half + 1) * h / 2, self.knots + (half + 1) * linearisation)
-            if self.phases.count:
-                turn += self.phases.turn_to(self.trial, t + (half + 1) * h / 2)
-        return turn
+        self.runge_kutta(self.trial, t, h / 2, self.knots, self.halves)
+        self.linearise(self.trial, t + h / 2, self.knots + linearisation)
+        if self.phases.count:
+            turn = self.turn(x, t, self.trial, t + h / 2)
+        self.runge_kutta(self.trial, t + h / 2, h / 2, self.knots + linearisation, self.halves + n * n)
+        memcpy(self.knots + 2 * linearisation, self.stage, linearisation * sizeof(double))
+        return turn + self.phases.turn_to(self.trial, t + h) if self.phases.count else 0
 
     cdef double turn(self, const double* x, double t, const double* later_x, double later_t) noexcept nogil:
         self.phases.mark(x, t)
@@ -185,49 +191,20 @@ cdef class Flow:
         return sqrt(min(total, 2 * largest))
 
     cdef void runge_kutta(self, double* x, double t, double h, const double* start, double* transition) noexcept nogil:
-        """The classical rule, for the point and for the derivative of the step."""
-        cdef int n = self.n, size = n * n, i, stage
-        cdef double* point = self.work
-        cdef double* move = self.work + n
-        cdef double* turned = self.work + 2 * n
-        cdef double* turning = turned + size
-        cdef const double* drift = start
-        cdef double reach, weight
-        for i in range(n):
-            move[i] = start[i]
-        for i in range(size):
-            transition[i] = turning[i] = start[n + i]
-        for stage in range(3):
-            reach, weight = (h, 1.0) if stage == 2 else (h / 2, 2.0)
-            for i in range(size):
-                turned[i] = reach * turning[i]
-            for i in range(n):
-                point[i] = x[i] + reach * drift[i]
-                turned[i * n + i] += 1
-            self.linearise(point, t + reach, self.stage)
-            drift = self.stage
-            multiply(n, self.stage + n, turned, turning)
-            for i in range(n):
-                move[i] += weight * drift[i]
-            for i in range(size):
-                transition[i] += weight * turning[i]
-        for i in range(size):
-            transition[i] *= h / 6
-        for i in range(n):
-            x[i] += h / 6 * move[i]
-            transition[i * n + i] += 1
+        take_runge_kutta(self.system, x, t, h, start, transition, self.stage, self.work)
 
     cdef void join_halves(self, double h) noexcept nogil:
         """The noise by Simpson's rule, whose positive weights keep it semidefinite."""
         cdef int n = self.n, size = n * n, i, knot
+        cdef double* share = self.work + 2 * size
         self.transition, self.noise = self.piece, self.piece + size
         multiply(n, self.halves + size, self.halves, self.transition)
         for i in range(size):
             self.noise[i] = h / 6 * self.knots[n + size + i]
         for knot in range(1, 3):
             for i in range(size):
-                self.stage[i] = (4 if knot == 1 else 1) * h / 6 * self.knots[knot * (n + 2 * size) + n + size + i]
-            transform_cov(n, self.halves + (knot - 1) * size, self.noise, self.stage, self.work)
+                share[i] = (4 if knot == 1 else 1) * h / 6 * self.knots[knot * (n + 2 * size) + n + size + i]
+            transform_cov(n, self.halves + (knot - 1) * size, self.noise, share, self.work)
 
     cdef int integrate_stiffly(self, double* x, const double* cov, double t, double dt) noexcept nogil:
         return self.finish_stiffly(x, cov, t, dt, 0)

@@ -20,15 +20,15 @@ cdef class LinearFlow:
     cdef double* departures     # the transition's diagonal less 1
     cdef double* work
 
-    # These two reuse their last few results, when the span and the dynamics are the same to the bit.
-    # dx = slope x dt + dW with cov(dW) = noise_cov dt.
-    cdef void discretise(self, const double* slope, const double* noise_cov, double dt) noexcept nogil
+    # In these two D follows the slope in memory. They reuse recent results if all arguments are the same to the bit.
+    # dx = slope x dt + dW with cov(dW) = D dt.
+    cdef void discretise(self, const double* slope, double dt) noexcept nogil
 
-    # x <- slope x + w with cov(w) = noise_cov, `count` times.
-    cdef void repeat(self, const double* slope, const double* noise_cov, double count) noexcept nogil
+    # x <- slope x + w with cov(w) = D, `count` times.
+    cdef void repeat(self, const double* slope, double count) noexcept nogil
 
-    cdef bint recall(self, const double* slope, const double* noise_cov, double span) noexcept nogil
-    cdef void claim(self, const double* slope, const double* noise_cov, double span) noexcept nogil
+    cdef bint recall(self, const double* slope, double span) noexcept nogil
+    cdef void claim(self, const double* slope, double span) noexcept nogil
     cdef void select(self, int slot) noexcept nogil
     cdef void sum_series(self, const double* slope, const double* noise_cov, double h) noexcept nogil
     cdef void double_span(self, double h) noexcept nogil

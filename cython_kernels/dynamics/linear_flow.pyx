@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport fabs, fmod, frexp, ldexp
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 
 from ..numerics.linalg cimport multiply, set_identity, transform_cov
 from ..numerics.memory cimport Arena
@@ -23,20 +23,16 @@ cdef class LinearFlow:
         self.spans = self.arena.copy_doubles([-1.0] * slots)
         self.departures, self.work = self.arena.doubles(n), self.arena.doubles(3 * n * n)
 
-    cdef bint recall(self, const double* slope, const double* noise_cov, double span) noexcept nogil:
-        cdef int size = self.n * self.n, slot, i
-        cdef bint differs
+    cdef bint recall(self, const double* slope, double span) noexcept nogil:
+        cdef int size = self.n * self.n, slot
         for slot in range(self.slots):
             if self.spans[slot] == span:
                 self.select(slot)
-                differs = False
-                for i in range(size):
-                    differs |= (self.ramp[size + i] != slope[i]) | (self.ramp[2 * size + i] != noise_cov[i])
-                if not differs:
+                if memcmp(self.ramp + size, slope, 2 * size * sizeof(double)) == 0:
                     return True
         return False
 
-    cdef void claim(self, const double* slope, const double* noise_cov, double span) noexcept nogil:
+    cdef void claim(self, const double* slope, double span) noexcept nogil:
         cdef int size = self.n * self.n
         self.select(self.oldest)
         self.spans[self.oldest] = span
@@ -44,8 +40,7 @@ cdef class LinearFlow:
         set_identity(self.n, self.transition)
         memset(self.integral, 0, 3 * size * sizeof(double))
         memset(self.departures, 0, self.n * sizeof(double))
-        memcpy(self.ramp + size, slope, size * sizeof(double))
-        memcpy(self.ramp + 2 * size, noise_cov, size * sizeof(double))
+        memcpy(self.ramp + size, slope, 2 * size * sizeof(double))
 
     cdef void select(self, int slot) noexcept nogil:
         self.transition = self.remembered + slot * MATRICES * self.n * self.n
@@ -53,10 +48,10 @@ cdef class LinearFlow:
         self.noise = self.integral + self.n * self.n
         self.ramp = self.noise + self.n * self.n
 
-    cdef void discretise(self, const double* slope, const double* noise_cov, double dt) noexcept nogil:
+    cdef void discretise(self, const double* slope, double dt) noexcept nogil:
         cdef int n = self.n, doublings = 0, i, j
         cdef double norm = 0, row
-        if self.recall(slope, noise_cov, dt):
+        if self.recall(slope, dt):
             return
         for i in range(n):
             row = 0
@@ -66,8 +61,8 @@ cdef class LinearFlow:
         frexp(4 * norm * dt, &doublings)
         doublings = min(max(doublings, 0), MOST_DOUBLINGS)
         cdef double h = ldexp(dt, -doublings)
-        self.claim(slope, noise_cov, dt)
-        self.sum_series(slope, noise_cov, h)
+        self.claim(slope, dt)
+        self.sum_series(slope, slope + n * n, h)
         for _ in range(doublings):
             self.double_span(h)
             h *= 2
@@ -140,16 +135,16 @@ cdef class LinearFlow:
             else:
                 self.departures[i] = squared[i * n + i] - 1
 
-    cdef void repeat(self, const double* slope, const double* noise_cov, double count) noexcept nogil:
+    cdef void repeat(self, const double* slope, double count) noexcept nogil:
         cdef int n = self.n, size = n * n, bits = 0, bit, i
-        if self.recall(slope, noise_cov, count):
+        if self.recall(slope, count):
             return
         frexp(count, &bits)
-        self.claim(slope, noise_cov, count)
+        self.claim(slope, count)
         for bit in range(min(bits, MOST_DOUBLINGS) - 1, -1, -1):
             self.double_span(0)
             if fmod(ldexp(count, -bit), 2) >= 1:
-                transform_cov(n, slope, self.noise, noise_cov, self.work)
+                transform_cov(n, slope, self.noise, slope + size, self.work)
                 for i in range(size):
                     self.integral[i] += self.transition[i]
                 multiply(n, slope, self.transition, self.work)

@@ -14,6 +14,7 @@ cdef class Spread:
     cdef double bend            # how much the drift's slope differs across the spread, as a rate
     cdef bint curves_noise      # whether the step's own noise feels the drift's curvature
     cdef double carried         # the largest share of a variance that is the step's noise, come through other states
+    cdef bint blurred           # since `forget_leftover`: a long prediction spread a phase round its circle
     cdef int most_cuts          # curvature alone cuts no step below this share of the time left; 0 for the default
 
     cdef System system
@@ -30,7 +31,7 @@ cdef class Spread:
     cdef double* fading         # the rate at which a state's leftover loses its memory
     cdef double* leftover
     cdef double* work
-    cdef double curvature, effect, freshest
+    cdef double curvature, effect, freshest, notable
 
     # `sampled` is for points that take their noise in lumps.
     cdef double longest_step(self, const double* moments, double t, double left, bint sampled) noexcept nogil
@@ -45,6 +46,7 @@ cdef class Spread:
 
     cdef void grow(self, const double* cov, double h) noexcept nogil
     cdef double probe_side(self, const double* mean, double t, double h, int side) noexcept nogil
-    cdef void weigh_curvature(self, const double* mean, int i, double h) noexcept nogil
+    cdef void weigh_curvature(self, const double* mean, int i, double h, double whole, double missed) noexcept nogil
     cdef double lumpiness(self, double h) noexcept nogil
     cdef double phase_spread(self, const double* mean, double t) noexcept nogil
+    cdef bint hides_along(self, const double* after, double t, double dt) noexcept nogil

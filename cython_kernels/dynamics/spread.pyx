@@ -18,6 +18,7 @@ cdef double SLIGHT_CURVATURE = 0.02
 cdef double MOST_CARRIED = 0.02
 cdef double MOST_UNEVEN_NOISE = 0.01
 cdef double MOST_PHASE_SPREAD = 2   # radians
+cdef double BLURRED_PHASE = 2       # a standard deviation at which sigma points meet again round the circle
 cdef double FEEDBACK_FADING = 10
 
 
@@ -35,11 +36,14 @@ cdef class Spread:
         cdef double h = min(left, self.system.max_step * (1 + 1e-9)), rate, excess, shorter
         # A state that is known exactly would otherwise allow no step at all.
         cdef double least = left / (self.most_cuts or max(16, self.system.max_substeps // 4))
+        cdef int i
         if self.system.linear_motion and self.system.additive:
             return h
         self.flow.linearise(moments, t, self.centre)
         for _ in range(30):
             self.grow(moments + self.n, h)
+            # Over many steps even a slight curvature adds up.
+            self.notable = SLIGHT_CURVATURE / (1 if h == left else 20)
             self.bend, self.curvature, self.effect, self.curves_noise = 0, 0, 0, False
             rate = self.probe_side(moments, t, h, -1)
             rate = max(self.probe_side(moments, t, h, 1), rate)
@@ -56,6 +60,10 @@ cdef class Spread:
             if shorter == h:
                 break
             h = max(shorter, h / 4)
+        if h < left and not sampled and self.effect > SLIGHT_CURVATURE and self.flow.phases.count:
+            for i in range(self.n):
+                self.probe[i] = moments[i] + self.flow.uneven[i] * self.deviation[i]
+            self.blurred |= self.flow.turn(moments, t, self.probe, t) > BLURRED_PHASE
         return h
 
     cdef void grow(self, const double* cov, double h) noexcept nogil:
@@ -101,7 +109,7 @@ cdef class Spread:
         cdef Py_ssize_t n = self.n, i, j
         cdef const double* slope = self.flow.knots + n
         cdef const double* central = self.centre + n
-        cdef double noise_rate = 0, bend = 0
+        cdef double noise_rate = 0, bend = 0, whole, missed, change
         for i in range(n):
             self.probe[i] = mean[i] + 2 * side * self.flow.uneven[i] * self.deviation[i]
         cdef double rate = self.flow.rate(self.probe, t)
@@ -110,30 +118,36 @@ cdef class Spread:
             for i in range(n):
                 self.loudness[i] += (slope[(n + i) * n + i] - central[(n + i) * n + i]) / 2
         for i in range(0 if self.system.linear_motion else n):
+            whole, missed = 0, self.flow.knots[i] - self.centre[i]
             for j in range(n):
-                bend += fabs((slope[i * n + j] - central[i * n + j]) * (slope[j * n + i] - central[j * n + i]))
-            self.weigh_curvature(mean, i, h)
+                change = slope[i * n + j] - central[i * n + j]
+                missed -= central[i * n + j] * (self.probe[j] - mean[j])
+                if change != 0:
+                    bend += fabs(change * (slope[j * n + i] - central[j * n + i]))
+                    whole += (change * self.deviation[j]) ** 2
+            if h * h * max(whole, missed * missed) > (self.notable * self.deviation[i]) ** 2:
+                self.weigh_curvature(mean, i, h, whole, missed)
         if bend > self.bend * self.bend:
             self.bend = sqrt(bend)
         rate += NOISE_RATE_WEIGHT * noise_rate
         return rate if rate > 0 else 0
 
-    cdef inline void weigh_curvature(self, const double* mean, int i, double h) noexcept nogil:
-        """A one-way coupling has no rate, yet its curvature moves and widens state i."""
+    cdef void weigh_curvature(self, const double* mean, int i, double h, double whole, double missed) noexcept nogil:
+        """A one-way coupling has no rate, yet its curvature moves and widens state i.
+
+        `whole` is the squared change of its slopes over the deviations. A drift that levels off can have none, and
+        still be `missed` by the line.
+        """
         cdef Py_ssize_t n = self.n, j
         cdef const double* slope = self.flow.knots + n + i * n
         cdef const double* central = self.centre + n + i * n
-        cdef double missed = self.flow.knots[i] - self.centre[i], rounding = fabs(self.centre[i])
-        cdef double whole = 0, renewed = 0, noisy = 0, change
+        cdef double rounding = fabs(self.centre[i]), renewed = 0, noisy = 0, change
         for j in range(n):
             change = (slope[j] - central[j]) ** 2
-            whole += change * self.deviation[j] * self.deviation[j]
             renewed, noisy = renewed + change * self.renewal[j], noisy + change * self.noise[j]
-            missed -= central[j] * (self.probe[j] - mean[j])
             rounding += fabs(central[j]) * (fabs(mean[j]) + self.deviation[j])
-        # A drift that levels off can have the same slope at both places, and still miss the line.
         change = h * h * max(whole, missed * missed if fabs(missed) > 64 * DBL_EPSILON * rounding else 0)
-        if not change > 1e-6 * self.deviation[i] * self.deviation[i]:
+        if not change > 0:
             return
         change /= self.deviation[i] * self.deviation[i] + change / 9
         renewed, noisy = (renewed / whole, noisy / whole) if whole > 0 else (self.freshest, self.freshest)
@@ -162,6 +176,7 @@ cdef class Spread:
 
     cdef void forget_leftover(self) noexcept nogil:
         memset(self.leftover, 0, self.n * sizeof(double))
+        self.blurred = False
 
     cdef void carry_leftover(self, const double* slopes, double* scatter, double h) noexcept nogil:
         cdef Py_ssize_t n = self.n, i, j
@@ -179,25 +194,39 @@ cdef class Spread:
                 scatter[j * n + i] *= factor
 
     cdef bint hides_variance(self, const double* before, const double* after, double t, double dt) noexcept nogil:
+        """Looks along a diagonal, and along each state whose variance has more than doubled."""
+        cdef Py_ssize_t n = self.n, i
+        for i in range(n):
+            self.deviation[i] = self.flow.uneven[i] * sqrt(fabs(after[n + i * n + i]))
+        if self.hides_along(after, t + dt, dt):
+            return True
+        for i in range(n):
+            if after[n + i * n + i] > 2 * before[n + i * n + i]:
+                memset(self.deviation, 0, n * sizeof(double))
+                self.deviation[i] = sqrt(after[n + i * n + i])
+                if self.hides_along(after, t + dt, dt):
+                    return True
+        return False
+
+    cdef bint hides_along(self, const double* after, double t, double dt) noexcept nogil:
         cdef Py_ssize_t n = self.n, i
         cdef double* values = self.work
-        cdef double hidden, variance, rounding
+        cdef double hidden, rounding, pull
         cdef int side
-        self.system.env[0] = t + dt
+        self.system.env[0] = t
         for side in range(-1, 2):
             for i in range(n):
-                variance = max(fabs(after[n + i * n + i]), fabs(before[n + i * n + i]) / 4)
-                self.probe[i] = after[i] + 2 * side * self.flow.uneven[i] * sqrt(variance)
+                self.probe[i] = after[i] + 2 * side * self.deviation[i]
             self.system.motion.run(self.probe, self.system.env, values + (side + 1) * n)
         for i in range(n):
-            # The second difference is 4 f'' P, of which the square of a Gaussian's wanders by about a tenth.
+            # The second difference is 4 f'' P. What the curvature adds wanders by about a tenth of that.
             hidden = 0.1 * fabs(values[i] - 2 * values[n + i] + values[2 * n + i])
             rounding = 8 * DBL_EPSILON * (fabs(values[i]) + fabs(values[2 * n + i]))
             if hidden > rounding and (dt * hidden) ** 2 > after[n + i * n + i]:
-                self.flow.linearise(after, t + dt, self.centre)
-                hidden /= 1 / dt + fabs(self.centre[n + i * n + i]) + FEEDBACK_FADING * feedback(n, self.centre + n, i)
-                self.flow.linearise(self.probe, t + dt, self.centre)
-                if hidden * hidden > after[n + i * n + i] and dt * fabs(self.centre[n + i * n + i]) < 1:
+                # A state that acts on itself forgets the curvature's push, and the closure sees what remains.
+                self.flow.linearise(self.probe, t, self.centre)
+                pull = fabs(self.centre[n + i * n + i]) + FEEDBACK_FADING * feedback(n, self.centre + n, i)
+                if (hidden / (1 / dt + pull)) ** 2 > after[n + i * n + i]:
                     return True
         return False
 

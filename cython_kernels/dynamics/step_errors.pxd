@@ -1,5 +1,9 @@
 # The errors of a Runge-Kutta substep, as multiples of those allowed. No scale here has a unit or an origin of its own.
 
+cdef extern from *:
+    const double EASILY "0.008"     # no smaller excess is told apart: a step three times as long would pass too
+
+
 cdef struct Attempt:
     int n
     const double* start

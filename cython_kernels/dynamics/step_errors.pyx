@@ -19,11 +19,19 @@ cdef inline double worse(double worst, double error, double allowed) noexcept no
 
 
 cdef double excess_error(const Attempt* attempt) noexcept nogil:
-    cdef Py_ssize_t n = attempt.n, size = n + 2 * n * n, i, j
+    if attempt.n == 1:
+        return excess_error_of_size(1, attempt)
+    if attempt.n == 2:
+        return excess_error_of_size(2, attempt)
+    return excess_error_of_size(3, attempt) if attempt.n == 3 else excess_error_of_size(attempt.n, attempt)
+
+
+cdef inline double excess_error_of_size(Py_ssize_t n, const Attempt* attempt) noexcept nogil:
+    cdef Py_ssize_t size = n + 2 * n * n, i
     cdef const double* f
     cdef const double* d
     cdef double* deviation = attempt.work
-    cdef double h = attempt.h, worst = 0, error, fastest, loudest, variance, rounding
+    cdef double h = attempt.h, worst = EASILY, error, fastest, loudest, variance, allowed
     for i in range(n):
         f, d = attempt.knots + i, attempt.knots + n + n * n + i * n + i
         fastest, loudest = max(fabs(f[0]), fabs(f[size]), fabs(f[2 * size])), max(d[0], d[size], d[2 * size])
@@ -32,23 +40,28 @@ cdef double excess_error(const Attempt* attempt) noexcept nogil:
         error = fabs(attempt.end[i] - attempt.start[i] - h / 6 * (f[0] + 4 * f[size] + f[2 * size]))
         if not isfinite(error + d[0] + d[size] + d[2 * size]):
             return 1e300
-        rounding = fabs(attempt.start[i]) + fabs(attempt.t) * fastest
-        for j in range(n):
-            rounding += h * fabs(attempt.knots[n + i * n + j] * attempt.start[j])
-        worst = worse(
-            worst, error,
-            TOLERANCE * (h * fastest + deviation[i] + SHARE_OF_SPAN * attempt.span * fabs(f[2 * size]))
-            + 4 * DBL_EPSILON * rounding,
-        )
+        allowed = TOLERANCE * (h * fastest + deviation[i] + SHARE_OF_SPAN * attempt.span * fabs(f[2 * size]))
+        if error > worst * allowed:
+            worst = worse(worst, error, allowed + rounding_of_move(attempt, i, fastest))
         worst = worse(
             worst, h * fabs(d[0] - 2 * d[size] + d[2 * size]), NOISE_TOLERANCE * (variance + attempt.span * loudest)
         )
-    return worst if worst > 1 else excess_spread_error(attempt, deviation, worst)
+    return worst if worst > 1 else excess_spread_error(n, attempt, worst)
 
 
-cdef inline double excess_spread_error(const Attempt* attempt, const double* deviation, double worst) noexcept nogil:
+cdef double rounding_of_move(const Attempt* attempt, Py_ssize_t i, double fastest) noexcept nogil:
+    """What the rounding of the time and of the states alone makes of state i's move."""
+    cdef Py_ssize_t n = attempt.n, j
+    cdef double total = fabs(attempt.start[i]) + fabs(attempt.t) * fastest
+    for j in range(n):
+        total += attempt.h * fabs(attempt.knots[n + i * n + j] * attempt.start[j])
+    return 4 * DBL_EPSILON * total
+
+
+cdef inline double excess_spread_error(Py_ssize_t n, const Attempt* attempt, double worst) noexcept nogil:
     """Follows one typical deviation: the mean may rest while its neighbours move."""
-    cdef Py_ssize_t n = attempt.n, size = n + 2 * n * n, i, j
+    cdef Py_ssize_t size = n + 2 * n * n, i, j
+    cdef const double* deviation = attempt.work
     cdef double* start = attempt.work + n
     cdef double* middle = start + n
     cdef double* end = middle + n

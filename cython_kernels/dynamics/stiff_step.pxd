@@ -22,7 +22,7 @@ cdef class StiffStep:
     cdef double* middle
     cdef double* end            # the same by two
     cdef double* local
-    cdef double* travelled
+    cdef double* largest_move
     cdef double* work
 
     # Before the first attempt of a prediction.

@@ -13,7 +13,8 @@ from .phases cimport Phases
 
 cdef double OF_DEVIATION = 3e-3
 cdef double OF_MOVE = 2e-4
-cdef double OF_TRAVEL = 1e-5
+cdef double OF_LAST_MOVE = 1e-5     # a fast state keeps the last step's error, and extrapolation does little for it
+cdef double OF_LARGEST_MOVE = 1e-6
 cdef double WIDEST_PHASE = 2
 
 
@@ -24,11 +25,11 @@ cdef class StiffStep:
         self.system, self.n, self.phases, self.linear, self.arena = system, n, phases, LinearFlow(n, 2, True), Arena()
         self.whole, self.end, self.local = self.arena.doubles(size), self.arena.doubles(size), self.arena.doubles(size)
         self.transition, self.noise = self.end + n, self.end + n + n * n
-        self.middle, self.travelled = self.arena.doubles(n), self.arena.doubles(n)
+        self.middle, self.largest_move = self.arena.doubles(n), self.arena.doubles(n)
         self.work = self.arena.doubles(3 * n + 2 * n * n)
 
     cdef void begin(self) noexcept nogil:
-        memset(self.travelled, 0, self.n * sizeof(double))
+        memset(self.largest_move, 0, self.n * sizeof(double))
 
     cdef double attempt(self, const double* x, const double* cov, double t, double h, bint last) noexcept nogil:
         cdef int n = self.n, size = n * n
@@ -66,7 +67,7 @@ cdef class StiffStep:
         self.system.linearised.run(x, env, self.local)
         if not (self.starts and are_finite(slope, 2 * n * n)):
             return False
-        self.linear.discretise(slope, slope + n * n, h)
+        self.linear.discretise(slope, h)
         for i in range(n):
             end[i] = x[i] + inner(n, self.linear.integral + i * n, drift)
         env[0] = t + h
@@ -102,7 +103,8 @@ cdef class StiffStep:
                               - sqrt(deviation))
             allowed[i] = (
                 8 * DBL_EPSILON * (allowed[i] + sqrt(fabs(cov[i * n + i]))) + OF_DEVIATION * sqrt(deviation)
-                + OF_MOVE * fabs(self.end[i] - self.middle[i]) + OF_TRAVEL * self.travelled[i]
+                + (OF_LAST_MOVE if last else OF_MOVE) * fabs(self.end[i] - self.middle[i])
+                + OF_LARGEST_MOVE * self.largest_move[i]
             )
         for i in range(n):
             error = errors[i] if last else 0
@@ -116,7 +118,7 @@ cdef class StiffStep:
         """With Richardson's extrapolation."""
         cdef int i
         for i in range(self.n):
-            self.travelled[i] += fabs(self.end[i] - self.middle[i])
+            self.largest_move[i] = max(fabs(self.end[i] - self.middle[i]), self.largest_move[i])
             x[i] = self.end[i] + (self.end[i] - self.whole[i]) / 3
 
 
