@@ -2,87 +2,74 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from .._api.filter import Filter
+from .._compiler import toolchain
 from .._config import Config, blaming
-from .._derive.text.model import model_equations
-from .._filters import builder_of
-from .._filters.setup import Setup
-from .._status import Status, describe
-from .._trials.simulation import Simulation, Simulator, natural_step
-from .._trials.step_cost import duration, step_cost
-from .observability import hidden_states
+from .._daemon.preflight import preflight
+from .._errors import InputError
+from .._trials.scenario import read_scenario
+from . import at_prior, summary
+from .equations import equation_paragraphs
+from .observability import observability_warnings
+from .supervision import MOST_MEMORY, ExhaustedError, supervised
+from .trial import trial
 
-_TRIAL_STEPS = 200
+SECONDS = 10.0
+"""The processor time that a command may take, apart from starting Python."""
+_COMPILING_SHARE = 0.6
+_BUILDING = "building the filter"
 
 
-def report(config: Config, latex: bool) -> Iterator[str]:
-    """Paragraphs, the warnings last so that long equations do not push them off the screen."""
-    estimator = Filter(config)
-    setup = estimator._assembly.setup
-    yield _summary(setup)
+class _Stage(str):
+    """Names the work that starts now, in case it is cut short."""
+
+
+def report(
+    config: Config, latex: bool = False, whole: bool = False, host: bool = True, seconds: float = SECONDS
+) -> Iterator[str]:
+    """Paragraphs: the verdict first, and the warnings last so that long equations do not push them off the screen.
+
+    `whole` shows long equations too. Without `host`, nothing that depends on this host is a reason to refuse.
+    """
+    stage, warnings = _BUILDING, []
+    try:
+        for found in supervised(lambda: _findings(config, latex, whole or latex, host, seconds), seconds):
+            if isinstance(found, _Stage):
+                stage = found
+            elif found.startswith("Warning: "):
+                warnings.append(found)
+            else:
+                yield found
+    except ExhaustedError as needed:
+        if stage == _BUILDING:
+            yield f"{_name(config)} is well formed, but its filter was not tried.\n{summary.contents(config)}"
+        warnings.append(f"Warning: {stage} needs {needed}, so `check` stopped there. Other commands set no such limit.")
+    yield from warnings
+
+
+def _findings(config: Config, latex: bool, whole: bool, host: bool, seconds: float) -> Iterator[str]:
+    """This runs in a process of its own."""
+    toolchain.patience = toolchain.Patience(_COMPILING_SHARE * seconds, MOST_MEMORY)
     with blaming(config.path):
-        yield from model_equations(config, latex)
-        if own_equations := getattr(builder_of(setup.kind), "describe", None):
-            yield f"The {setup.kind} filter\n{own_equations(setup, estimator._assembly.options, latex).rstrip()}"
-        dt = natural_step(config)
-        timed, path = _trial(estimator, dt)
-    cost = step_cost(timed, path.t, path.z, path.u)
-    deadline = config.timing.deadline
-    share = f", or {100 * cost.seconds / deadline:.2g}% of the deadline" if deadline and cost.seconds < deadline else ""
-    yield f"A step costs {duration(cost.seconds)} here{share} (the mean over simulated steps of {dt:g})."
-    yield from _observability_warnings(setup)
-    if deadline and cost.seconds >= deadline:
-        yield (
-            f"Warning: a step takes longer than timing.deadline, {duration(deadline)}. "
-            "`rtfilter compare` finds a filter that fits."
-        )
-    if trouble := cost.status & (Status.REPAIRED | Status.RESET | Status.DEGENERATE):
-        yield f"Warning: some simulated steps were flagged {describe(trouble)}. `rtfilter compare` shows how often."
-    if not np.isfinite(path.truth).all() or not np.isfinite(path.z).any():
-        yield "Warning: simulated from the prior, the formulas give values that are not finite."
+        read_scenario(config)
+    estimator = Filter(config)
+    assembly = estimator._assembly
+    preflight(config, assembly, host)
+    faults = at_prior.faults(config, assembly.setup.system)
+    verdict = "is well formed, but its model fails at the prior's mean" if faults else "is valid"
+    yield f"{_name(config)} {verdict}.\n{summary.contents(config)}\n{summary.choices(assembly)}"
+    if faults:
+        yield f"Warning: at the prior's mean, {'; '.join(faults)}. Change prior.mean or the formula."
+    yield _Stage("timing a step")
+    try:
+        yield from trial(estimator)
+    except InputError as error:
+        yield f"Warning: no step was timed, because the model could not be simulated: {error}"
+    yield _Stage("the test of observability")
+    yield from observability_warnings(config, assembly.setup.system)
+    yield _Stage("writing the equations")
+    yield from equation_paragraphs(assembly, latex, whole, seconds - 0.5)
 
 
-def _summary(setup: Setup) -> str:
-    config, model = setup.config, setup.config.model
-    lines = {
-        "States": ", ".join(model.states),
-        "Inputs": ", ".join(model.inputs),
-        "Parameters": ", ".join(f"{name} = {value:g}" for name, value in model.parameters.items()),
-        "Sensors": ", ".join(f"{sensor.name} ({', '.join(sensor.components)})" for sensor in config.sensors),
-        "Filter": setup.kind,
-        "Back end": f"{setup.backend}, because {_backend_reason(setup)}",
-    }
-    listed = "\n".join(f"  {label:11}{text}" for label, text in lines.items() if text)
-    return f"{config.path or 'The config'} is valid.\n{listed}"
-
-
-def _backend_reason(setup: Setup) -> str:
-    if setup.config.filter.get("backend", "auto") != "auto":
-        return "filter.backend asks for it"
-    return setup.fallback or "the model was compiled for this processor"
-
-
-def _trial(estimator: Filter, dt: float) -> tuple[Filter, Simulation]:
-    """A path on which every sensor reads at every step, and a filter that expects it."""
-    config = estimator._config
-    sensors = {name: {**table, "period": dt} for name, table in config.tables["sensors"].items()}
-    dense = config.replace({"sensors": sensors})
-    unchanged = all(sensor.kind == "sample" or sensor.period == dt for sensor in config.sensors)
-    return estimator if unchanged else Filter(dense), Simulator(dense).path(_TRIAL_STEPS, seed=0, dt=dt)
-
-
-def _observability_warnings(setup: Setup) -> Iterator[str]:
-    unseen, mixed = hidden_states(setup.config, setup.system)
-    if unseen:
-        yield (
-            f"Warning: no sensor can observe {', '.join(unseen)}: no reading depends on "
-            f"{'it' if len(unseen) == 1 else 'them'}, directly or through the dynamics. Add a sensor, or check the "
-            "formulas."
-        )
-    if mixed:
-        yield (
-            f"Warning: no sensor can observe {', '.join(mixed)} separately: the readings depend only on a combination "
-            "of them. Add a sensor, or make one of them a parameter."
-        )
+def _name(config: Config) -> str:
+    return str(config.path or "The config")

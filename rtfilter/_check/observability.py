@@ -11,7 +11,9 @@ import numpy as np
 
 from .._config import Config, formula
 from .._native.core import System
+from .._native.dynamics import evaluate_rows
 from .._types import Array
+from .environments import environments
 
 _SCALES = (0, 1, 1, 1, 1, 1e-3, 0.1, 10, 1e3, 1e6)
 _CANCELLED = 1e-11
@@ -36,28 +38,46 @@ def hidden_states(config: Config, system: System) -> tuple[list[str], list[str]]
     )
 
 
+def observability_warnings(config: Config, system: System) -> Iterator[str]:
+    unseen, mixed = hidden_states(config, system)
+    if unseen:
+        yield (
+            f"Warning: no sensor can observe {', '.join(unseen)}: no reading depends on "
+            f"{'it' if len(unseen) == 1 else 'them'}, directly or through the dynamics. Add a sensor, or check the "
+            "formulas."
+        )
+    if mixed:
+        yield (
+            f"Warning: no sensor can observe {', '.join(mixed)} separately: the readings depend only on a combination "
+            "of them. Add a sensor, or make one of them a parameter."
+        )
+
+
 def _linearisations(config: Config, system: System) -> tuple[list[Array], list[Array]]:
     """The motion's Jacobians and the sensors' gradients, near the prior and far from it."""
     n, generator = system.n, np.random.default_rng(0)
-    deviations = np.sqrt(np.diag(config.prior.cov))
-    slopes, gradients = [], []
-    for scale in _SCALES:
-        offset = scale * np.where(deviations > 0, deviations, 1) * generator.standard_normal(n)
-        t, inputs = scale * generator.random(), scale * generator.standard_normal(system.input_count)
-        for sign in (1, -1):
-            at = (config.prior.mean + sign * offset, t, sign * inputs)
-            slopes.append(system.evaluate(system.programs["linearised"], *at)[n : n + n * n].reshape(n, n))
-            for index, sensor in enumerate(config.sensors):
-                values = system.evaluate(system.programs[f"measure_linearised_{index}"], *at)
-                gradients += list(values[len(sensor.components) :].reshape(-1, n))
-    return [np.where(np.isfinite(slope), slope, 0) for slope in slopes], gradients[::-1]
+    scales, deviations = np.outer(_SCALES, [1, -1]).ravel(), np.sqrt(np.diag(config.prior.cov))
+    directions = np.repeat(generator.standard_normal((len(_SCALES), n)), 2, axis=0)
+    offsets = scales[:, None] * np.where(deviations > 0, deviations, 1) * directions
+    for first in config.model.rotations:
+        # A rotation's chart is singular at a whole turn.
+        offsets[:, first : first + 3] = offsets[:, first : first + 3].clip(-1, 1)
+    envs = environments(config, abs(scales) * generator.random(len(scales)), scales, generator)
+
+    def evaluate(program: str) -> Array:
+        return evaluate_rows(system, system.programs[program], config.prior.mean + offsets, envs)
+
+    slopes = evaluate("linearised")[:, n : n + n * n].reshape(-1, n, n)
+    rows = [evaluate(f"measure_linearised_{i}")[:, len(s.measures) :] for i, s in enumerate(config.sensors)]
+    in_stds = formula.leaves(*(tree for sensor in config.sensors for tree in sensor.std_formulas or ()))
+    gradients = [*np.hstack(rows).reshape(-1, n), *(np.eye(n)[leaf[1]] for leaf in in_stds if leaf[0] == "state")]
+    return list(np.where(np.isfinite(slopes), slopes, 0)), gradients[::-1]
 
 
 def _states_in_noise(config: Config, row: Array) -> Iterator[int]:
     """A state that sets how much an observed one shakes can be observed through that."""
     for index in np.flatnonzero(row):
-        for entry in config.model.noise[index]:
-            yield from (leaf[1] for leaf in formula.leaves(entry) if leaf[0] == "state")
+        yield from (leaf[1] for leaf in formula.leaves(*config.model.typed_noise[index]) if leaf[0] == "state")
 
 
 def _cleaned(sums: Array, magnitudes: Array) -> Array:

@@ -103,5 +103,5 @@ def _structure(config: Config) -> object:
 def source_digest() -> str:
     """Two builds can share a version number, so the derivations' own source is part of the key."""
     package = Path(__file__).parent.parent
-    files = sorted([*package.glob("_derive/**/*.py"), *package.glob("_compiler/*.py")])
+    files = sorted([*package.glob("_derive/**/*.py"), *package.glob("_compiler/**/*.py")])
     return hashlib.sha256(__version__.encode() + b"".join(path.read_bytes() for path in files)).hexdigest()

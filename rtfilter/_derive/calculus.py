@@ -70,6 +70,8 @@ def jacobian(values: Sequence[Node], variables: Sequence[Node]) -> list[list[Nod
             continue
         zero, first = node.graph.zero, node.operands[0]
         da, db = gradients.get(first, {}), gradients.get(node.operands[-1], {})
+        if node.operation == "add" and len(db) > len(da):
+            first, da, db = node.operands[1], db, da
         # A long sum hands its gradient on, or its cost would grow with the square of its length.
         inherits = node.operation in ("add", "subtract") and uses[first] == 1
         gradient = gradients[node] = da if inherits else {}

@@ -101,7 +101,7 @@ class Formulas:
         return list(map(self.node, trees, places))
 
     def _combine(self, tree: Tree, operands: list[Node], place: str) -> Node:
-        graph, operation = self.graph, _RENAMED.get(tree[0], tree[0])
+        graph, operation = self.graph, _RENAMED.get(tree[0]) or str(tree[0])
         match tree[0]:
             case "number":
                 return graph.lift(tree[1])

@@ -8,14 +8,16 @@ from support.in_process import output_of, refusal_of
 from support.models import constant_velocity, cubic_sensor, random_walk
 
 import rtfilter
+import rtfilter._derive.text.model  # Once, or each check's own process would load SymPy.
 from rtfilter import _check
 from rtfilter._check.observability import hidden_states
 from rtfilter._config import read_config
 from rtfilter._trials.step_cost import duration
 
 
-def report(source, latex=False, **overrides):
-    return "\n".join(_check.report(read_config(source, {"filter.backend": "portable", **overrides}), latex))
+def report(source, latex=False, whole=False, host=True, seconds=_check.SECONDS, **overrides):
+    config = read_config(source, {"filter.backend": "portable", **overrides})
+    return "\n".join(_check.report(config, latex, whole, host, seconds))
 
 
 def test_init_writes_an_example_and_never_overwrites_unasked(tmp_path, monkeypatch):
@@ -68,7 +70,7 @@ def test_names_that_sympy_uses_are_ordinary():
 
 def test_a_builder_adds_its_own_equations(monkeypatch):
     builder = types.SimpleNamespace(describe=lambda setup, options, latex: f"{setup.kind} in LaTeX: {latex}")
-    monkeypatch.setattr(_check, "builder_of", lambda kind: builder)
+    monkeypatch.setattr("rtfilter._check.equations.builder_of", lambda kind: builder)
     assert "ekf in LaTeX: True" in report(random_walk(), latex=True)
 
 
@@ -78,8 +80,100 @@ def test_an_increment_without_a_period_is_timed():
 
 def test_warnings():
     assert "no sensor can observe p:" in report(constant_velocity(sensor={"measures": {"z": "v"}}))
-    assert "longer than timing.deadline" in report(random_walk(timing={"deadline": 1e-10}))
+    assert "longer than timing.deadline" in report(random_walk(timing={"deadline": 1e-10}), host=False)
     assert "flagged repaired" in report(random_walk({"measures": {"z": "log(x)"}}))
+
+
+@pytest.mark.parametrize(
+    ("source", "fault"),
+    [
+        (random_walk({"measures": {"z": "1/x"}}), "sensors.s.measures.z is not finite"),
+        (random_walk({"measures": {"z": "asin(x + 1)"}}), "the slope of sensors.s.measures.z in x is not finite"),
+        (random_walk({"std": "sqrt(x)"}), "sensors.s.std of z is zero or not finite"),
+        (random_walk(model={"diffusion": "sqrt(x - 1)"}), "model.diffusion.x is not finite"),
+        (random_walk(model={"drift": "exp(800 + x)"}), "model.drift.x is not finite"),
+        (random_walk(model={"outputs": {"y": "log(x)"}}), "model.outputs.y is not finite"),
+    ],
+)
+def test_a_model_that_fails_at_the_prior_is_not_called_valid(source, fault):
+    text = report(source)
+    assert text.startswith("The config is well formed, but its model fails")
+    assert f"Warning: at the prior's mean, {fault}." in text
+
+
+def test_values_that_come_later_are_not_taken_for_zero():
+    source = random_walk({"measures": {"z": "x/g + log(u)"}, "given": ["g"]}, model={"inputs": ["u"]})
+    assert report(source).startswith("The config is valid")
+
+
+def test_vectors_rotations_tables_modes_and_given_values():
+    model = {
+        "states": {"p": 2, "q": "rotation"},
+        "parameters": {"k": 1},
+        "tables": {"gain": {"file": "gain.csv", "rows": [[0, 1], [1, 3], [2, 4]]}},
+        "diffusion": "k",
+        "outputs": {"far": "norm(p)"},
+    }
+    sensors = {
+        "range": {"measures": {"r": "gain(norm(p - mark))"}, "given": {"mark": 2}, "std": 1},
+        "pose": {"measures": {"seen": "q"}, "std": 0.1},
+    }
+    text = report({"model": model, "prior": {"std": 0.1}, "sensors": sensors}, whole=True)
+    for part in ("is valid", "p[2], q[rotation]", "range (r; given mark[2])", "h[r] = gain(sqrt(", "gain'(", "mark_x"):
+        assert part in text
+    assert "observe" not in text
+    modes = {"calm": {"parameters": {"k": 1}, "lasts": 5}, "odd": {"parameters": {"k": 0}, "lasts": 5}}
+    text = report(random_walk(model={"parameters": {"k": 1}, "drift": "1/k"}) | {"modes": modes})
+    assert "calm, odd" in text and "model.drift.x is not finite" in text
+
+
+def test_check_refuses_what_the_daemon_would(tmp_path):
+    absent = ["--set", f"checkpoint.path={tmp_path}/absent/state", "--set", "filter.backend=portable"]
+    assert "checkpoint.path" in refusal_of("check", CONFIGS / "pendulum.toml", *absent)
+    assert "is valid" in output_of("check", CONFIGS / "pendulum.toml", *absent, "--no-host")
+    with pytest.raises(rtfilter.ConfigError, match=r"timing\.deadline"):
+        report(random_walk(timing={"deadline": 1e-10}))
+
+
+def test_two_million_streams_are_not_allocated(tmp_path):
+    text = report(random_walk(streams={"count": 2_000_000}, checkpoint={"path": str(tmp_path / "state")}))
+    assert text.startswith("The config is valid") and "Warning" not in text
+
+
+def test_long_equations_wait_for_their_flag():
+    source = random_walk({"measures": {"z": "tanh(" * 12 + "x" + ")" * 12}})
+    short = report(source | {"model": {"states": ["x", *CHAIN], "drift": "x"}})
+    assert short.startswith("The config is valid") and "--equations shows them" in short and "f[x]" not in short
+    assert "h[z] = tanh(tanh(" in report(source, whole=True)
+
+
+def test_a_second_check_takes_its_equations_from_the_cache(monkeypatch):
+    source = random_walk({"measures": {"z": "sin(1.75*x)"}})
+    assert "1.75*cos(1.75*x)" in report(source)
+    monkeypatch.setattr("rtfilter._check.equations.supervised", None)
+    assert "1.75*cos(1.75*x)" in report(source)
+
+
+def test_a_tower_of_powers_is_not_worked_out():
+    text = report(random_walk({"measures": {"z": "(x-x+9)^(x-x+9)^(x-x+9)^(x-x+9)"}}))
+    assert "sensors.s.measures.z is not finite" in text
+
+
+def test_a_derivation_beyond_its_budget_names_the_formula(monkeypatch):
+    monkeypatch.setattr("rtfilter._compiler._MOST_EFFORT", 2000)
+    drift = {"x0": "x1", "x7": "tanh(" * 30 + " + ".join(CHAIN) + ")" * 30}
+    source = random_walk({"measures": {"z": "x0"}}) | {"model": {"states": CHAIN, "drift": drift}}
+    with pytest.raises(rtfilter.ConfigError, match=r"model\.drift\.x7: .* Shorten it"):
+        report(source)
+
+
+def test_work_beyond_the_budget_is_stopped_and_reported(monkeypatch):
+    slow = random_walk(model={"drift": "-sin(x)", "max_step": 1e-5}, filter={"kind": "sir", "particles": 200_000})
+    text = report(slow, seconds=1)
+    assert text.startswith("The config is valid") and "timing a step needs more than 1 s" in text
+    monkeypatch.setattr("rtfilter._check.supervision.MOST_MEMORY", 10**6)
+    text = report(random_walk(filter={"kind": "sir", "particles": 5_000_000}))
+    assert "its filter was not tried" in text and "building the filter needs more than 1 MB" in text
 
 
 CHAIN = [f"x{i}" for i in range(30)]

@@ -3,7 +3,7 @@ import itertools
 import mpmath
 import numpy as np
 import pytest
-from support import models
+from support import kinds, models
 
 import rtfilter
 
@@ -121,3 +121,28 @@ def test_far_from_the_point_nothing_overflows():
     np.testing.assert_allclose(program(-800, -800), 0, atol=1e-300)
     np.testing.assert_allclose(program(1e100, 800), [1e100, 1, 0])
     np.testing.assert_allclose(program_of("sin(k*w - 1)/(k*w - 1)", {"k": 0})(1, 1), [np.sin(1), 0, 0])
+
+
+def updated(options, formula, mean, std, z, noise):
+    source = models.random_walk({"measures": {"z": formula}, "std": noise}, prior={"mean": mean, "std": std})
+    source["model"]["diffusion"] = 1e-3 * std
+    estimator = rtfilter.load(source, backend="portable", **options)
+    assert estimator.step(0, z) == 0
+    return estimator.mean[0], estimator.cov[0, 0] ** 0.5
+
+
+@kinds.every_kind("kalman")
+@pytest.mark.parametrize("mean", [0, 1e-9])
+def test_every_kind_of_filter_starts_on_the_point(options, mean):
+    """The slope is 5, so the reading and the prior weigh the same."""
+    found = updated(options, "10*(1 - cos(x))/x", mean, 0.01, 0.05, 0.05)
+    assert found == pytest.approx((0.005, 0.01 / 2**0.5), rel=0.03)
+
+
+@kinds.every_kind("kalman")
+def test_no_kind_of_filter_rewrites_a_formula_into_one_that_overflows(options):
+    mean, std = updated(options, "exp(-(x - 6371000)/8500)", 6371500, 500, 1, 0.01)
+    if options == {"kind": "ekf"}:
+        assert (mean, std) == pytest.approx((6371001.2, 88.7), abs=0.06)
+    # The exact posterior is 6371015.3 +- 84.0, and a Gaussian filter is within a fifth of a deviation of it.
+    assert mean == pytest.approx(6371015.3, abs=17) and std == pytest.approx(84, rel=0.1)

@@ -41,7 +41,7 @@ class Pivot:
 def pivots_of(divisor: Node, identities: Identities) -> list[Pivot]:
     """Guesses, the likeliest first. A wrong one costs only time."""
     graph, found = divisor.graph, []
-    pending, seen = [divisor], set()
+    pending, seen = [divisor], set[Node]()
     while pending and len(seen) < _LARGEST_SEARCHED:
         node = pending.pop()
         if node in seen or not node.leaves:

@@ -1,13 +1,17 @@
 """Graph nodes as SymPy expressions, which are tidied and printed but never computed with."""
 
+import contextlib
 import functools
+import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 import sympy
 
-from ..._config import Sensor
+from ..._config import Config, Sensor
+from ..._config.trees import Lookup, leaves
+from ..._errors import ConfigError
 from ..calculus import HUGE, TINY, derivative
 from ..formulas import Formulas
 from ..graph import Node, reachable
@@ -39,18 +43,21 @@ _BUILDERS: dict[str, Callable[..., Expr]] = {
 
 
 class Expressions:
-    """`leaves` says what each state and each slot of the environment is called."""
+    """`symbols` says what each state and each slot of the environment is called.
 
-    def __init__(self, model: Formulas, leaves: Mapping[Node, Expr]) -> None:
-        self._known = dict(leaves)
-        self._typed_nodes = len(model.graph.nodes)
+    With `fractions`, the numbers that later work brings, such as a series' 1/6, are shown as fractions.
+    """
+
+    def __init__(self, model: Formulas, symbols: Mapping[Node, Expr], fractions: bool = False) -> None:
+        self._known = dict(symbols)
+        self._typed_nodes = len(model.graph.nodes) if fractions else math.inf
         self._calls: dict[Node, tuple[str, list[Node]]] = {}
-        x = model.graph.argument(-1)
+        x, names = model.graph.argument(-1), _table_names(model.config)
         for node, (table, at) in model.lookups.items():
-            self._calls[node] = "table", at
+            self._calls[node] = names.get(table, "table"), at
             if len(at) == 1:
                 slope = derivative(interpolate(table.axes, table.values, [x]), x)
-                self._calls[model.graph.substitute([slope], {x: at[0]})[0]] = "table'", at
+                self._calls[model.graph.substitute([slope], {x: at[0]})[0]] = names.get(table, "table") + "'", at
 
     def __call__(self, formula: Node) -> Expr:
         for node in reachable([formula], lambda node: node not in self._known):
@@ -77,7 +84,6 @@ class Expressions:
         return _BUILDERS.get(name, sympy.Function(name))(*(known[operand] for operand in node.operands))
 
     def _number(self, value: float, is_typed: bool) -> Expr:
-        """The fractions that a series brings are shown as fractions."""
         if not abs(value) <= _LARGEST_EXACT:
             return sympy.Float(value)
         simple = Fraction(value).limit_denominator(1 if is_typed and value != 0.5 else 5040)
@@ -92,12 +98,23 @@ def leaf_names(formulas: Formulas, sensor: Sensor | None = None) -> dict[Node, s
         names[model.dt_slot] = "dt"
     anchors = [f"{model.states[first][:-2]}0_{part}" for first in model.rotations for part in "wxyz"]
     names[model.anchor_slot : model.anchor_slot + len(anchors)] = anchors
-    given = []
+    given: list[str] = []
     for one in [sensor] if sensor else formulas.config.sensors:
         own = [*one.given, *(name for first in one.rotations for name in one.components[first : first + 4])]
         given += own[len(given) :]
     names[model.given_slot : model.given_slot + len(given)] = given
     return dict(zip([*formulas.states, *formulas.env], [*model.states, *names], strict=True))
+
+
+def _table_names(config: Config) -> dict[Lookup, str]:
+    """Trees hold no names, so each table is called once to see which it is."""
+    names: dict[Lookup, str] = {}
+    for name in config.tables["model"].get("tables", ()):
+        for arguments in ("t", "t, t"):
+            with contextlib.suppress(ConfigError):
+                call = config.scope().read(f"{name}({arguments})", "model.tables")
+                names |= {leaf[1]: name for leaf in leaves(*call.parts) if leaf[0] == "data"}
+    return names
 
 
 def _where(condition: Expr, chosen: Expr, other: Expr) -> Expr:

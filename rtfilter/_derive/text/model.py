@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import sympy
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
@@ -37,9 +38,13 @@ def model_equations(config: Config, latex: bool) -> Iterator[str]:
     yield writer.paragraph(title, [*writer.vector("f", states, model.motion), *noise])
     if slopes := writer.slopes("f", states, states, jacobian(model.motion, model.states)):
         yield writer.paragraph("Its Jacobian, where not zero", slopes)
+    if config.model.rotations:
+        yield "A rotation q has the coordinates q_x, q_y, q_z: a rotation vector e about an anchor q0, q = q0 exp(e)."
+    if model.outputs:
+        yield writer.paragraph("Outputs", writer.vector("y", list(config.model.outputs), model.outputs))
     for sensor, measures in zip(config.sensors, model.measures, strict=True):
         form = {"sample": "h", "increment": "h dt", "cumulative": "the integral of h dt"}[sensor.kind]
-        names = [f"{i + 1}" for i in range(len(measures))] if sensor.rotations else sensor.components
+        names = sensor.layout.coordinates
         writer = new_writer(_expressions(model, sensor))
         yield writer.paragraph(
             f"Sensor {sensor.name}: a reading is {form} + noise",
@@ -60,7 +65,8 @@ class _FormulaPrinter(StrPrinter):  # type: ignore[misc]
         return f"{float(number):.10g}"
 
     def _print_Function(self, call: Expr) -> str:
-        return f"{call.func.__name__.lower()}({self.stringify(call.args, ', ')})"
+        name = call.func.__name__
+        return f"{name if isinstance(call, AppliedUndef) else name.lower()}({self.stringify(call.args, ', ')})"
 
     def _print_AppliedUndef(self, call: Expr) -> str:
         sign = {"less": " < ", "less_equal": " <= "}.get(call.name)

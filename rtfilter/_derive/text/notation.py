@@ -27,7 +27,7 @@ class Notation:
             leaf: self.symbol(name, _latex_name(name)) if isinstance(name, str) else short_number(name)
             for leaf, name in leaf_names(self.model).items()
         }
-        self.expand = Expander(self.model.states, Expressions(self.model, self.renaming), taylor_degree)
+        self.expand = Expander(self.model.states, Expressions(self.model, self.renaming, fractions=True), taylor_degree)
         self.dt = self.symbol("dt", "dt")
 
     def symbol(self, text: str, latex: str) -> Expr:
