@@ -14,7 +14,6 @@ cdef class Spread:
     cdef double bend            # how much the drift's slope differs across the spread, as a rate
     cdef bint curves_noise      # whether the step's own noise feels the drift's curvature
     cdef double carried         # the largest share of a variance that is the step's noise, come through other states
-    cdef bint blurred           # since `forget_leftover`: a long prediction spread a phase round its circle
     cdef int most_cuts          # curvature alone cuts no step below this share of the time left; 0 for the default
 
     cdef System system

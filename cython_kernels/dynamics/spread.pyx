@@ -18,7 +18,6 @@ cdef double SLIGHT_CURVATURE = 0.02
 cdef double MOST_CARRIED = 0.02
 cdef double MOST_UNEVEN_NOISE = 0.01
 cdef double MOST_PHASE_SPREAD = 2   # radians
-cdef double BLURRED_PHASE = 2       # a standard deviation at which sigma points meet again round the circle
 cdef double FEEDBACK_FADING = 10
 
 
@@ -36,7 +35,6 @@ cdef class Spread:
         cdef double h = min(left, self.system.max_step * (1 + 1e-9)), rate, excess, shorter
         # A state that is known exactly would otherwise allow no step at all.
         cdef double least = left / (self.most_cuts or max(16, self.system.max_substeps // 4))
-        cdef int i
         if self.system.linear_motion and self.system.additive:
             return h
         self.flow.linearise(moments, t, self.centre)
@@ -60,10 +58,6 @@ cdef class Spread:
             if shorter == h:
                 break
             h = max(shorter, h / 4)
-        if h < left and not sampled and self.effect > SLIGHT_CURVATURE and self.flow.phases.count:
-            for i in range(self.n):
-                self.probe[i] = moments[i] + self.flow.uneven[i] * self.deviation[i]
-            self.blurred |= self.flow.turn(moments, t, self.probe, t) > BLURRED_PHASE
         return h
 
     cdef void grow(self, const double* cov, double h) noexcept nogil:
@@ -176,7 +170,6 @@ cdef class Spread:
 
     cdef void forget_leftover(self) noexcept nogil:
         memset(self.leftover, 0, self.n * sizeof(double))
-        self.blurred = False
 
     cdef void carry_leftover(self, const double* slopes, double* scatter, double h) noexcept nogil:
         cdef Py_ssize_t n = self.n, i, j
