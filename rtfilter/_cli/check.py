@@ -19,10 +19,11 @@ def command(
     assignments: Assignments = None,
 ) -> None:
     """Validate a config as `run` would, and show its equations and the cost of a step."""
-    from .._check import SECONDS, report
-
     started = time.process_time()
     checked = open_config(config, assignments)
+    # Only now, so that a file that cannot be read is refused at once.
+    from .._check import SECONDS, report
+
     left = max(SECONDS - (time.process_time() - started), 1)
     for paragraph in report(checked, latex, equations, not no_host, left):
         print(*map(printable, paragraph.split("\n")), sep="\n", end="\n\n", flush=True)

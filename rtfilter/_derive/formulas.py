@@ -10,9 +10,10 @@ from .._errors import ConfigError
 from .code import Code, TooLongError
 from .graph import Graph, Node, Operand, leaves_of, reachable
 from .interpolation import interpolate
-from .singularities import FOR_SLOPES, Filler, Reach
+from .singularities import FOR_SLOPES, Filler, Identities, Reach
 
 _Entry = TypeVar("_Entry")
+_NOT_AT_ZERO = ("reciprocal", "log", "log2", "log10")
 _RENAMED = {"abs": "fabs", "negative": "negate", "and": "multiply", "or": "max"}
 
 
@@ -23,6 +24,7 @@ class Formulas:
         self.config, self.graph = config, graph or Graph()
         self._built: dict[int, tuple[Tree, Node]] = {}
         self._filler = series and Filler(series)
+        self._identities = Identities()
         self._places: dict[Node, str] = {}
         self.lookups: dict[Node, tuple[Lookup, list[Node]]] = {}
         model = config.model
@@ -102,6 +104,9 @@ class Formulas:
 
     def _combine(self, tree: Tree, operands: list[Node], place: str) -> Node:
         graph, operation = self.graph, _RENAMED.get(tree[0]) or str(tree[0])
+        needs_nonzero = operation in _NOT_AT_ZERO or (operation == "power" and (operands[1].number or 0) < 0)
+        if needs_nonzero and self._identities.is_zero(operands[0]):
+            raise ConfigError(f"{place}: the formula has no real value anywhere, as after a division by zero")
         match tree[0]:
             case "number":
                 return graph.lift(tree[1])
@@ -117,8 +122,6 @@ class Formulas:
                     result = result / self._built[id(part[1])][1] if part[0] == "reciprocal" else result * factor
                 return result
             case "reciprocal":
-                if operands[0] is graph.zero:
-                    raise ConfigError(f"{place}: the formula has no real value anywhere, as after a division by zero")
                 return 1 / operands[0]
             case "power":
                 base, exponent = operands

@@ -7,16 +7,13 @@ import contextlib
 
 from ..code import TooLongError
 from ..graph import ARITHMETIC, Node, reachable
-from .deflation import Deflation, NoSeriesError, Reach
+from .deflation import FOR_MOMENTS, FOR_SLOPES, Deflation, NoSeriesError, Reach
 from .identities import Identities
 from .laurent import Patch
 from .pivots import Pivot, pivots_of
 
-__all__ = ["FOR_MOMENTS", "FOR_SLOPES", "Filler", "Reach"]
+__all__ = ["FOR_MOMENTS", "FOR_SLOPES", "Filler", "Identities", "Reach"]
 
-FOR_SLOPES = Reach(terms=8, entire=0.1, share=0.02)
-FOR_MOMENTS = Reach(terms=14, entire=0.5, share=0.1)
-"""Each further derivative of the typed formula loses more digits, so the series must reach farther."""
 _MOST_EFFORT = 150_000
 _MOST_PENDING = 32
 

@@ -26,6 +26,11 @@ class Reach(NamedTuple):
     share: float
 
 
+FOR_SLOPES = Reach(terms=8, entire=0.1, share=0.02)
+FOR_MOMENTS = Reach(terms=14, entire=0.5, share=0.1)
+"""Each further derivative of the typed formula loses more digits, so the series must reach farther."""
+
+
 class _Form(NamedTuple):
     order: int = 0
     cancels: bool = False
@@ -109,7 +114,10 @@ class Deflation:
     def _patched(self, node: Node, order: int) -> Node:
         graph, pivot = self.graph, self.pivot
         parts = self._varying_parts(node)
-        count = self.reach.terms + max(0, self._highest_degree(parts) - 1)
+        # Each term that cancels costs the typed formula digits, as a derivative does.
+        cancelled = order - min(self._form(part).order for part in node.operands)
+        reach = FOR_MOMENTS if max(cancelled, order) > 3 else self.reach
+        count = reach.terms + max(0, self._highest_degree(parts) - 1)
         if count > _MOST_TERMS:
             raise NoSeriesError
         for extra in (2, 4, 2 * _MOST_CANCELLED):
@@ -125,7 +133,7 @@ class Deflation:
         for term in reversed(series.terms[1:count:2]):
             odd = odd * square + term
         polynomial, condition = even + odd * pivot.offset, graph.one
-        for test in dict.fromkeys(test for part in parts for test in self._tests(part, expansion)):
+        for test in dict.fromkeys(test for part in parts for test in self._tests(part, expansion, reach)):
             condition *= test
         value = graph.where(
             condition, polynomial, node / pivot.power(order) if order > 0 else node * pivot.power(-order)
@@ -158,7 +166,7 @@ class Deflation:
             degrees[part] = sum(own) if part.operation == "multiply" else max(own)
         return max(degrees[part] for part in parts)
 
-    def _tests(self, node: Node, expansion: Expansion) -> Iterator[Node]:
+    def _tests(self, node: Node, expansion: Expansion, reach: Reach) -> Iterator[Node]:
         """Conditions under which this step's series has converged. They hold at the pivot."""
         name = node.operation
         if node in self.patches:
@@ -171,7 +179,7 @@ class Deflation:
         if series is None or not expansion.varies(operand):
             return
         series = Series(0, [self.graph.zero] * (0 if name == "divide" else series.order) + list(series.terms))
-        step = self.reach.entire if name in _ENTIRE else self.reach.share
+        step = reach.entire if name in _ENTIRE else reach.share
         radius = self._radius(node, series.terms[0])
         moves = [(k, term) for k, term in enumerate(series.terms) if k and term is not self.graph.zero]
         for k, term in moves[: max(3, self._highest_degree(self._varying_parts(operand) or [self.pivot.variable]))]:

@@ -31,6 +31,12 @@ class Identities:
         constant = {0: 0, 1: 1, _PRIME - 1: -1}.get(self._residues[node])
         return node if constant is None else node.graph.lift(constant)
 
+    def is_zero(self, node: Node) -> bool:
+        try:
+            return self.simplest(node) is node.graph.zero
+        except UndefinedError:
+            return False
+
     def _residue(self, node: Node) -> int:
         name = node.operation
         if node.number is not None:

@@ -93,5 +93,5 @@ def _roots(total: Node, parts: list[Node], identities: Identities) -> Iterator[P
                 yield Pivot(leaf, identities.simplest(-graph.substitute([total], {leaf: 0})[0] / slope))
                 continue
             for centre in (graph.zero, graph.one):
-                if identities.simplest(graph.substitute([total], {leaf: centre})[0]) is graph.zero:
+                if identities.is_zero(graph.substitute([total], {leaf: centre})[0]):
                     yield Pivot(leaf, centre)
