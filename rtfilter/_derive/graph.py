@@ -10,42 +10,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from .code import OPERATIONS, SOURCES, Code, TooLongError
+from .constants import ON_NUMBERS
 
 Operand: TypeAlias = "Node | float"
 
-
-def _sinc_at_zero(x: float, order: float) -> float:
-    if x:
-        raise ValueError
-    return (1, 0, -1, 0)[int(order) % 4] / (order + 1)
-
-
-def _stumpff_at_zero(s: float, order: float) -> float:
-    if s:
-        raise ValueError
-    return 1 / math.factorial(int(order))
-
-
-_ON_NUMBERS: dict[str, Callable[..., float]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "negate": operator.neg,
-    "power": math.pow,
-    "less": operator.lt,
-    "less_equal": operator.le,
-    "mod": operator.mod,
-    "sinc": _sinc_at_zero,
-    "stumpff": _stumpff_at_zero,
-    "sign": lambda a: (a > 0) - (a < 0),
-    "reciprocal_or_zero": lambda a: 1 / a if a else 0,
-    "min": lambda a, b: a if a < b or a != a else b,
-    "max": lambda a, b: a if a > b or a != a else b,
-    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh")},
-    **{name: getattr(math, name) for name in ("tanh", "exp", "log", "sqrt", "fabs", "floor", "ceil", "log10", "log2")},
-    **{name: getattr(math, name) for name in ("log1p", "expm1", "asinh", "acosh", "atanh", "erf")},
-}
 ARITHMETIC = ("add", "subtract", "negate", "multiply", "divide")
 _PASSING_ON = frozenset((*ARITHMETIC, "when", "unless"))
 _MOST_NODES = 1_000_000
@@ -146,9 +114,9 @@ class Graph:
         a = first if isinstance(first, Node) else self.lift(first)
         b = a if second is None else second if isinstance(second, Node) else self.lift(second)
         operands = (a,) if second is None else (a, b)
-        if a.number is not None and b.number is not None and operation in _ON_NUMBERS:
+        if a.number is not None and b.number is not None and operation in ON_NUMBERS:
             try:
-                return self.lift(_ON_NUMBERS[operation](*(operand.number for operand in operands)))
+                return self.lift(ON_NUMBERS[operation](*(operand.number for operand in operands)))
             except (ArithmeticError, ValueError):
                 pass  # Left to the back end, which may give an infinity or a NaN.
         folded = self._folded(operation, a, b)

@@ -128,10 +128,37 @@ def test_expansions_match_repeated_differentiation(formula, at):
 
 @pytest.mark.parametrize(
     ("formula", "linear"),
-    [("2*(a - b/3)*sin(t) + 1", True), ("a*1 + 0*b^2", True), ("(a + b)^1", True), ("a*b", False), ("abs(a)", False)],
+    [
+        ("2*(a - b/3)*sin(t) + 1", True),
+        ("a*1 + 0*b^2", True),
+        ("(a + b)^1", True),
+        ("a*b", False),
+        ("abs(a)", False),
+        ("a + floor(b)", False),
+        ("mod(a, 3)", False),
+        ("where(a < 0, 1, 2)", False),
+        ("where(t < 1, a, 2*b)", True),
+        ("a*sin(t)/t", True),
+    ],
 )
 def test_linear_formulas_are_recognised(formula, linear):
     assert derive(plane_model(formula), "system").facts["linear_sensors"] == [linear]
+
+
+@pytest.mark.parametrize(
+    ("formula", "at", "expected"),
+    [
+        ("clip(a, 0, 1)", (0, 0), (0, 0.5, 0)),
+        ("clip(a, 0, b)", (3, 2), (2, 0, 1)),
+        ("where(a > 0 and log(a) < 1 or b >= 5, sqrt(a), 2*b)", (-1, 3), (6, 0, 2)),
+        ("where(a > 0 and log(a) < 1 or b >= 5, sqrt(a), 2*b)", (4, 5), (2, 0.25, 0)),
+        ("mod(a, b)", (-7, 3), (2, 1, 3)),
+        ("norm([a, b])", (0, 0), (0, 0, 0)),
+    ],
+)
+def test_choices_as_typed(formula, at, expected):
+    value = Formulas(plane_model(formula)).measures[0][0]
+    assert tuple(evaluate(with_slopes(value, 2), np.array(at, float))) == expected
 
 
 def test_depth_is_no_obstacle():
