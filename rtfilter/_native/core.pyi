@@ -3,7 +3,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._compiler.code import Code
+from .._derive.code import Code
 from .._config import Model, Sensor
 from .._types import Array
 
