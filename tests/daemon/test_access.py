@@ -1,13 +1,17 @@
+import stat
+
 import pytest
 import zmq
 import zmq.auth
 from support import models
-from support.daemons import PATIENCE, send, until
+from support.daemons import PATIENCE, portable, send, until
 from support.files import cli
 
 import rtfilter
 from rtfilter._config.settings import Security
 from rtfilter._daemon.access import check_bind
+from rtfilter._transport.clients import Controller
+from rtfilter._transport.keys import create_keys
 
 
 @pytest.mark.parametrize("endpoint", ["tcp://*:5555", "tcp://0.0.0.0:5555", "tcp://[::]:5555", "tcp://eth0:5555"])
@@ -61,3 +65,45 @@ def test_only_listed_keys_can_send_read_or_reset(rig):
     assert status["events"]["denied"] >= 3
     assert not any(reader.poll(0) for reader in readers)
     daemon.stop()
+
+
+def test_readers_only_read_senders_only_send_and_a_reload_changes_who_may(rig):
+    public = {name: str(create_keys(rig.folder / name)[0]) for name in ("daemon", "operator", "sensor", "screen")}
+    keys = {name: {"key": f"{path}_secret", "server_key": public["daemon"]} for name, path in public.items()}
+    security = {"key": keys["daemon"]["key"], "allowed": [public["operator"]], "ipc_mode": "660"}
+    config = portable(models.random_walk())
+    roles = {"senders": [public["sensor"]], "readers": [public["screen"]]}
+    daemon = rig.start(config | {"security": security | roles}, options={"keys": keys["operator"].values()})
+    assert stat.S_IMODE((rig.folder / "d-ingest").stat().st_mode) == 0o660
+    clients = {"ingest": rtfilter.Sender, "publish": rtfilter.Subscriber, "control": Controller}
+
+    def connect(name, table):
+        return clients[table](daemon.endpoints[table], **keys[name])
+
+    for name, table in [("sensor", "publish"), ("sensor", "control"), ("screen", "ingest"), ("screen", "control")]:
+        denied = daemon.status()["events"]["denied"]
+        with connect(name, table) as outsider:
+            until(lambda denied=denied: daemon.status()["events"]["denied"] > denied)
+            assert not outsider.wait_connected(0)
+
+    sender = rig.stack.enter_context(connect("sensor", "ingest"))
+    readers = []
+    for name in ("screen", "operator"):
+        readers.append(rig.stack.enter_context(connect(name, "publish")))
+        until(lambda: daemon.status()["subscriptions"] == len(readers))
+    sender.send(1, 1)
+    assert [reader.receive(PATIENCE)["seq"] for reader in readers] == [0, 0]
+
+    denied = daemon.status()["events"]["denied"]
+    daemon.reload(config | {"security": security | {"senders": [public["sensor"], public["screen"]]}})
+    until(lambda: daemon.status()["events"]["denied"] > denied)
+    sender.send(2, 1)
+    assert readers[1].receive(PATIENCE)["seq"] == 1
+    with connect("screen", "ingest") as promoted:
+        promoted.send(3, 1)
+        assert readers[1].receive(PATIENCE)["seq"] == 2
+    assert (readers[0].receive(0), daemon.status()["subscriptions"]) == (None, 2)
+
+    denied = daemon.status()["events"]["denied"]
+    rig.socket(zmq.PUSH, connect=daemon.endpoints["ingest"])
+    until(lambda: daemon.status()["events"]["denied"] > denied, "the client without CURVE to be counted")

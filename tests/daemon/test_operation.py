@@ -1,6 +1,7 @@
 import os
 import re
 import select
+import shutil
 import signal
 import socket
 import subprocess
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import pytest
 from support import models
-from support.daemons import PATIENCE, send, until
+from support.daemons import PATIENCE, portable, send, until
 from support.files import ROOT
 
 from rtfilter._daemon.systemd import Notifier
@@ -103,13 +104,67 @@ def test_the_watchdog_starves_when_the_loop_stands_still(manager, monkeypatch):
     assert not select.select([manager], [], [], 0)[0]
 
 
-def test_prometheus_metrics(rig):
-    daemon = rig.start(models.random_walk(), metrics__bind="127.0.0.1:0")
-    daemon.exchange([b"junk", {"t": 1, "z": 1}], expect=1)
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(daemon.endpoints["metrics"]) as page:
-        text = page.read().decode()
-    assert 'rtfilter_refused_total{reason="malformed"} 1.0' in text
-    assert 'rtfilter_sensor_fused_total{sensor="s"} 1.0' in text
+def test_a_slow_start_asks_systemd_for_time_and_a_reload_is_announced(rig, manager):
+    script = "import time; from rtfilter._daemon import supervisor as s; build = s.assemble; "
+    script += "s.assemble = lambda *a: time.sleep(1.5) or build(*a); from rtfilter.__main__ import main; main()"
+    options = {"command": [sys.executable, "-c", script], "env": {**os.environ, "NOTIFY_SOCKET": manager.getsockname()}}
+    daemon = rig.start(portable(models.random_walk()), options=options)
+    assert {news.split(b"=")[0] for news in iter(lambda: manager.recv(99), b"READY=1")} == {b"EXTEND_TIMEOUT_USEC"}
+    daemon.path.write_text("[")
+    daemon.process.send_signal(signal.SIGHUP)
+    assert manager.recv(999).startswith(b"RELOADING=1\nMONOTONIC_USEC=")
+    assert manager.recv(999).startswith(b"READY=1\nSTATUS=not reloaded")
+
+
+def test_a_flood_at_real_time_priority_leaves_time_for_the_other_threads(rig, manager):
+    """All on one CPU. Linux may keep back 50 ms of each second, so the count is what tells the two apart."""
+    cpu = {min(os.sched_getaffinity(0))}
+    env = {**os.environ, "NOTIFY_SOCKET": manager.getsockname(), "WATCHDOG_USEC": "3"}
+    config = portable(models.random_walk(filter={"kind": "sir", "particles": 20_000}))
+    options = {"env": env, "preexec_fn": lambda: os.sched_setaffinity(0, cpu)}
+    daemon = rig.launch(config, options=options, realtime__priority=1, ingest__max_message=2**20)
+    daemon.expect_log("\n")
+    if "not permitted" in daemon.log:
+        pytest.skip("this host does not permit realtime.priority")
+    daemon.wait_ready().exchange([[{"t": k, "z": 0} for k in range(20_000)]], expect=1)
+    counts = [daemon.status()["received"] for _ in range(30)]
+    # Starved, the supervisor would answer all of these at once, in a pause of the whole flood.
+    assert len(set(counts)) >= 5
+    assert counts[-1] < 20_000
+
+
+def test_the_unit_is_valid_waits_for_the_network_and_can_reload(tmp_path):
+    unit = (ROOT / "tools/rtfilter.service").read_text()
+    assert {"After=network-online.target", "Wants=network-online.target"} < set(unit.splitlines())
+    assert re.search(r"^ExecReload=.*-HUP \$MAINPID$", unit, re.MULTILINE)
+    if not shutil.which("systemd-analyze"):
+        pytest.skip("needs systemd-analyze")
+    (tmp_path / "rtfilter.service").write_text(unit.replace("/opt/rtfilter/bin/rtfilter", sys.executable))
+    done = subprocess.run(["systemd-analyze", "verify", tmp_path / "rtfilter.service"], capture_output=True, text=True)
+    assert (done.returncode, "rtfilter.service" in done.stderr) == (0, False), done.stderr
+
+
+def test_prometheus_has_the_status_and_its_counters_only_rise(rig):
+    daemon = rig.start(models.random_walk(), metrics__bind="127.0.0.1:0", checkpoint__path=rig.folder / "state")
+
+    def scrape():
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(daemon.endpoints["metrics"]) as page:
+            return dict(line.rsplit(" ", 1) for line in page.read().decode().splitlines() if line[0] != "#")
+
+    daemon.exchange([b"junk", {"t": 1, "z": 1, "seq": 1}, {"t": 3, "z": None, "seq": 3}], expect=2)
+    before = scrape()
+    assert before['rtfilter_refused_total{reason="malformed"}'] == "1.0"
+    assert before['rtfilter_sensor_fused_total{sensor="s"}'] == before['rtfilter_events_total{event="lost"}'] == "1.0"
+    assert {"rtfilter_checkpoint_age_seconds", "rtfilter_streams_capacity", 'rtfilter_sensor_stale{sensor="s"}'} < set(
+        before
+    )
+    daemon.exchange([{"t": 2, "z": None, "seq": 2}], expect=0)
+    assert daemon.wait_received(4)["events"]["lost"] == 0
+    daemon.ask("reset")
+    daemon.ask("reload")
+    after = scrape()
+    assert after['rtfilter_events_total{event="found"}'] == "1.0"
+    assert all(float(after[name]) >= float(count) for name, count in before.items() if "_total" in name)
     daemon.stop()
 
 

@@ -36,9 +36,9 @@ class Daemon:
     def __init__(self, rig, config, name, settings, keys=(None, None), command=COMMAND, **popen):
         self.rig, self.keys, self.log, self.summary = rig, keys, "", None
         if not isinstance(config, Path):
-            path = rig.folder / f"{name}.toml"
-            path.write_text(tomlkit.dumps(config))
-            config = path
+            self.path = rig.folder / f"{name}.toml"
+            self.rewrite(config)
+            config = self.path
         defaults = {f"{table}.bind": rig.endpoint(f"{name}-{table}") for table in ("ingest", "publish", "control")}
         chosen = {key.replace("__", "."): value for key, value in settings.items()}
         self.arguments = [str(config)] + [
@@ -49,6 +49,16 @@ class Daemon:
         popen = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **popen}
         self.process = subprocess.Popen([*command, "run", *self.arguments], **popen)
         rig.stack.callback(self.kill)
+
+    def rewrite(self, config):
+        self.path.write_text(tomlkit.dumps(config))
+
+    def ask(self, command, **fields):
+        return self.controller.ask(command, PATIENCE, **fields)
+
+    def reload(self, config):
+        self.rewrite(config)
+        return self.ask("reload")
 
     def expect_log(self, text):
         while text not in self.log:
@@ -167,6 +177,11 @@ def send(socket, message):
 
 def receive(socket):
     return msgpack.unpackb(socket.recv_multipart()[-1])
+
+
+def portable(config):
+    """It spares a test the compiler."""
+    return config | {"filter": config.get("filter", {}) | {"backend": "portable"}}
 
 
 def moments(estimate):

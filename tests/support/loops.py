@@ -14,9 +14,8 @@ from rtfilter._native.daemon import Chores, Copier, Loop, Port, Recorder, Server
 from tests.support.allocations import allocations_of
 
 
-def build_loop(tables, inlet, outlet):
+def build_loop(tables, inlet, outlet, recorder=None):
     config = read_config(tables)
-    recorder = Recorder(2**22, 2**20) if config.record.path else None
     server = Server(config, assemble(config, config.streams.count).streams, [], outlet, recorder)
     chores, copier = Chores(server), Copier(server)
     return Loop(config, server, chores, copier, inlet, avx2_rests=False), chores, copier
@@ -29,7 +28,9 @@ def loop_allocations(tables, messages, allocating=False, readings=None):
         subprocess.run(["cc", "-shared", "-fPIC", source, "-o", f"{scratch}/fake.so"], check=True)
         fake = ctypes.CDLL(f"{scratch}/fake.so")
     functions = {name: ctypes.cast(getattr(fake, name), ctypes.c_void_p).value for name in (*NAMES, *LENDING)}
-    loop, chores, copier = build_loop(tables, Port(1, -1, functions, ""), Port(0, -1, functions, ""))
+    loop, chores, copier = build_loop(
+        tables, Port(1, -1, functions, ""), Port(0, -1, functions, ""), Recorder(2**22, 2**20)
+    )
     script, sizes = b"".join(messages), np.array([len(message) for message in messages], np.intc)
     idle = [allocations_of(loop.run, 0) for _ in range(2)]
     fake.play(script, sizes.ctypes, ctypes.c_long(len(messages)))

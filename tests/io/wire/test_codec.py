@@ -149,6 +149,7 @@ def test_msgpack_reads_what_it_writes(names, stream, t_ns):
 
 def test_the_loop_and_the_codec_never_allocate_and_the_count_would_notice():
     config = models.merged(CONFIG, timing={"max_lag": 1, "history": 4}, streams={"count": 7, "when_full": "evict"})
+    config |= {"checkpoint": {"path": "unused"}}
     bad = malformed_messages(0)
     good = (
         {"t": 0.1 * (k ^ 2), "z": {"east": k}, "u": [1], "seq": k, "id": str(k // 50), "sent_ns": 1}
@@ -158,6 +159,9 @@ def test_the_loop_and_the_codec_never_allocate_and_the_count_would_notice():
     allocations, sent = in_counting_process(loop_allocations, config, messages)
     assert (allocations, sent > 90_000) == (0, True)
     assert in_counting_process(loop_allocations, config, messages[:3], True)[0] == 3
+    batches = [b"\x9a" + b"".join(messages[k : k + 20 : 2]) for k in range(0, 2000, 20)]
+    allocations, sent = in_counting_process(loop_allocations, config | {"publish": {"batch": 8}}, batches, False, 1000)
+    assert (allocations, 110 < sent < 130) == (0, True)
 
 
 def test_percentiles_are_close_to_numpy_s():
