@@ -15,8 +15,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from latency_servers import Server, daemon_command, running, serving
+from latency_servers import BATCH, Server, daemon_command, running, serving
 from numpy.typing import NDArray
+
+from rtfilter._config import read_config
+from rtfilter._daemon import checkpoint_file
 
 # It keeps one core busy, and ends by itself should this script be killed.
 BUSY_NEIGHBOUR = [sys.executable, "-c", "import time\nend = time.time() + 120\nwhile time.time() < end: pass"]
@@ -78,9 +81,43 @@ def throughput(folder: Path) -> None:
     daemon, echo, padded, loop = (partial(serving, folder, n) for n in ("daemon", "echo", "padded-echo", "filterpy"))
     fleet = partial(serving, folder, "fleet", "streams.count=10000", streams=10_000)
     compare_rates("daemon and echo", daemon, echo, 0.5)
-    compare_rates("daemon and echo of an estimate's size", daemon, padded)
+    compare_rates("daemon and echo of an estimate's size", daemon, padded, 0.85)
     compare_rates("daemon and pyzmq with filterpy", daemon, loop, 40, peer_count=3000)
     compare_rates("10,000 streams and one", fleet, daemon, 0.5)
+
+
+def batches(folder: Path) -> None:
+    batched = partial(serving, folder, "daemon", batches=True)
+    compare_rates(f"daemon at {BATCH} readings a frame and echo", batched, partial(serving, folder, "echo"), 1)
+
+
+def recording(folder: Path) -> None:
+    @contextlib.contextmanager
+    def recorded(batches: bool) -> Iterator[Server]:
+        with serving(folder, "recorder", f"record.path={folder}/flight", "record.keep=2", batches=batches) as server:
+            yield server
+            if lost := server.status()["recording"]["lost"]:
+                print(f"  {lost:,} readings were not recorded", verdict(False, "none"))
+
+    for label, batches in (("a reading", False), (f"{BATCH} readings", True)):
+        plain = partial(serving, folder, "daemon", batches=batches)
+        compare_rates(f"recording and not, {label} a frame", partial(recorded, batches), plain, 0.9)
+
+
+def fleet_checkpoint(folder: Path, streams: int = 10_000, readings: int = 5) -> None:
+    """With the default history, which takes over 100 kB of memory a stream."""
+    settings = f"streams.count={streams}", "timing.max_lag=1", f"checkpoint.path={folder}/fleet", "checkpoint.every=1e6"
+    with serving(folder, "fleet", *settings, streams=streams, batches=True) as daemon:
+        daemon.throughput(streams * readings)
+        begun = time.perf_counter()
+        daemon.process.terminate()
+        daemon.process.wait()
+        seconds = time.perf_counter() - begun
+    size = (folder / "fleet").stat().st_size / streams
+    saved = len(checkpoint_file.read(folder / "fleet", read_config(folder / "tracker.toml")).streams)
+    print(f"checkpoint of {streams:,} streams: {saved:,} saved", verdict(saved == streams, "all"))
+    print(f"  {size:,.0f} bytes a stream after {readings} readings each", verdict(size < 5000, "5 kB"))
+    print(f"  written, and the daemon gone, {seconds:.2f} s after SIGTERM", verdict(seconds < 2, "2 s"))
 
 
 def start_up(folder: Path) -> None:
@@ -133,8 +170,10 @@ def soak(folder: Path, messages: int = 10**8, parts: int = 100) -> None:
     print(f"soak: receipt to publication in ns {status['latency_ns']}")
 
 
-STUDIES: dict[str, Callable[[Path], None]] = {f.__name__: f for f in (start_up, round_trip, throughput, open_loop)}
-STUDIES["soak"] = soak
+STUDIES: dict[str, Callable[[Path], None]] = {
+    study.__name__: study
+    for study in (start_up, round_trip, throughput, batches, recording, fleet_checkpoint, open_loop, soak)
+}
 
 
 def main() -> None:

@@ -12,7 +12,10 @@ typedef struct {
     int64_t sent;    /* so far, over all calls: it gives each message its stamp */
     int64_t streams; /* 0 sends no id */
     int64_t counted; /* whether messages have a seq, in place of an id */
+    int64_t batch;   /* readings to a frame in a flood; 0 for bare messages */
 } Client;
+
+enum { LONGEST_READING = 48, LARGEST_BATCH = 256 };
 
 int64_t now_ns(void) {
     struct timespec now;
@@ -28,7 +31,7 @@ static void put_float(char *at, double value) {
 }
 
 /* {"t": ..., "z": [..., ...]} and perhaps "id" or "seq". Streams take turns in a scattered order. */
-static void send_next(Client *client) {
+static int write_next(Client *client, char *target) {
     char message[] = "\x82\xa1t\xcb........\xa1z\x92\xcb........\xcb........\xa2id\xce.....";
     int64_t index = client->sent++, streams = client->streams ? client->streams : 1;
     uint32_t id = __builtin_bswap32(index * 7919 % streams);
@@ -41,12 +44,31 @@ static void send_next(Client *client) {
         memcpy(message + 38, &(uint32_t){__builtin_bswap32(index)}, 4);
     }
     message[0] += client->streams || client->counted;
-    zmq_send(client->push, message, client->counted ? 42 : client->streams ? 41 : 33, 0);
+    memcpy(target, message, sizeof message);
+    return client->counted ? 42 : client->streams ? 41 : 33;
 }
 
+static void send_next(Client *client) {
+    char message[LONGEST_READING];
+    zmq_send(client->push, message, write_next(client, message), 0);
+}
+
+/* Returns how many readings it sent. */
+static int64_t send_frame(Client *client, int64_t most) {
+    if (!client->batch) return send_next(client), 1;
+    char frame[3 + LARGEST_BATCH * LONGEST_READING];
+    int64_t count = most < client->batch ? most : client->batch, size = 3;
+    frame[0] = '\xdc', frame[1] = count >> 8, frame[2] = count;
+    for (int64_t i = 0; i < count; i++) size += write_next(client, frame + size);
+    zmq_send(client->push, frame, size, 0);
+    return count;
+}
+
+/* Returns how many replies the frame holds, or 0 after the socket's timeout. */
 static int receive(Client *client) {
-    char reply[1024];
-    return zmq_recv(client->sub, reply, sizeof reply, 0) >= 0;
+    unsigned char reply[LARGEST_BATCH * 320];
+    if (zmq_recv(client->sub, reply, sizeof reply, 0) < 0) return 0;
+    return reply[0] == 0xdd ? reply[3] << 8 | reply[4] : 1;
 }
 
 /* Each of these returns how many replies came before the socket's timeout. */
@@ -63,10 +85,10 @@ int64_t round_trips(Client *client, int64_t count, int64_t *times) {
 
 /* The window keeps the replies within the publisher's queue, so that none need be lost. */
 int64_t flood(Client *client, int64_t count, int64_t window) {
-    for (int64_t sent = 0, received = 0; received < count; received++) {
+    for (int64_t sent = 0, received = 0, news; received < count; received += news) {
         if (sent - received <= window / 2)
-            for (; sent < count && sent - received < window; sent++) send_next(client);
-        if (!receive(client)) return received;
+            while (sent < count && sent - received < window) sent += send_frame(client, count - sent);
+        if (!(news = receive(client))) return received;
     }
     return count;
 }

@@ -34,6 +34,7 @@ std = 1
 ESTIMATE_BYTES = 275
 PEERS = ("echo", "padded-echo", "filterpy")
 WINDOW = 2000
+BATCH = 64
 IDLE_MILLISECONDS = 600_000
 
 
@@ -56,7 +57,7 @@ class Server:
         self.sub.subscribe(b"")
         self.push.connect(f"{self.base}-ingest")
         self.sub.connect(f"{self.base}-publish")
-        self.client = (ctypes.c_int64 * 5)(self.push.underlying, self.sub.underlying, 0, streams, 0)
+        self.client = (ctypes.c_int64 * 6)(self.push.underlying, self.sub.underlying, 0, streams, 0, 0)
         self.greetings = self._greet(streams)
 
     def _greet(self, streams: int) -> int:
@@ -126,15 +127,18 @@ def running(command: list[str], stderr: int = subprocess.DEVNULL) -> Iterator[su
 
 
 @contextlib.contextmanager
-def serving(folder: Path, name: str, *settings: str, streams: int = 0) -> Iterator[Server]:
+def serving(folder: Path, name: str, *settings: str, streams: int = 0, batches: bool = False) -> Iterator[Server]:
     """A name that is not a peer's is a daemon."""
     load_probe(folder)
+    settings += (f"publish.batch={BATCH}",) * batches
     is_peer = name in PEERS
     command = [sys.executable, __file__, str(folder), name] if is_peer else daemon_command(folder, name, *settings)
     context = zmq.Context()
     try:
         with running(command) as process:
-            yield Server(folder, name, process, context, streams)
+            server = Server(folder, name, process, context, streams)
+            server.client[5] = BATCH * batches
+            yield server
     finally:
         context.destroy(0)
 

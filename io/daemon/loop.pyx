@@ -134,8 +134,8 @@ cdef class Loop:
             self.unfinished |= self.publish_on_time(server)
             if load(&self.halt_wanted):
                 return
-        # An array leaves when no more estimates are coming, even if refused messages are.
-        if drafts and drafts == server.publisher.draft_count and (not received or self.is_held_too_long(server)):
+        elif drafts and drafts == server.publisher.draft_count and (not received or self.is_held_too_long(server)):
+            # No more estimates are coming, even if refused messages are.
             server.publisher.flush()
         if self.copier is not None and load(&self.copier.wanted):
             self.copier.copy_some(server, NOBODY)

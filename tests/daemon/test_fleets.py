@@ -96,7 +96,7 @@ def test_a_link_is_followed_and_retuning_keeps_the_state(rig):
         ({"model.drift.p": "push - width*p"}, ["model"]),
         ({"model.states": {"p": 1, "q": 3}}, ["model"]),
         ({"model.hold": {"push": "backward"}}, ["model"]),
-        ({"model.angles": {"p": 360}}, ["model"]),
+        ({"model.angles": {"p": 360}}, ["model", "sensors"]),
         ({"model.bounds": {"p": [-1, 1]}}, ["model"]),
         ({"sensors.s.given": ["other", "mark"]}, ["sensors"]),
         ({"modes.third": {"lasts": 1}}, ["modes"]),

@@ -151,14 +151,14 @@ def test_prometheus_has_the_status_and_its_counters_only_rise(rig):
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(daemon.endpoints["metrics"]) as page:
             return dict(line.rsplit(" ", 1) for line in page.read().decode().splitlines() if line[0] != "#")
 
-    daemon.exchange([b"junk", {"t": 1, "z": 1, "seq": 1}, {"t": 3, "z": None, "seq": 3}], expect=2)
+    daemon.exchange([b"junk", {"t": 1, "z": 1, "seq": 1}, {"t": 3, "z": [None], "seq": 3}], expect=2)
     before = scrape()
     assert before['rtfilter_refused_total{reason="malformed"}'] == "1.0"
     assert before['rtfilter_sensor_fused_total{sensor="s"}'] == before['rtfilter_events_total{event="lost"}'] == "1.0"
     assert {"rtfilter_checkpoint_age_seconds", "rtfilter_streams_capacity", 'rtfilter_sensor_stale{sensor="s"}'} < set(
         before
     )
-    daemon.exchange([{"t": 2, "z": None, "seq": 2}], expect=0)
+    daemon.exchange([{"t": 2, "z": 1, "seq": 2}], expect=0)
     assert daemon.wait_received(4)["events"]["lost"] == 0
     daemon.ask("reset")
     daemon.ask("reload")

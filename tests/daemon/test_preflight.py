@@ -51,7 +51,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("change", "words"), ANYWHERE + ON_THIS_HOST)
 def test_it_refuses_and_leaves_no_trace(tmp_path, change, words):
     config = read_config(WALK, change)
-    with pytest.raises(rtfilter.ConfigError, match=words):
+    with pytest.raises(rtfilter.InputError, match=words):
         preflight(config, assemble(config), host=(change, words) in ON_THIS_HOST)
     if (change, words) in ON_THIS_HOST:
         preflight(config, assemble(config), host=False)

@@ -52,7 +52,7 @@ def flight():
         daemon.ask("forget", id=7)
         estimates += daemon.exchange(readings(160, 300, ("a", 7)))
         daemon.stop()
-        yield sorted(rig.folder.glob("flight.[0-9]"), reverse=True) + [rig.folder / "flight"], estimates
+        yield [*sorted(rig.folder.glob("flight.[0-9]"), reverse=True), rig.folder / "flight"], estimates
 
 
 @pytest.mark.parametrize("tables", [PARTICLES, RETUNED])

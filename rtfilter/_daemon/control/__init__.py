@@ -18,7 +18,12 @@ from .reload import Reloader
 from .requests import Request, read_request
 
 _MOST_WAITING = 100
-_ON_STREAMS = {"status": commands.inspect, "reset": commands.reset, "set": commands.assign, "forget": commands.forget}
+STREAM_COMMANDS = {
+    "status": commands.inspect,
+    "reset": commands.reset,
+    "set": commands.assign,
+    "forget": commands.forget,
+}
 
 
 class Control:
@@ -83,7 +88,7 @@ class Control:
         try:
             if request.command == "reload":
                 return self._reloader.reload()
-            return _ON_STREAMS[request.command](self._service, request)
+            return STREAM_COMMANDS[request.command](self._service, request)
         except InputError as error:
             return {"error": str(error).encode(errors="replace").decode()}
         except Exception as error:
