@@ -20,7 +20,10 @@ def filter_tables(config: Config) -> Table:
 
 def fingerprint(config: Config) -> str:
     """The same for two configs only if they give the same estimates."""
-    return hashlib.sha256(json.dumps(sorted(filter_tables(config).items()), default=str).encode()).hexdigest()[:32]
+    model = config.model
+    orders = model.mean_names, model.inputs, config.columns, config.given_columns, [mode.name for mode in config.modes]
+    text = json.dumps([filter_tables(config), orders, list(model.outputs)], sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def differences(ours: Config, theirs: Config) -> list[str]:

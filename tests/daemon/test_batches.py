@@ -1,3 +1,4 @@
+import os
 import subprocess
 
 import msgpack
@@ -5,9 +6,10 @@ import numpy as np
 import pytest
 from support import models
 from support.daemons import PATIENCE, moments, portable, receive, send, until
-from support.files import COMMAND, cli, read_table
+from support.files import COMMAND, cli, read_table, shared
 
 import rtfilter
+from rtfilter._logs import read_log
 
 WALK = portable(models.random_walk())
 
@@ -85,3 +87,22 @@ def test_every_feature_through_send_and_watch_in_batches_equals_replay(rig):
 
     daemon.exchange([{"t": 6, "z": 5}], expect=0)
     assert daemon.wait_received(61)["refused"]["bad_given"] == 1
+
+
+@pytest.mark.parametrize("job", ["ins", "gnss"])
+def test_a_real_job_over_sockets_equals_replay(rig, job):
+    """Its first rows, unless RTFILTER_WHOLE_JOBS is set."""
+    lines = shared(f"jobs/{job}.csv").read_text().splitlines(keepends=True)
+    (log := rig.folder / "log.csv").write_text(
+        "".join(lines if os.environ.get("RTFILTER_WHOLE_JOBS") else lines[:1500])
+    )
+    config = shared(f"jobs/{job}.toml")
+    daemon = rig.start(config, publish__queue=10**6, filter__backend="portable")
+    subscriber = daemon.subscriber()
+    cli("send", *daemon.arguments, log, "--speed", 0, "--batch", 64)
+    local = rtfilter.load(config, backend="portable")
+    for chunk in read_log(local._config, log):
+        result, estimates = chunk.run(local), [receive(subscriber) for _ in chunk.t]
+        np.testing.assert_array_equal([list(estimate["x"].values()) for estimate in estimates], result.mean)
+        np.testing.assert_array_equal([estimate["cov"] for estimate in estimates], result.cov)
+        np.testing.assert_array_equal([estimate["status"] for estimate in estimates], result.status)

@@ -132,15 +132,15 @@ def test_the_loop_does_not_wait_for_a_writer_that_has_stalled(rig, capsys):
     tables = PARTICLES | {"record": {"path": "unused"}, "ingest": {"max_message": 2**20}}
     assembly = assemble(read_config(tables))
     recording = Recording(rig.folder / "flight", assembly, [], Log())
-    ours, theirs = rig.socket(zmq.PAIR, bind="inproc://loop"), rig.socket(zmq.PAIR, connect="inproc://loop")
-    port = Link(theirs, "", None).port
-    loop, *_ = build_loop(tables, port, port, recording.recorder)
+    sender, inlet = rig.socket(zmq.PAIR, bind="inproc://in"), rig.socket(zmq.PAIR, connect="inproc://in")
+    reader, outlet = rig.socket(zmq.PAIR, bind="inproc://out"), rig.socket(zmq.PAIR, connect="inproc://out")
+    loop, *_ = build_loop(tables, Link(inlet, "", None).port, Link(outlet, "", None).port, recording.recorder)
 
     def serve(first, stop):
         for message in readings(first, stop):
-            ours.send(msgpack.packb(message | {"padding": bytes(10**6)}))
+            sender.send(msgpack.packb(message | {"padding": bytes(10**6)}))
         loop.run(stop)
-        return published(msgpack.unpackb(ours.recv()) for _ in range(first, stop))
+        return published(msgpack.unpackb(reader.recv()) for _ in range(first, stop))
 
     early = serve(0, 12)
     assert recording.status()["lost"] == 4

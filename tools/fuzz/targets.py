@@ -71,24 +71,24 @@ class Rig:
 
     def __init__(self) -> None:
         context = zmq.Context()
-        self.ours, self.theirs = context.socket(zmq.PAIR), context.socket(zmq.PAIR)
-        self.ours.linger = self.theirs.linger = 0
-        self.ours.bind("inproc://loop")
-        self.theirs.connect("inproc://loop")
-        self.theirs.rcvtimeo = 1
-        link, self.recorder = Link(self.theirs, "", None), Recorder(2**16, 2**40)
-        sockets: Any = SimpleNamespace(inlet=link, outlet=link)
+        self.sender, self.inlet, self.outlet, self.reader = (context.socket(zmq.PAIR) for _ in range(4))
+        for name, first, second in (("in", self.sender, self.inlet), ("out", self.outlet, self.reader)):
+            first.linger = second.linger = 0
+            first.bind(f"inproc://{name}")
+            second.connect(f"inproc://{name}")
+        self.inlet.rcvtimeo, self.recorder = 1, Recorder(2**16, 2**40)
+        sockets: Any = SimpleNamespace(inlet=Link(self.inlet, "", None), outlet=Link(self.outlet, "", None))
         self.service = Service(assemble(CONFIG, CONFIG.streams.count), sockets, self.recorder, False)
         self.server = self.service.tuning.server
 
     def serve(self, frame: bytes) -> list[Any]:
         """A loop that has been told to stop still takes what is queued."""
-        self.ours.send(frame)
+        self.sender.send(frame)
         self.service.loop.stop()
         self.service.loop.run()
         estimates = []
-        while self.ours.poll(0):
-            estimates += msgpack.unpackb(self.ours.recv())
+        while self.reader.poll(0):
+            estimates += msgpack.unpackb(self.reader.recv())
         return estimates
 
     def entries(self) -> Iterator[bytes]:
@@ -124,7 +124,7 @@ def batch() -> Target:
 
 def control() -> Target:
     rig = Rig()
-    rig.ours.send(msgpack.packb(OBSERVATIONS))
+    rig.sender.send(msgpack.packb(OBSERVATIONS))
     thread = threading.Thread(target=rig.service.loop.run, daemon=True)
     thread.start()
     atexit.register(thread.join)
@@ -184,7 +184,8 @@ def formula() -> Target:
         b"where(p_x < 0 and push_y >= 1 or k > 2, clip(p_y, -1, 1), mod(floor(d), 3))\natan2(p_y, p_x)**2",
         b"dot(m @ p, [1, pi]) + cross(d, unrotate(q, [0, 0, 1]))[2]\nrotate(q*inverse(q), [p_x, p_y, 0])",
         b"as_euler(d)\nq*from_rotvec([0, k, log1p(erf(t))])*from_euler(0, 1, 2)",
-        b"max(min(p), hypot(p_x, 2), sqrt(exp(-k)))*sign(d)\nas_rotvec(quaternion(1, 0, t, 0))[1] + transpose(as_matrix(q))[0][0] + ([[1, 2], [3, k]] @ m)[0][1]",
+        b"max(min(p), hypot(p_x, 2), sqrt(exp(-k)))*sign(d)\nas_rotvec(quaternion(1, 0, t, 0))[1]",
+        b"transpose(as_matrix(q))[0][0] + ([[1, 2], [3, k]] @ m)[0][1]",
     ]
 
 
