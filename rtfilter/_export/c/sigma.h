@@ -1,0 +1,179 @@
+/* ---- Sigma points ----
+ * They lie in pairs, RADIUS times each column of the covariance's root from the mean. A function's values there give a
+ * slope and a bend along each column. Its covariance is the sum of the squares of both. */
+
+#define WIDEST_TURN 1.5
+
+typedef struct {
+    real offsets[N][N], reach[N]; /* a pair's offset from the mean, and its length in standard deviations */
+    real slopes[N][MOST_VALUES], bends[N][MOST_VALUES], shift[MOST_VALUES];
+} cloud;
+
+static void spread_out(const real *l, cloud *s) {
+    for (int j = 0; j < N; l += N - 1 - j, j++) {
+        const real scale = RADIUS * sqrt(l[j]);
+        for (int i = 0; i < N; i++) s->offsets[j][i] = i < j ? 0 : i == j ? scale : scale * l[i];
+        s->reach[j] = RADIUS;
+    }
+#if HAS_ROTATIONS
+    real turns[N] = {0}, widest = 0;
+    for (int j = 0; j < N; j++) {
+        for (int r = 0; r < ROTATIONS; r++) {
+            const real *e = s->offsets[j] + rotation_at[r];
+            turns[j] = rt_max(turns[j], sqrt(dot(e, e, 3)));
+        }
+        widest = rt_max(widest, turns[j]);
+    }
+    for (int j = 0; j < N; j++) {
+        if (!(widest > WIDEST_TURN && turns[j] > 0)) continue;
+        for (int i = 0; i < N; i++) s->offsets[j][i] *= WIDEST_TURN / widest;
+        s->reach[j] *= WIDEST_TURN / widest;
+    }
+#endif
+}
+
+/* Point 2 j lies ahead on column j, and point 2 j + 1 behind. */
+static void place_point(const real *x, const cloud *s, int index, real *move, real *point) {
+    for (int i = 0; i < N; i++) move[i] = index % 2 ? -s->offsets[index / 2][i] : s->offsets[index / 2][i];
+    copy(point, x, POINT);
+    displace(point, move);
+}
+
+/* An angle goes round as often as the angles among the states take it. */
+static real unwrapped(real deviation, const real *slopes, const real *move) {
+    real expected = 0;
+    for (int i = 0; i < N; i++) expected += is_angle[i] && isfinite(slopes[i]) ? slopes[i] * move[i] : 0;
+    return expected + wrapped(deviation - expected);
+}
+
+/* Takes in how far the values at a point lie from those at the mean. */
+static void note_point(cloud *s, int index, const real *deviations, int count) {
+    real *const slope = s->slopes[index / 2], *const bend = s->bends[index / 2];
+    for (int k = 0; k < count; k++) {
+        bend[k] = index % 2 ? (slope[k] + deviations[k]) / (2 * RADIUS) : 0;
+        slope[k] = index % 2 ? (slope[k] - deviations[k]) / (2 * s->reach[index / 2]) : deviations[k];
+    }
+}
+
+/* Finds the mean's shift, and folds the centre point's weight into the bends. False if a point was lost. */
+static int close_cloud(cloud *s, int count) {
+    for (int k = 0; k < count; k++) {
+        s->shift[k] = 0;
+        for (int j = 0; j < N; j++) s->shift[k] += s->bends[j][k] / RADIUS;
+        for (int j = 0; j < N; j++) s->bends[j][k] -= CENTRING * s->shift[k];
+    }
+    return all_finite(s->shift, count);
+}
+
+static int follow_cloud(gaussian *g, cloud *s, const real *centre) {
+    if (!close_cloud(s, N)) return 0;
+    clear(g->l, PACKED);
+    for (int j = 0; j < N; j++) absorb(g->l, s->slopes[j], 1, 0);
+    for (int j = 0; j < N; j++) absorb(g->l, s->bends[j], 1, 0);
+    copy(g->x, centre, POINT);
+    shift_mean(g, s->shift, 2, 0);
+    return 1;
+}
+
+#if HAS_POINT_MOTION
+/* The model's noise times `span`, as a mean over the points. It is the mean's own if one is outside the domain. */
+static int find_noise(const context *c, const gaussian *g, real span, real *q) {
+    int status = 0;
+    clear(q, PACKED);
+    diffusion(c, g->x, q);
+#if !IS_ADDITIVE
+    real move[N], point[POINT], own[PACKED] = {0}, excess[PACKED] = {0};
+    cloud s;
+    spread_out(g->l, &s);
+    for (int index = 0; index < 2 * N; index++) {
+        place_point(g->x, &s, index, move, point);
+        diffusion(c, point, own);
+        for (int i = 0; i < PACKED; i++) excess[i] += (own[i] - q[i]) / (2 * RADIUS * RADIUS);
+    }
+    status = all_finite(excess, PACKED) ? 0 : MODEL_REPAIRED;
+    for (int i = 0; i < PACKED && !status; i++) q[i] += excess[i];
+#endif
+    for (int i = 0; i < PACKED; i++) q[i] *= span;
+    return status;
+}
+
+#if IS_DISCRETE
+static int map_points(const context *c, gaussian *g, motion *m) {
+    real move[N], point[POINT], image[POINT], deviations[N];
+    const int status = find_noise(c, g, 1, m->q);
+    cloud s;
+    spread_out(g->l, &s);
+    for (int index = 0; index < 2 * N; index++) {
+        place_point(g->x, &s, index, move, point);
+        point_motion(c, point, 0, 0, image);
+        difference(image, m->end, deviations);
+        for (int i = 0; i < N; i++)
+            if (is_angle[i]) deviations[i] = unwrapped(deviations[i], m->phi[i], move);
+        note_point(&s, index, deviations, N);
+    }
+    if (!follow_cloud(g, &s, m->end)) {
+        follow(g, m);
+        return MODEL_REPAIRED;
+    }
+    add_noise(g->l, m->q);
+    return status;
+}
+#else
+/* Noise that depends on the state grows with the spread that it causes, so it is taken half way. */
+static int diffuse(const context *c, gaussian *g, real span) {
+    real q[PACKED];
+#if IS_ADDITIVE
+    const int status = find_noise(c, g, span, q);
+#else
+    gaussian wider = *g;
+    int status = find_noise(c, g, span / 2, q);
+    add_noise(wider.l, q);
+    status |= find_noise(c, &wider, span, q);
+#endif
+    add_noise(g->l, q);
+    return status;
+}
+
+/* A point that cannot be followed ends as NaN. */
+static void drift_point(context *c, real *x, const real *scales, real t, real span) {
+    real end[POINT];
+    pace p = pace_over(span);
+    while (goes_on(&p)) {
+        c->t = t + p.tick * (real)p.done;
+        if (accepts(&p, point_motion(c, x, scales, p.tick * (real)p.size, end))) copy(x, end, POINT);
+    }
+    if (p.done < TICKS) x[0] = NAN;
+}
+
+static int drift_points(context *c, gaussian *g, real t, real span) {
+    real scales[N], move[N], centre[POINT], point[POINT];
+    cloud s;
+    error_scales(g, scales);
+    spread_out(g->l, &s);
+    copy(centre, g->x, POINT);
+    drift_point(c, centre, scales, t, span);
+    for (int index = 0; index < 2 * N; index++) {
+        place_point(g->x, &s, index, move, point);
+        drift_point(c, point, scales, t, span);
+        const int is_lost = !all_finite(point, POINT);
+        difference(point, centre, move);
+        if (is_lost) move[0] = NAN;
+        note_point(&s, index, move, N);
+    }
+    c->t = t + span;
+    return all_finite(centre, POINT) && follow_cloud(g, &s, centre);
+}
+
+/* Two halves, with Simpson's shares of the noise before, between and after them. False if a point was lost. */
+static int integrate_points(context *c, gaussian *g, real t, real h, int *status) {
+    gaussian moved = *g;
+    int own = diffuse(c, &moved, h / 6);
+    if (!drift_points(c, &moved, t, h / 2)) return 0;
+    own |= diffuse(c, &moved, 4 * h / 6);
+    if (!drift_points(c, &moved, t + h / 2, h / 2)) return 0;
+    *status |= own | diffuse(c, &moved, h / 6);
+    *g = moved;
+    return 1;
+}
+#endif
+#endif

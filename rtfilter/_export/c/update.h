@@ -1,0 +1,169 @@
+/* ---- Update ---- */
+
+/* A sensor as a linear one. */
+typedef struct {
+    real expected[WIDEST], misses[WIDEST], rows[WIDEST][N];
+#if HAS_POINT_SENSORS
+    real bends[WIDEST][N]; /* what the rows leave unexplained has the covariance bends bends' */
+#endif
+} fit;
+
+static void linearise(const context *c, const reading *r, const real *x, fit *f) {
+    for (int m = 0; m < WIDEST; m++) {
+        clear(f->rows[m], N);
+#if HAS_POINT_SENSORS
+        clear(f->bends[m], N);
+#endif
+    }
+    linearised_sensor(r->sensor, c, x, f->expected, f->rows);
+    for (int k = 0; k < r->count; k++) {
+        const real miss = r->z[k] - f->expected[r->index[k]];
+        f->misses[k] = wraps(r, k) ? wrapped(miss) : miss;
+        if (r->index[k] != k) copy(f->rows[k], f->rows[r->index[k]], N);
+    }
+}
+
+static void subtract_measure(fit *f, int i, int k, real share) {
+    f->misses[i] -= share * f->misses[k];
+    for (int j = 0; j < N; j++) {
+        f->rows[i][j] -= share * f->rows[k][j];
+#if HAS_POINT_SENSORS
+        f->bends[i][j] -= share * f->bends[k][j];
+#endif
+    }
+}
+
+#if HAS_CORRELATIONS
+static void decorrelate(const reading *r, fit *f) {
+    for (int i = 1; i < r->count; i++)
+        for (int k = 0; k < i; k++) subtract_measure(f, i, k, r->mixing[i][k]);
+}
+#endif
+
+/* Kalman's update, a measure at a time. Narrows the covariance, and finds the mean's move. */
+static void fuse(real *l, const fit *f, const real *noises, reading *r, real *move) {
+    real cross[N];
+    clear(move, N);
+    for (int k = 0; k < r->count; k++) {
+        r->innovation[k] = f->misses[k] - dot(f->rows[k], move, N);
+        r->spread[k] = narrow(l, f->rows[k], noises[k], cross);
+        const real gain = r->innovation[k] / r->spread[k];
+        for (int i = 0; i < N; i++) move[i] += gain * cross[i];
+    }
+}
+
+#if HAS_POINT_SENSORS
+/* Replaces the tangent by the fit over the sigma points. False, with no change, if one is outside the domain. */
+static int fit_points(const context *c, const gaussian *g, const reading *r, fit *f) {
+    real move[N], point[POINT], values[WIDEST], deviations[WIDEST];
+    cloud s;
+    spread_out(g->l, &s);
+    for (int index = 0; index < 2 * N; index++) {
+        place_point(g->x, &s, index, move, point);
+        sensor_values(r->sensor, c, point, values);
+        for (int k = 0; k < r->count; k++) {
+            deviations[k] = values[r->index[k]] - f->expected[r->index[k]];
+            if (wraps(r, k)) deviations[k] = unwrapped(deviations[k], f->rows[k], move);
+        }
+        note_point(&s, index, deviations, r->count);
+    }
+    if (!close_cloud(&s, r->count)) return 0;
+    for (int k = 0; k < r->count; k++) {
+        f->misses[k] -= s.shift[k];
+        for (int j = N - 1; j >= 0; j--) {
+            const real *column = COLUMN(g->l, j);
+            f->bends[k][j] = s.bends[j][k];
+            f->rows[k][j] = column[j] > 0 ? s.slopes[j][k] / sqrt(column[j]) : 0;
+            f->rows[k][j] -= dot(column + j + 1, f->rows[k] + j + 1, N - 1 - j);
+        }
+    }
+    return 1;
+}
+
+/* The bends join the noise, which is then made independent again. */
+static void add_bends(const reading *r, fit *f, real *noises) {
+    real scatter[WIDEST][WIDEST];
+    for (int i = 0; i < r->count; i++)
+        for (int j = 0; j <= i; j++) scatter[i][j] = dot(f->bends[i], f->bends[j], N);
+    for (int k = 0; k < r->count; k++) {
+        noises[k] += rt_max(scatter[k][k], 0);
+        for (int i = k + 1; i < r->count; i++) {
+            const real share = scatter[i][k] / noises[k];
+            subtract_measure(f, i, k, share);
+            for (int j = k + 1; j <= i; j++) scatter[i][j] -= share * scatter[j][k];
+        }
+    }
+}
+#endif
+
+#if HAS_ITERATIONS
+/* Twice minus the log posterior after this move, but for a constant. Linearises the sensor there. */
+static real misfit_at(const context *c, const gaussian *g, const reading *r, const real *move, fit *f) {
+    real point[POINT], total = squared_distance(g->l, move);
+    copy(point, g->x, POINT);
+    displace(point, move);
+    linearise(c, r, point, f);
+#if HAS_CORRELATIONS
+    decorrelate(r, f);
+#endif
+    for (int k = 0; k < r->count; k++) {
+#if HAS_ROTATIONS
+        for (int i = 0; i < ROTATIONS; i++) through_chart(f->rows[k] + rotation_at[i], move + rotation_at[i], 1);
+#endif
+        total += f->misses[k] * f->misses[k] / r->variance[k];
+        f->misses[k] += dot(f->rows[k], move, N);
+    }
+    return all_finite(f->misses, r->count) ? total : NAN;
+}
+
+/* Gauss and Newton's method. A step that fits worse is halved. */
+static int iterate(const context *c, gaussian *g, reading *r) {
+    real place[N], trial[N] = {0}, step[N], l[PACKED];
+    fit f, next;
+    real misfit = misfit_at(c, g, r, trial, &next);
+    if (!isfinite(misfit)) return FAILED;
+    for (int iteration = 0, halvings = 0; iteration < ITERATIONS && halvings < 30; iteration++) {
+        f = next;
+        copy(place, trial, N);
+        copy(l, g->l, PACKED);
+        fuse(l, &f, r->variance, r, trial);
+        for (int i = 0; i < N; i++) step[i] = trial[i] - place[i];
+        if (squared_distance(l, step) < SETTLED) break;
+        for (halvings = 0; halvings < 30; halvings++) {
+            const real found = misfit_at(c, g, r, trial, &next);
+            if (found <= misfit) {
+                misfit = found;
+                break;
+            }
+            for (int i = 0; i < N; i++) trial[i] = (trial[i] + place[i]) / 2;
+        }
+        if (halvings == 30) copy(trial, place, N);
+    }
+    copy(g->l, l, PACKED);
+    shift_mean(g, trial, 1, place);
+    return 0;
+}
+#endif
+
+static int update(const context *c, gaussian *g, reading *r) {
+    real move[N], noises[WIDEST];
+    int status = 0;
+    fit f;
+#if HAS_ITERATIONS
+    if (!sensors[r->sensor].is_linear) return iterate(c, g, r);
+#endif
+    copy(noises, r->variance, r->count);
+    linearise(c, r, g->x, &f);
+#if HAS_POINT_SENSORS
+    if (!sensors[r->sensor].is_linear && !fit_points(c, g, r, &f)) status = MODEL_REPAIRED;
+#endif
+#if HAS_CORRELATIONS
+    decorrelate(r, &f);
+#endif
+#if HAS_POINT_SENSORS
+    add_bends(r, &f, noises);
+#endif
+    fuse(g->l, &f, noises, r, move);
+    shift_mean(g, move, 1, 0);
+    return status;
+}
