@@ -35,6 +35,7 @@ cdef class Spread:
         cdef double h = min(left, self.system.max_step * (1 + 1e-9)), rate, excess, shorter
         # A state that is known exactly would otherwise allow no step at all.
         cdef double least = left / (self.most_cuts or max(16, self.system.max_substeps // 4))
+        cdef int i
         if self.system.linear_motion and self.system.additive:
             return h
         self.flow.linearise(moments, t, self.centre)
@@ -58,6 +59,10 @@ cdef class Spread:
             if shorter == h:
                 break
             h = max(shorter, h / 4)
+        # A prediction that needs no cutting keeps the rule's own leftover.
+        for i in range(self.n if h == left else 0):
+            if self.leftover[i] == 0:
+                self.fading[i] = 0
         return h
 
     cdef void grow(self, const double* cov, double h) noexcept nogil:

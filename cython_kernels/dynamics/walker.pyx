@@ -24,7 +24,7 @@ cdef double[NODES] TIMES = [0, 0.276393202250021, 0.5, 0.723606797749979, 1]
 cdef double[NODES] LOBATTO = [1 / 12.0, 5 / 12.0, 0, 5 / 12.0, 1 / 12.0]
 cdef double[NODES] SIMPSON = [1 / 6.0, 0, 4 / 6.0, 0, 1 / 6.0]
 cdef double INTEGRAL_TOLERANCE = 1e-4   # for Simpson's rule, of the range of h over the piece
-cdef int BOUNDED_PIECES = 8
+cdef int PIECES_AT_A_BOUND = 64
 cdef int CURVATURE_CUTS = 16
 
 
@@ -69,7 +69,7 @@ cdef class Walker:
     cdef int integrate(self, double t, double dt) noexcept nogil:
         """A piece's length is settled before its noise is drawn, or the choice would bias the path."""
         cdef int n = self.n, status = OK, i
-        cdef double left = dt, h = dt, longest = dt / BOUNDED_PIECES if self.bounds != NULL else dt
+        cdef double left = dt, h = dt, longest = dt
         cdef double least = dt / self.system.max_substeps, unsuited = 0
         memset(self.averages, 0, self.width * sizeof(double))
         while left > 1e-12 * dt and not status & FAILED:
@@ -80,6 +80,8 @@ cdef class Walker:
                     # With one piece the integral of a random walk would have 4% too much variance.
                     longest = min(longest, dt / 2)
             h = min(2 * h, longest, left)
+            while self.bounds != NULL and h > dt / PIECES_AT_A_BOUND and may_meet_bound(self, h):
+                h /= 2
             while not self.suits(t + (dt - left), h):
                 if h <= least:
                     unsuited += h
@@ -162,6 +164,19 @@ cdef class Walker:
             if inner(3, x + self.system.rotation_at[i], x + self.system.rotation_at[i]) > 1:
                 return False
         return True
+
+
+cdef bint may_meet_bound(Walker walker, double h) noexcept nogil:
+    """Judged by the linearisation in the first knot, to second order in h."""
+    cdef const double* drift = walker.flow.knots
+    cdef int n = walker.n, i
+    cdef double end, reach
+    for i in range(n):
+        end = walker.x[i] + h * drift[i]
+        reach = 3 * sqrt(h * walker.diffusion[i]) + h * h * fabs(inner(n, drift + n + i * n, drift))
+        if end - reach < walker.bounds[2 * i] or end + reach > walker.bounds[2 * i + 1]:
+            return True
+    return False
 
 
 cdef void move_anchor(double* q, double* turn) noexcept nogil:

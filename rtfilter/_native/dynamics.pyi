@@ -8,6 +8,13 @@ from .._types import Array
 from .core import Program, System
 
 def draw_path(
-    system: System, model: Model, start: ArrayLike, envs: Array, seed: int, drive: Program | None, driven: Sequence[int], integrated: Sequence[int]
+    system: System,
+    model: Model,
+    start: ArrayLike,
+    envs: Array,
+    seed: int,
+    drive: Program | None,
+    driven: Sequence[int],
+    integrated: Sequence[int],
 ) -> tuple[Array, Array, NDArray[np.intc]]: ...
 def evaluate_rows(system: System, program: Program, points: ArrayLike, envs: ArrayLike) -> Array: ...

@@ -54,7 +54,7 @@ def test_a_density_of_three_states_and_a_parameter():
         (with_prior(density="0*x"), "zero or undefined"),
         (with_prior(density="x*exp(-x^2)"), "negative in places"),
         (with_prior(density="1/(1 + x^2)"), "too narrow beside its extent"),
-        (with_prior(density="exp(-t*x^2)"), "unknown name 't'"),
+        (with_prior(density="exp(-t*x^2)"), "'t' is the time"),
         (with_prior(density="exp(-x^2)", std=1), "prior.std: prior.density already"),
         (with_prior(std=1, bounds=[0, 1]), "prior.bounds: they need prior.density"),
         (with_prior("xabc", density="1"), "at most 3 states"),
