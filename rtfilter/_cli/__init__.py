@@ -11,6 +11,7 @@ _COMMANDS = {
     "Start here": ("demo", "init", "check"),
     "Logs": ("replay", "plot", "fit", "compare", "simulate"),
     "The daemon": ("run", "send", "watch", "status", "set", "reset", "forget", "reload", "keygen"),
+    "Firmware": ("export",),
 }
 
 app = typer.Typer(

@@ -27,10 +27,10 @@ _RETRY_SECONDS = 0.2
 _MOST_DESCRIPTORS = 2**16
 
 
-def bind_failure(place: str, endpoint: str, number: int | None) -> Exception:
+def bind_failure(place: str, endpoint: str, number: int | None, cause: str | None = None) -> Exception:
     """A busy port, or an address that the host does not have yet, may pass. It is not the config's fault."""
     kind = OSError if number in (errno.EADDRINUSE, errno.EADDRNOTAVAIL) else ConfigError
-    return kind(f"{place}: cannot bind {endpoint}: {zmq.strerror(number or 0)}")
+    return kind(f"{place}: cannot bind {endpoint}: {cause or zmq.strerror(number or 0)}")
 
 
 def placements(config: Config) -> dict[str, tuple[str, bool]]:

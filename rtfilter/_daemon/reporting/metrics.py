@@ -75,7 +75,7 @@ def serving_metrics(config: Config, status: Callable[[], Table]) -> Iterator[str
     try:
         server, _ = start_http_server(port, host.strip("[]"), registry)
     except OSError as error:
-        raise bind_failure("metrics.bind", f"{host}:{port}", error.errno) from None
+        raise bind_failure("metrics.bind", f"{host}:{port}", error.errno, error.strerror) from None
     # Its thread ends with the process; a proper shutdown would wait half a second for it.
     yield f"http://{host}:{server.server_port}/metrics"
 
