@@ -24,7 +24,7 @@ cdef class Atoms:
 
     cdef void append(self, double weight, const double* mean, const double* cov) noexcept nogil
 
-    # Drops the atoms that have no weight or are not finite, makes the weights sum to one and fills the rows' padding.
+    # Drops the atoms that are not finite, makes the weights sum to one and fills the rows' padding.
     # Returns the weight that it kept. The functions below need that.
     cdef double tidy(self) noexcept nogil
 
@@ -33,6 +33,9 @@ cdef class Atoms:
 
     # The mean and the covariance under other weights, whose sum it returns.
     cdef double summarise(self, const double* weights, double* mean, double* cov) noexcept nogil
+
+    cdef void pad(self) noexcept nogil
+    cdef void drop_lost(self) noexcept nogil
 
 
 # Splits a covariance into `slope`, how far the mean moves with one standard deviation of the state on `axis`, and

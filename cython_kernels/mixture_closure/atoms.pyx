@@ -1,52 +1,68 @@
 """A density as many narrow Gaussians."""
 
 cimport cython
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from ..numerics.memory cimport Arena, padded
 from ..numerics.vector cimport affine, centred_dot, dot, wrap_near
 
-cdef double HUGE = 1e150            # its square is finite
+cdef double HUGE = 1e300
 cdef double CANCELLED = 1e-14       # of a variance
 
 
 @cython.final
 cdef class Atoms:
     def __init__(self, int n, Py_ssize_t capacity):
-        self.n, self.capacity, self.arena = n, padded(capacity), Arena()
+        # Rows a power of two apart would share a few sets of the cache.
+        self.n, self.capacity, self.arena = n, padded(capacity) + 8, Arena()
         self.weights = self.arena.doubles(self.capacity)
         self.rows = self.arena.doubles((n + n * (n + 1) // 2) * self.capacity)
 
     cdef void append(self, double weight, const double* mean, const double* cov) noexcept nogil:
-        cdef Py_ssize_t n = self.n, at = self.count, i, j
-        self.weights[at] = weight
+        cdef Py_ssize_t n = self.n, stride = self.capacity, i, j
+        cdef double* entry = self.rows + self.count
+        self.weights[self.count] = weight
         for i in range(n):
-            self.mean(i)[at] = mean[i]
+            entry[0] = mean[i]
+            entry += stride
+        for i in range(n):
             for j in range(i + 1):
-                self.cov(i, j)[at] = cov[i * n + j]
+                entry[0] = cov[i * n + j]
+                entry += stride
         self.count += 1
 
     cdef double tidy(self) noexcept nogil:
-        cdef Py_ssize_t height = self.n + self.n * (self.n + 1) // 2, stride = self.capacity, kept = 0, i, k
-        cdef double* rows = self.rows
-        cdef double total = 0, size
+        cdef Py_ssize_t height = self.n + self.n * (self.n + 1) // 2, i
+        cdef double total = 0, size = 0
+        self.pad()
+        for i in range(height):
+            size += dot(self.mean(i), self.mean(i), self.width())
+        if not size < INFINITY:
+            self.drop_lost()
+            self.pad()
+        for i in range(self.count):
+            total += self.weights[i]
+        affine(self.weights, 0, 1 / total, self.weights, self.width())
+        return total
+
+    cdef void pad(self) noexcept nogil:
+        cdef Py_ssize_t i, k
+        for k in range(self.count, self.width()):
+            self.weights[k] = 0
+            for i in range(self.n + self.n * (self.n + 1) // 2):
+                self.mean(i)[k] = self.mean(i)[0]
+
+    cdef void drop_lost(self) noexcept nogil:
+        cdef Py_ssize_t height = self.n + self.n * (self.n + 1) // 2, kept = 0, i, k
+        cdef double size
         for k in range(self.count):
             size = 0
             for i in range(height):
-                size += fabs(rows[i * stride + k])
-            if self.weights[k] > 0 and size < HUGE:
-                for i in range(height if kept < k else 0):
-                    rows[i * stride + kept] = rows[i * stride + k]
-                self.weights[kept] = self.weights[k]
-                total += self.weights[k]
-                kept += 1
+                size += fabs(self.mean(i)[k])
+                self.mean(i)[kept] = self.mean(i)[k]
+            self.weights[kept] = self.weights[k]
+            kept += size < HUGE
         self.count = kept
-        for k in range(kept, self.width()):
-            self.weights[k] = 0
-            for i in range(height):
-                rows[i * stride + k] = rows[i * stride]
-        affine(self.weights, 0, 1 / total, self.weights, self.width())
-        return total
 
     cdef void gather_angles(self, const int* is_angle) noexcept nogil:
         cdef Py_ssize_t heaviest = 0, width = self.width(), i

@@ -35,14 +35,18 @@ cdef class LikelihoodLine:
     cdef double* points
     cdef double* values         # per component: the miss and its loadings, as differences.pxd lays them out
     cdef double* variances
+    cdef double* shares         # of the nodes in the part
     cdef double* small          # for one node's reading
     cdef double* work
 
     # `softness` is each node's own standard deviation along the axis, as a share of the part's.
     cdef void begin(self, const Observation* obs, Part part, bint reads_others, double softness) noexcept nogil
 
-    # Fills the rows for the present nodes. Unless `pool` is None, they also join it, as cells of this width.
-    cdef void weigh(self, NodePool pool, double spacing) noexcept nogil
+    # Fills the rows for the present nodes.
+    cdef void weigh(self) noexcept nogil
+
+    # After that, adds the part's predicted reading to the pool. The nodes must cover the part evenly.
+    cdef void join(self, NodePool pool) noexcept nogil
 
     # Appends the posterior at a node as an atom with this weight.
     cdef void emit(self, int node, double weight, Atoms atoms) noexcept nogil

@@ -1,7 +1,7 @@
 """Bayes' rule along a line through one part, with Kalman's formulas across it."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, exp, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
 from ..core.kernel cimport Observation, decorrelate
@@ -9,7 +9,7 @@ from ..core.system cimport System
 from ..gaussian.split_and_merge cimport Part
 from ..numerics.linalg cimport cholesky, fuse_in_turn, set_identity, transform_cov
 from ..numerics.memory cimport Arena, padded
-from ..numerics.vector cimport affine, fill, wrap_near
+from ..numerics.vector cimport affine, centred_dot, dot, exponentiate, fill, wrap_near
 from .atoms cimport Atoms, cut_along
 from .differences cimport PROBE_REACH, take_differences
 from .node_pool cimport NodePool, condition_safely
@@ -24,7 +24,7 @@ cdef class LikelihoodLine:
         self.logs, self.misses = self.arena.doubles(MOST_NODES), self.arena.doubles(m * MOST_NODES)
         self.slope, self.rest, self.factor = self.arena.doubles(n), self.arena.doubles(n * n), self.arena.doubles(n * n)
         self.points, self.values = self.arena.doubles(n * points), self.arena.doubles(m * points)
-        self.variances = self.arena.doubles(m * points)
+        self.variances, self.shares = self.arena.doubles(m * points), self.arena.doubles(MOST_NODES)
         self.small, self.work = self.arena.doubles(m * (3 + m + 2 * n)), self.arena.doubles(9 * n + 8 * n * n)
 
     cdef void begin(self, const Observation* obs, Part part, bint reads_others, double softness) noexcept nogil:
@@ -83,7 +83,7 @@ cdef class LikelihoodLine:
                     total += values[a * stride + c * width] * values[b * stride + c * width]
                 cov[a * m + b] = total
 
-    cdef void weigh(self, NodePool pool, double spacing) noexcept nogil:
+    cdef void weigh(self) noexcept nogil:
         cdef const Observation* obs = self.obs
         cdef int m = obs.count, node, c
         cdef double* miss = self.small
@@ -91,16 +91,11 @@ cdef class LikelihoodLine:
         cdef double* cov = spread + m
         cdef double level = log(self.part.weight[0] / sqrt(self.node_variance)) + gaussian_log_peak()
         cdef double peak = gaussian_log_peak() if obs.dof == 0 else obs.log_peak, falloff = 0.5 / self.node_variance
-        cdef double base, cost, size, known = NAN, scale = 0, log_scale = 0
+        cdef double base, cost, known = NAN, scale = 0, log_scale = 0
         self.measure()
         for node in range(self.count):
             self.read_node(node, miss, cov)
-            base, cost, size = level - falloff * self.nodes[node] * self.nodes[node], 0, 0
-            if pool is not None:
-                for c in range(m):
-                    size += miss[c] * miss[c] + cov[c * m + c]
-                if size < 1e300:
-                    pool.add(spacing * exp(base), miss, cov)
+            base, cost = level - falloff * self.nodes[node] * self.nodes[node], 0
             if m > 1:
                 condition_safely(m, miss, cov, spread)
             else:
@@ -115,6 +110,34 @@ cdef class LikelihoodLine:
             if not isfinite(base - cost):
                 base, cost = -INFINITY, 0
             self.bases[node], self.logs[node] = base, base - cost
+
+    cdef void join(self, NodePool pool) noexcept nogil:
+        cdef Py_ssize_t m = self.obs.count, blocks = 1 + 2 * self.columns, width = padded(self.count), a, b, c, k
+        cdef double* shares = self.shares
+        cdef double* miss = self.small
+        cdef double* cov = miss + m
+        cdef const double* row
+        cdef const double* other
+        for k in range(width):
+            shares[k] = -0.5 * self.nodes[k] * self.nodes[k]
+            if k >= self.count or self.logs[k] == -INFINITY:
+                shares[k] = -INFINITY
+                for c in range(m * blocks):
+                    self.values[c * width + k] = self.variances[c * width + k] = 0
+        cdef double total = exponentiate(shares, 0, shares, width)
+        if not total > 0:
+            return
+        affine(shares, 0, 1 / total, shares, width)
+        for a in range(m):
+            row = self.values + a * blocks * width
+            miss[a] = dot(shares, row, width)
+            for b in range(a + 1):
+                other = self.values + b * blocks * width
+                cov[a * m + b] = centred_dot(shares, row, miss[a], other, miss[b], width)
+                for c in range(1, blocks):
+                    cov[a * m + b] += centred_dot(shares, row + c * width, 0, other + c * width, 0, width)
+            cov[a * m + a] += dot(shares, self.variances + a * blocks * width, width)
+        pool.add(self.part.weight[0] * total, miss, cov)
 
     cdef void emit(self, int node, double weight, Atoms atoms) noexcept nogil:
         """The update is made on the unit noises of the loadings, of which the first half move the state."""

@@ -16,7 +16,7 @@ from .closer cimport Closer
 
 cdef double SUBSTEP_TURN = 1        # a substep times the typical rate
 cdef double LONE_TURN = 0.4         # a lone part is cheap to move, and may be exact but for this
-cdef double GAIN_RATE_WEIGHT = 30   # noise that depends on the state is only of first order
+cdef double GAIN_RATE_WEIGHT = 100  # noise that depends on the state is only of first order
 cdef double BEYOND_SQUARE = 0.1     # of a standard deviation, over a substep
 cdef double LIGHTEST_ATOM = 1e-13
 cdef double NOTABLE_LOSS = 0.01     # of weight, to a formula's domain
@@ -92,7 +92,8 @@ cdef class MixturePrediction:
 
     cdef int integrate(self, double t, double dt) noexcept nogil:
         cdef int n = self.n, status = OK, guide_budget = self.system.max_substeps
-        cdef double left = dt, now, h
+        cdef double left = dt, longest = dt, now, h
+        self.flow.span = dt
         self.motion.paths.budget = 2 * self.system.max_substeps
         for _ in range(self.system.max_substeps):
             now = t + (dt - left)
@@ -101,7 +102,8 @@ cdef class MixturePrediction:
             h = self.longest_step(now, left)
             if self.system.time_varying or self.turns_far(now, h):
                 # The mean's own path shows how fast the formulas change along it.
-                h = self.flow.substep(self.guide, self.guide + n, now, h, &guide_budget)
+                h = self.flow.substep(self.guide, self.guide + n, now, min(h, longest), &guide_budget)
+                longest = self.flow.next_step
             if not (h > 0 and self.substep(now, h)):
                 break
             status |= self.close()

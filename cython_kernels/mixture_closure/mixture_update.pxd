@@ -39,6 +39,7 @@ cdef class MixtureUpdate:
     cdef int fuse_linearly(self, Observation* obs) noexcept nogil
     cdef int add_posterior(self, const Observation* obs, Part part) noexcept nogil
     cdef void lay_out(self, int count, double spacing) noexcept nogil
+    cdef void cover_evenly(self) noexcept nogil
     cdef double highest(self) noexcept nogil
     cdef bint spills(self) noexcept nogil
     cdef double survey(self) noexcept nogil

@@ -13,7 +13,7 @@ from ..gaussian.ekf cimport linearise_reading
 from ..gaussian.reading_pool cimport ReadingPool
 from ..gaussian.split_and_merge cimport Part
 from ..numerics.memory cimport Arena
-from ..numerics.vector cimport exponentiate
+from ..numerics.vector cimport affine, exponentiate
 from .closer cimport Closer
 from .likelihood_line cimport MOST_NODES, LikelihoodLine, gaussian_log_peak, miss_cost
 from .node_pool cimport NodePool
@@ -22,13 +22,13 @@ cdef int FIRST_NODES = 16
 cdef double FIRST_SPACING = 0.8     # in the part's standard deviations
 cdef int ZOOMING_NODES = 32
 cdef int MOST_ROUNDS = 24
-cdef double SMOOTH = 1.2            # the squared spacing over the posterior's local variance
-cdef double LONE_CARE = 2.5         # a lone part may be exactly Gaussian, and should then stay so
+cdef double SMOOTH = 2              # the squared spacing over the posterior's local variance
+cdef double LONE_CARE = 2.3         # a lone part may be exactly Gaussian, and should then stay so
 cdef double SOFTNESS = 0.7          # of the spacing
 
 # How far a density's logarithm lies below the highest.
-cdef double MUST_BE_SMOOTH = 6
-cdef double MUST_BE_INSIDE = 11
+cdef double MUST_BE_SMOOTH = 5
+cdef double MUST_BE_INSIDE = 12
 cdef double MUST_BE_KEPT = 18
 cdef double LIGHT_PART = 12
 
@@ -103,28 +103,30 @@ cdef class MixtureUpdate:
             self.lay_out(FIRST_NODES, FIRST_SPACING)
         else:
             self.lay_out(ZOOMING_NODES, 0.75 * FIRST_SPACING)
-        self.line.weigh(self.pool, self.spacing)
+        self.line.weigh()
+        self.line.join(self.pool)
         while self.spills():
             rounds += 1
             if rounds > MOST_ROUNDS // 2:
                 status = DEGENERATE
                 break
             self.lay_out(ZOOMING_NODES, self.spacing if self.line.count < ZOOMING_NODES else 4 * self.spacing)
-            self.line.weigh(None, 0)
+            self.line.weigh()
         roughness = self.survey()
         while roughness > SMOOTH and rounds < MOST_ROUNDS and self.zoom(roughness):
             rounds += 1
-            self.line.weigh(None, 0)
+            self.line.weigh()
             roughness = self.survey()
-        if roughness > self.care * SMOOTH:
+        if roughness > self.care * self.care * SMOOTH:
             # More peaks or edges than the nodes resolve: each becomes a Gaussian that fills its cell.
+            self.cover_evenly()
             self.line.begin(obs, part, reads_others, SOFTNESS * min(self.spacing, FIRST_SPACING))
-            self.line.weigh(None, 0)
+            self.line.weigh()
             status |= DEGENERATE if self.spacing > FIRST_SPACING else OK
         cdef double top = self.highest(), log_cell = log(self.spacing)
         self.summit = max(self.summit, top)
         for node in range(self.line.count):
-            if self.line.logs[node] > top - self.care * MUST_BE_KEPT - LIGHT_PART:
+            if self.line.logs[node] > top - self.care * MUST_BE_KEPT - 2:
                 self.line.emit(node, self.line.logs[node] + log_cell, self.atoms)
         return status
 
@@ -133,6 +135,12 @@ cdef class MixtureUpdate:
         self.line.count, self.spacing = count, spacing
         for node in range(count):
             self.line.nodes[node] = (node - (count - 1) / 2.0) * spacing
+
+    cdef void cover_evenly(self) noexcept nogil:
+        """All the nodes there are, without gaps, from a little before the first to a little after the last."""
+        cdef double first = self.line.nodes[0], last = self.line.nodes[self.line.count - 1]
+        self.lay_out(MOST_NODES, (last - first) / (MOST_NODES - 7))
+        affine(self.line.nodes, (first + last) / 2, 1, self.line.nodes, MOST_NODES)
 
     cdef double highest(self) noexcept nogil:
         """Or, for a part far below another, a height that spares it needless work."""
@@ -162,6 +170,7 @@ cdef class MixtureUpdate:
         cdef const double* logs = self.line.logs
         cdef const double* miss
         cdef double top = self.highest(), next_door = 1.5 * self.spacing, worst = 0, bound, rough, rise, bend, gap
+        cdef double kept_above = top - self.care * MUST_BE_KEPT
         cdef int count = self.line.count, node, c
         for node in range(count):
             self.kept[node] = False
@@ -178,13 +187,13 @@ cdef class MixtureUpdate:
                         bend = fabs(rise - (miss[0] - (miss - 1)[0]))
                     if node + 2 < count and nodes[node + 2] < nodes[node + 1] + next_door and isfinite(logs[node + 2]):
                         bend = max(bend, fabs(miss[2] - miss[1] - rise))
-                    gap = max(min(fabs(miss[0]), fabs(miss[1])) - bend / 4, 0) if miss[0] * miss[1] > 0 else 0
+                    gap = max(min(fabs(miss[0]), fabs(miss[1])) - bend, 0) if miss[0] * miss[1] > 0 else 0
                     bound -= miss_cost(obs, gap if miss[0] > 0 else -gap)
                     rough += (rise * rise + gap * bend + bend * bend) * tail_weight(obs, gap if miss[0] > 0 else -gap)
-            self.kept[node] = bound > top - self.care * MUST_BE_KEPT
+            self.kept[node] = bound > kept_above
             if bound > top - MUST_BE_SMOOTH:
                 worst = max(worst, rough)
-        return self.care * worst
+        return self.care * self.care * worst
 
     cdef bint zoom(self, double roughness) noexcept nogil:
         """Divides the cells that are kept. False, with no change, if there is no room for that."""

@@ -2,12 +2,18 @@
 
 from libc.math cimport copysign, fabs, sqrt
 
+cdef extern from *:
+    """
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE inline __attribute__((always_inline))
+    """
+
 cdef double LOST_NORM = 1e-14       # of the moment of the same order: the rest is rounding
 cdef double CLEAR_NORM = 1e-11
 cdef double GAUSSIAN_SLACK = 1e-8   # of the third moment, and three times as much for each further order
 cdef double LEAST_ODDS = 1e-14      # of the common variance against that of the centres
 cdef double MOST_ODDS = 1e8
-cdef int BISECTIONS = 24
+cdef int BISECTIONS = 20
 cdef int MOST_SWEEPS = 30
 
 
@@ -18,25 +24,41 @@ cdef struct Recurrence:
 
 
 cdef void invert_moments(const double* moments, int count, double low, double high, Inversion* out) noexcept nogil:
-    cdef Recurrence found, tried
-    cdef double least = LEAST_ODDS, most = MOST_ODDS, odds
-    cdef double centres[MOST_ORDERS]
+    cdef Recurrence found
     if is_gaussian(moments, 2 * count):
         count = 1
     while count > 1 and not (recur(moments, moments, count, CLEAR_NORM, &found) and within(&found, count, low, high)):
         count -= 1
-    out.count, out.variance = count, 0
+    out.count = count
     if count == 1:
         out.variance, out.centres[0], out.weights[0] = 1, 0, 1
         return
-    for _ in range(BISECTIONS):
-        odds = sqrt(least * most)
-        remove_gaussian(moments, 2 * count, odds / (1 + odds), centres)
-        if recur(centres, moments, count, LOST_NORM, &tried) and within(&tried, count, low, high):
-            least, found, out.variance = odds, tried, odds / (1 + odds)
-        else:
-            most = odds
+    # With the count as a constant the compiler unrolls every loop, which is several times faster.
+    if count == 2:
+        out.variance = largest_variance(moments, 2, low, high, &found)
+    elif count == 3:
+        out.variance = largest_variance(moments, 3, low, high, &found)
+    elif count == 4:
+        out.variance = largest_variance(moments, 4, low, high, &found)
+    else:
+        out.variance = largest_variance(moments, count, low, high, &found)
     solve_jacobi(&found, out)
+
+
+cdef inline double largest_variance(
+    const double* moments, int count, double low, double high, Recurrence* found
+) noexcept nogil:
+    """The largest that leaves the centres the moments of a distribution. `found` starts as theirs without any."""
+    cdef Recurrence tried
+    cdef double centres[MOST_ORDERS]
+    cdef double least = LEAST_ODDS, ratio = MOST_ODDS / LEAST_ODDS, best = 0, variance
+    for _ in range(BISECTIONS):
+        ratio = sqrt(ratio)
+        variance = least * ratio / (1 + least * ratio)
+        remove_gaussian(moments, 2 * count, variance, centres)
+        if recur(centres, moments, count, LOST_NORM, &tried) and within(&tried, count, low, high):
+            least, best, found[0] = least * ratio, variance, tried
+    return best
 
 
 cdef inline bint is_gaussian(const double* moments, int order) noexcept nogil:
@@ -59,7 +81,7 @@ cdef inline void remove_gaussian(const double* moments, int order, double varian
     for k in range(order + 1):
         out[k] = term[k] = moments[k]
     for j in range(1, order // 2 + 1):
-        factor = -variance / (2 * j)
+        factor = variance * (-0.5 / j)
         for k in range(order, 2 * j - 1, -1):
             term[k] = factor * (k * (k - 1)) * term[k - 2]
             out[k] += term[k]
@@ -69,23 +91,22 @@ cdef inline bint recur(
     const double* moments, const double* sizes, int count, double least, Recurrence* out
 ) noexcept nogil:
     """Chebyshev's algorithm. False unless each polynomial up to degree `count` has a clearly positive norm."""
-    cdef double table[2][MOST_ORDERS]
-    cdef double* newer = table[0]
-    cdef double* older = table[1]
+    cdef double table[MOST_PARTS + 1][MOST_ORDERS]
     cdef double inverse = 1, lean = moments[1]
     cdef int k, order
     for order in range(2 * count + 1):
-        newer[order], older[order] = moments[order], 0
+        table[0][order] = moments[order]
     out.a[0], out.b[0] = lean, 0
     for k in range(1, count + 1):
         for order in range(k, 2 * count - k + 1):
-            older[order] = newer[order + 1] - out.a[k - 1] * newer[order] - out.b[k - 1] * older[order]
-        newer, older = older, newer
-        if not newer[k] > least * sizes[2 * k]:
+            table[k][order] = table[k - 1][order + 1] - out.a[k - 1] * table[k - 1][order]
+            if k > 1:
+                table[k][order] -= out.b[k - 1] * table[k - 2][order]
+        if not table[k][k] > least * sizes[2 * k]:
             return False
         if k < count:
-            out.b[k], inverse = newer[k] * inverse, 1 / newer[k]
-            out.a[k], lean = newer[k + 1] * inverse - lean, newer[k + 1] * inverse
+            out.b[k], inverse = table[k][k] * inverse, 1 / table[k][k]
+            out.a[k], lean = table[k][k + 1] * inverse - lean, table[k][k + 1] * inverse
     return True
 
 
@@ -112,7 +133,7 @@ cdef void solve_jacobi(const Recurrence* r, Inversion* out) noexcept nogil:
     for first in range(count):
         for _ in range(MOST_SWEEPS):
             last = first
-            while last + 1 < count and fabs(off[last]) > 1e-15 * (fabs(diagonal[last]) + fabs(diagonal[last + 1])):
+            while last + 1 < count and fabs(off[last]) > 1e-13 * (fabs(diagonal[last]) + fabs(diagonal[last + 1])):
                 last += 1
             if last == first:
                 break

@@ -9,7 +9,7 @@ from ..moments.dormand_prince cimport RULE_NODES, RULE_STAGES, RULE_WEIGHTS
 from ..numerics.memory cimport Arena
 from ..numerics.vector cimport add_scaled, fill
 
-cdef double PATH_TOLERANCE = 2e-4   # of a standard deviation
+cdef double PATH_TOLERANCE = 5e-4   # of a standard deviation
 cdef double MOVE_TOLERANCE = 1e-6
 # A point with this squared excess is given up. So a stiff tail of less than its inverse in weight shortens no step.
 cdef double HOPELESS = 1e6

@@ -23,6 +23,7 @@ cdef class BilinearFilter(MomentFlow):
     # After the covariance the state has the `spread`: the covariance of the m monomials, the constant included.
     cdef Powers powers
     cdef int m
+    cdef int* is_curved         # per state: whether its higher powers act on the estimate
     cdef dict programs
     cdef Program dynamics       # the polynomials f, then those of each column of g
     cdef PyObject** sensors     # the polynomials h
@@ -38,10 +39,11 @@ cdef class BilinearFilter(MomentFlow):
     cdef double* squares
     cdef double* work
 
-    def __init__(self, System system not None, dict programs, Powers powers not None, own_powers):
+    def __init__(self, System system not None, dict programs, Powers powers not None, own_powers, is_curved):
         super().__init__(system, own_powers)
         cdef int n = self.n, m = powers.m
         self.powers, self.m, self.programs, self.dynamics = powers, m, programs, programs["dynamics"]
+        self.is_curved = self.arena.copy_ints(is_curved)
         self.sensors = <PyObject**>self.arena.take(system.sensor_count * sizeof(PyObject*))
         for i in range(system.sensor_count):
             self.sensors[<int>i] = <PyObject*>programs[f"sensor_{i}"]
@@ -75,7 +77,7 @@ cdef class BilinearFilter(MomentFlow):
             status |= self.mend_cov_slightly()
         if status & FAILED:
             return self.fall_back(t, dt)
-        if not self.powers.is_plausible(self.spread()):
+        if not self.powers.is_plausible(self.spread(), self.is_curved):
             return self.keep_if_confirmed(t, dt)
         return status | self.finish_moments()
 

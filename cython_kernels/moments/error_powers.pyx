@@ -40,13 +40,13 @@ cdef class Powers:
             for b in range(m):
                 spread[a * m + b] = moments[self.product[a * m + b]] - moments[a] * moments[b]
 
-    cdef bint is_plausible(self, const double* spread) noexcept nogil:
+    cdef bint is_plausible(self, const double* spread, const int* counts) noexcept nogil:
         cdef int m = self.m, first, square, cube
         cdef double variance
         for first in range(1, 1 + self.n):
             square = self.product[first * m + first]
             cube, variance = self.product[square * m + first], spread[first * m + first]
-            if cube < m and (
+            if cube < m and counts[first - 1] and (
                 spread[first * m + cube] < LEAST_KURTOSIS * variance * variance
                 or spread[cube * m + cube] > MOST_SIXTH_MOMENT * variance * variance * variance
             ):

@@ -10,7 +10,7 @@ cdef class MomentFlow(Kernel):
     cdef Py_ssize_t size
     cdef Flow flow
     cdef bint linear            # the mean and the covariance move as Kalman's do
-    cdef double* origin         # the state before the prediction, which a subclass saves
+    cdef double* origin         # the moments before the prediction
     cdef double* sizes
     cdef int* axes              # for each value of the state, the axes of its monomial and then -1
     cdef double* stages

@@ -49,7 +49,7 @@ cdef class MomentFlow(Kernel):
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         cdef int n = self.n
-        memcpy(self.origin, self.state, (n + n * n) * sizeof(double))
+        memcpy(self.origin, self.state, self.size * sizeof(double))
         if self.needs_factor():
             return self.adopt_fallback(self.consult_fallback(t, dt)) | (OK if self.linear else REPAIRED)
         cdef int status = self.predict_moments(t, dt)

@@ -11,6 +11,7 @@ from .._errors import ConfigError
 from .._native.core import Kernel
 from .._native.moments import BilinearFilter, Powers
 from .moment import prior_moments, read_truncation, safeguard
+from .moment.curvature import curved_states
 from .setup import Setup
 
 MOST_POWERS = 125
@@ -26,8 +27,11 @@ def build(setup: Setup, options: Options) -> Kernel:
     moments = dict(zip(wide, prior_moments(setup, wide).tolist(), strict=True))
     spread = [moments[plus(a, b)] - moments[a] * moments[b] for a in basis for b in basis]
     programs = setup.compile("moments.bilinear", truncation=degree).programs
-    kernel = BilinearFilter(setup.system, programs, _tabulate(basis, wide), [plus(a, b) for a in basis for b in basis])
-    safeguard.attach(kernel, setup, degree, degree)
+    products, curved = [plus(a, b) for a in basis for b in basis], curved_states(setup.config)
+    is_curved = [state in curved for state in range(setup.system.n)]
+    kernel = BilinearFilter(setup.system, programs, _tabulate(basis, wide), products, is_curved)
+    # The paper's own example keeps the paper's filter, at truncation 2 too.
+    safeguard.attach(kernel, setup, degree, 3 if setup.facts["cubic_sensor"] else degree)
     kernel.start_from(np.concatenate([prior.mean, prior.cov.ravel(), spread]))
     return kernel
 

@@ -6,7 +6,12 @@ from .core import Kernel, Program, System
 
 class BilinearFilter(MomentFlow):
     def __init__(
-        self, system: System, programs: dict[str, Program], powers: Powers, own_powers: list[tuple[int, ...]]
+        self,
+        system: System,
+        programs: dict[str, Program],
+        powers: Powers,
+        own_powers: list[tuple[int, ...]],
+        is_curved: Sequence[bool],
     ) -> None: ...
 
 class CubicSensor(Kernel):

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
+import rtfilter
+
 FUNCTIONS = {name: getattr(np, name) for name in ("sin", "cos", "tanh", "exp")} | {"abs": np.abs}
 
 
@@ -89,6 +91,13 @@ PROBLEMS = {
     "Duffing": Problem(f"{WELL} - 0.5*v", BOWL, 2, 0.1, 100),
     "pendulum": Problem("-9.81*sin(x) - 0.2*v", "sin(x)", 0.5, 0.1, 100, prior_mean=1.5, prior_std=0.7),
 }
+
+
+def mixture(config, first=None, **options):
+    """With this truncation for the first state, and interpreted unless the options say otherwise."""
+    if first:
+        options["truncation"] = {config["model"]["states"][0]: first}
+    return rtfilter.load(config, **{"kind": "moment", "closure": "mixture", "backend": "portable", **options})
 
 
 def run_paths(estimator, ts, readings):

@@ -31,6 +31,7 @@ from .stable_update import StableUpdate
 
 SERIES = FOR_MOMENTS
 MOST_OPERATIONS = 150_000
+_MOST_OPERATIONS_TO_REPEAT = 5000
 
 
 def derive(
@@ -45,7 +46,9 @@ def derive(
         elif scheme == "stable" and _only_diffuses(model):
             programs.add_diffusion()
         else:
-            programs.add_rates(scheme == "euler")
+            programs.add_rates("rates", scheme == "euler")
+            if scheme == "stable" and closure != "gaussian" and programs.may_hide_variance():
+                programs.add_rates("gaussian_rates", False, "gaussian")
     except TooLongError:
         raise ConfigError(
             f"filter.truncation: the moment equations of this model exceed the limit of {MOST_OPERATIONS} operations "
@@ -124,14 +127,21 @@ class _Programs:
     def dynamics(self) -> tuple[list[Polynomial], list[list[Polynomial]]]:
         return [self.expand(f) for f in self.model.motion], [list(map(self.expand, d)) for d in self.model.noise_cov]
 
-    def add_rates(self, euler: bool) -> None:
-        moments = self.begin(departures=not euler)
+    def add_rates(self, name: str, euler: bool, closure: Closure | None = None) -> None:
+        moments = self.begin(departures=not euler, closure=closure)
         drift, noise_cov = self.dynamics()
         rates = {a: equations.prediction(a, drift, noise_cov, moments) for a in self.powers}
         for a in [] if euler else self.higher:
             rates[a] -= equations.curvature(a, lambda i, j, b: rates[unit(self.n, i, j)] * moments.gaussian[b])
         outputs = [*(equations.expect(f, moments) for f in drift), *(rates[a] for a in self.powers)]
-        self.codes["rates"] = self.trace.finish(outputs)
+        self.codes[name] = self.trace.finish(outputs)
+
+    def may_hide_variance(self) -> bool:
+        """Whether a drift is curved in another state, and the equations are short enough to derive twice."""
+        if self.codes["rates"].operations > _MOST_OPERATIONS_TO_REPEAT:
+            return False
+        self.begin()
+        return any(sum(a) - a[i] > 1 for i, f in enumerate(self.model.motion) for a in self.expand(f))
 
     def add_diffusion(self) -> None:
         """Without a drift the equations have a closed solution."""

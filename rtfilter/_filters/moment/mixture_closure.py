@@ -66,7 +66,7 @@ def _rule(config: Config, parts: int) -> tuple[Array, Array]:
         nodes = np.linspace(-_MAP_REACH, _MAP_REACH, _MAP_NODES)
         weights = np.exp(-(nodes**2) / 2)
     else:
-        nodes, weights = np.polynomial.hermite_e.hermegauss(parts + 4)
+        nodes, weights = np.polynomial.hermite_e.hermegauss(max(parts + 2, 6))
     weights = weights / weights.sum()
     return nodes / np.sqrt(weights @ nodes**2), weights
 
