@@ -50,7 +50,7 @@ cdef class MixtureUpdate:
         if self.is_linear[obs.sensor] and obs.dof == 0 and not obs.std_per_point:
             return self.fuse_linearly(obs)
         self.pool.clear(obs.count)
-        self.care = LONE_CARE if self.mixture.count() == 1 < self.mixture.capacity else 1
+        self.care = LONE_CARE if self.mixture.count() == 1 else 1
         self.atoms.count, self.summit = 0, -INFINITY
         for index in range(self.mixture.count()):
             status |= self.add_posterior(obs, self.mixture.part(index))

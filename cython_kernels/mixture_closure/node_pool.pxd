@@ -6,7 +6,7 @@ from ..numerics.memory cimport Arena
 
 @cython.final
 cdef class NodePool:
-    # The mean and the covariance of a reading's miss over the parts, each found from its nodes, which is what the gate sees.
+    # The mean and the covariance of a reading's miss over parts that were weighed at nodes, for the gate.
     cdef int size
     cdef double weight
     cdef double* mean

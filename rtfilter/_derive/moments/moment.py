@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ..._errors import ConfigError
-from ..code import Code, Derivation, TooLongError
+from ..code import Code, Derivation, Number, TooLongError
 from ..formulas import Formulas, flat
 from ..graph import depends
 from ..singularities import FOR_MOMENTS
@@ -14,7 +14,6 @@ from .monomials import (
     ClosedMoments,
     Closure,
     Moments,
-    Number,
     Power,
     binomial,
     cov_powers,
