@@ -31,5 +31,5 @@ def command(
 
     opened = for_recording(open_config(config, assignments), stream, as_recorded)
     picture = output or Path(f"{'log' if log == STANDARD_STREAM else log.stem}_plot.png")
-    replay(opened, log, None, picture, start, smooth)
+    replay(opened, log, None, picture, start, smooth, tries_advice=False)
     print(f"Wrote {picture}.", file=sys.stderr if picture == STANDARD_STREAM else sys.stdout)

@@ -26,6 +26,7 @@ _TRIMMING_ROUNDS = 5
 _THRIFT_ABOVE = 8e6
 """The work of the trials for one full Hessian, in the units of `Objective.work`."""
 _THRIFTY_ROWS = 2000
+_RISE_OVER_ROUGHNESS = 100
 
 
 @dataclass(frozen=True)
@@ -89,15 +90,18 @@ def fit(
     kept, found = _descend_without_outliers(whole, x, plan)
 
     on_stage("3 of 4, measuring the curvature")
-    if is_thrifty:
+    is_rough = is_random
+    if not is_random and (needed := _RISE_OVER_ROUGHNESS * search.roughness(kept, found.x, found.steps)) > plan.rise:
+        is_rough, plan = True, replace(plan, rise=needed, tolerance=max(plan.tolerance, needed / 100))
+    if is_thrifty or (is_rough and not is_random):
         found = search.descend(kept, found.x, plan.rise, plan.tolerance, iterations=6, steps=found.steps)
-    elif not is_random:
+    elif not is_rough:
         # Wide differences suit the Hessian, but shift the zero of the gradient.
         fine = search.descend(kept, found.x, plan.rise / 100, plan.tolerance, iterations=4)
         found = replace(found, x=fine.x, cost=fine.cost)
 
     def refit(x: Array, axes: NDArray[np.bool_]) -> search.Minimum:
-        rise = plan.rise if is_random or is_thrifty else plan.rise / 100
+        rise = plan.rise if is_rough or is_thrifty else plan.rise / 100
         steps = found.steps * math.sqrt(rise / plan.rise)
         return search.descend(kept, x, rise, plan.tolerance, 10, sampler=plan.sampler(kept), steps=steps, free=axes)
 

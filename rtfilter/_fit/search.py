@@ -68,10 +68,15 @@ def challenge(best: Minimum, cost: Cost, start: Array, rise: float, sampler: Sam
     return found if found.cost < best.cost else best
 
 
-def roughness(cost: Cost, x: Array) -> float:
-    """How much a random filter's cost scatters between points that are all but the same."""
-    costs = [value for k in range(1, 13) if math.isfinite(value := cost(x + 1e-3 * k))]
-    return float(np.std(costs)) if costs else 0.0
+def roughness(cost: Cost, x: Array, move: Array | float = 0.012) -> float:
+    """How much the cost scatters about a cubic along a short move. Particles do that, and so do a table's knots."""
+    shares = np.arange(1, 13) / 12
+    costs = np.array([cost(x + share * move) for share in shares])
+    shares, costs = shares[np.isfinite(costs)], costs[np.isfinite(costs)]
+    if len(costs) < 6:
+        return 0.0
+    smooth = np.polynomial.Polynomial.fit(shares, costs - costs[0], 3)(shares)
+    return float(np.std(costs - costs[0] - smooth, ddof=4))
 
 
 def descend(

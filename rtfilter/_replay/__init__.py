@@ -30,6 +30,7 @@ def replay(
     picture: Path | None = None,
     start: str | None = None,
     smooth: bool = False,
+    tries_advice: bool = True,
 ) -> str:
     """Writes the estimates and the picture, where asked for, and returns the summary."""
     scores = Scores(config, Start(start))
@@ -51,7 +52,8 @@ def replay(
             waiting = rows_before_start(config, chunk.z) if scores.waiting_rows == scores.rows else 0
             estimates = Estimates.of(chunk, result, config, waiting)
             scores.add(estimates)
-            opinion.add(chunk)
+            if tries_advice:
+                opinion.add(chunk)
             if write:
                 write(estimates)
             if image:

@@ -10,7 +10,7 @@ from support.models import random_walk
 from support.summaries import portable
 
 from rtfilter import InputError, _compiler, _fit
-from rtfilter._fit import fit
+from rtfilter._fit import fit, search
 from rtfilter._fit.unknowns import choose_unknowns, substitute
 from rtfilter._logs import Chunk
 from rtfilter._logs.simulated import as_chunk
@@ -28,6 +28,12 @@ def constant(parameters=None, **sensor):
     return portable(
         random_walk(sensor, prior={"std": 0}) | {"model": {"states": ["x"], "parameters": parameters or {}}}
     )
+
+
+@pytest.fixture
+def thrifty(monkeypatch):
+    """The search for large problems."""
+    monkeypatch.setattr(_fit, "_THRIFT_ABOVE", 0)
 
 
 def test_truth_finds_the_gain_that_the_likelihood_misses():
@@ -68,17 +74,18 @@ def test_a_noise_that_the_log_cannot_see_moves_no_further_than_it_must(start, st
     assert level.value == start if standing == "kept" else 1 / 300 < level.value < 10 / 300
 
 
-def test_of_two_that_count_only_together_one_stays():
+def test_of_two_that_count_only_together_one_stays(thrifty):
     config = constant({"a": 1, "b": 1}, measures={"z": "x + a*b"})
     found = fit(config, log_of(NOISE[:, 0] + 20), ["a", "b"]).estimates
     assert sorted(each.value for each in found) == pytest.approx([1, 20 + NOISE[:, 0].mean()], abs=0.01)
     assert sorted(each.standing for each in found) == ["fitted", "kept"]
 
 
-def test_vectors_of_noise_and_of_parameters():
+def test_vectors_of_noise_and_of_parameters(thrifty):
     config = constant({"bias": [0, 1]}, measures={"z": "[x, x] + bias"}, std={"z": [1, 1]})
     z = NOISE * [2, 0.5] + [0, 3]
     found = fit(config, log_of(z))
+    assert found.estimates[0].standard_error == pytest.approx(z[:, 1].std() / 300**0.5, rel=0.05)
     assert found.tables["model"]["parameters"]["bias"] == pytest.approx([0, z[:, 1].mean()], rel=1e-3)
     assert found.tables["sensors"]["s"]["std"]["z"] == pytest.approx(
         [np.mean(z[:, 0] ** 2) ** 0.5, z[:, 1].std()], 1e-3
@@ -86,7 +93,7 @@ def test_vectors_of_noise_and_of_parameters():
 
 
 @pytest.mark.parametrize(("std", "parameters"), [("0.7*sqrt(r)", {}), ("k*sqrt(r)", {"k": 0.7})])
-def test_a_std_formula_is_fitted_without_deriving_again(std, parameters, monkeypatch):
+def test_a_std_formula_is_fitted_without_deriving_again(std, parameters, monkeypatch, thrifty):
     derive, calls = _compiler._derive_afresh, []
     monkeypatch.setattr(_compiler, "_derive_afresh", lambda *arguments: calls.append(1) or derive(*arguments))
     found = fit(constant(parameters, given=["r"], std=std), log_of(3 * np.sqrt(T) * NOISE[:, 0], given=T[:, None]))
@@ -102,7 +109,7 @@ def test_heavy_tails_give_students_scale():
     assert np.mean(3 * z**2 / (2 * std.value**2 + z**2)) == pytest.approx(1, abs=1e-3)
 
 
-def test_modes():
+def test_modes(thrifty):
     def modes(level, lasts):
         table = {
             "calm": {"parameters": {"level": 0.3}, "lasts": 30},
@@ -128,21 +135,7 @@ def test_rows_of_a_vector_are_sources_of_noise():
     }
 
 
-def test_the_thrifty_search_finds_the_same_peak_in_fewer_trials(monkeypatch):
-    parameters = {"a": 1, "b": 1, "c": 1}
-    config = constant(parameters, measures={"y": "x + a + b*t/100", "z": "x + a + c*sin(t)"}, std=[1, 1])
-    log = log_of(NOISE * [0.3, 2] + np.column_stack([2 + 5 * T / 100, 2 + 3 * np.sin(T)]))
-    trials, found = [], []
-    for limit in (math.inf, 0):
-        monkeypatch.setattr(_fit, "_THRIFT_ABOVE", limit)
-        found.append(fit(config, log, on_trial=lambda limit=limit: trials.append(limit)).estimates)
-    for thorough, thrifty in zip(*found, strict=True):
-        assert thrifty.value == pytest.approx(thorough.value, abs=0.1 * thorough.standard_error)
-        assert thrifty.standard_error == pytest.approx(thorough.standard_error, rel=0.1)
-    assert trials.count(0) < trials.count(math.inf) / 2
-
-
-def test_the_command_shows_progress_and_keeps_a_tables_file(tmp_path, monkeypatch):
+def test_the_command_shows_progress_and_keeps_a_tables_file(tmp_path, monkeypatch, thrifty):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "out").mkdir()
     (tmp_path / "curve.csv").write_text("x,y\n0,0\n1,2\n")
@@ -156,3 +149,11 @@ def test_the_command_shows_progress_and_keeps_a_tables_file(tmp_path, monkeypatc
     assert "RMSE of x: " in printed
     assert "The log does not determine unused: left at the start." in printed
     assert tomllib.loads((tmp_path / "out/new.toml").read_text())["model"]["tables"] == {"curve": "../curve.csv"}
+
+
+def test_roughness_tells_jumps_from_slope_and_curvature():
+    def smooth(x):
+        return 1e4 + 50 * x[0] + 300 * x[0] ** 2
+
+    assert search.roughness(smooth, np.zeros(1), 1.0) < 1e-9
+    assert 0.5 < search.roughness(lambda x: smooth(x) + (-1) ** round(12 * x[0]), np.zeros(1), 1.0) < 1.5

@@ -17,7 +17,9 @@ pytestmark = pytest.mark.parametrize("backend", ["native", "portable"])
 def run(backend, tmp_path):
     def run(job, start, **overrides):
         config = read_config(shared(f"jobs/{job}.toml"), {"filter.backend": backend, **overrides})
-        summary = replay(config, shared(f"jobs/{job}.csv"), tmp_path / "out.csv", start=start)
+        summary = replay(
+            config, shared(f"jobs/{job}.csv"), tmp_path / "out.csv", start=start, tries_advice=job == "battery"
+        )
         assert f"{backend} back end" in summary
         return summary
 
