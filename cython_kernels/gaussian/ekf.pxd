@@ -16,7 +16,7 @@ cdef class ExtendedKalman(Kernel):
     # NULL, or a transition and a noise covariance to which each prediction appends its own: the smoother's record.
     cdef double* trace
 
-    # How far from the prediction the latest update was linearised: zeros unless it was iterated.
+    # How far from the prediction the latest update was fitted: zeros unless sigma points were iterated.
     cdef double* detour
 
     # The covariance becomes transition P transition' + noise.

@@ -4,57 +4,77 @@ It works in the standard variables s of x = mean + chol s, where the prior is N(
 or leaves the sensor's domain, is halved.
 """
 
-cimport cython
-from libc.math cimport isfinite
+from libc.math cimport M_PI, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from ..core.kernel cimport FAILED, Observation
 from ..core.system cimport System
 from ..numerics.cholesky_factors cimport fuse_chol
 from ..numerics.linalg cimport inner, set_identity
+from ..numerics.quaternions cimport apply_matrix, inverse_chart_slope
 from .beliefs cimport Belief, write_factor
 from .ekf cimport ExtendedKalman, linearise_reading
 from .hessians cimport standardise
 
 cdef double SETTLED_STEP = 1e-10    # squared, in standard deviations of the posterior
 cdef int MOST_STEP_HALVINGS = 30
+cdef double FIRST_SIGHT = 0.5       # how much of a rotation's variance, in square radians, one reading removes
+cdef int FIRST_SIGHT_ITERATIONS = 30
 
 
-@cython.final
 cdef class IteratedKalman(ExtendedKalman):
-    cdef int iterations
-    cdef int* is_linear         # per sensor
-    cdef double* chol
-    cdef double* identity
-    cdef double* place          # the s at which the sensor is linearised
-    cdef double* trial
-    cdef double* point
-    cdef double* slopes         # `rows`, by s
-    cdef double* misses
-    cdef double* trial_rows
-    cdef double misfit          # twice minus the log posterior, but for a constant
-
     def __init__(self, System system not None, bint square_root, int iterations, linear_sensors):
         cdef int n = system.n, m = system.widest
         super().__init__(system, square_root)
         self.iterations, self.is_linear = iterations, self.arena.copy_ints(linear_sensors)
+        self.prediction, self.misses = self.arena.doubles(self.state_size), self.arena.doubles(m)
         self.chol, self.identity = self.arena.doubles(n * n), self.arena.doubles(n * n)
         self.place, self.trial, self.point = self.arena.doubles(n), self.arena.doubles(n), self.arena.doubles(n)
-        self.slopes, self.trial_rows = self.arena.doubles(m * n), self.arena.doubles(m * n)
-        self.misses = self.arena.doubles(m)
+        self.row_slopes, self.trial_rows = self.arena.doubles(m * n), self.arena.doubles(m * n)
 
     cdef int update(self, Observation* obs) noexcept nogil:
-        cdef int n = self.n, i
-        cdef Belief belief = self.belief()
-        memset(self.detour, 0, n * sizeof(double))
+        """The first reading of an unknown rotation is iterated unasked: near half a turn off, one linearisation
+        leaves the mean where it is and the variance small."""
+        cdef bint may_repeat = self.iterations > 1
+        cdef int at, status
+        if may_repeat or self.system.rotation_count:
+            memset(self.detour, 0, self.n * sizeof(double))
         if self.is_linear[obs.sensor]:
             return ExtendedKalman.update(self, obs)
+        for at in self.system.rotation_at[:self.system.rotation_count]:
+            may_repeat |= self.turning_variance(self.state, at) > FIRST_SIGHT
+        if not may_repeat:
+            return self.update_nonlinear(obs)
+        memcpy(self.prediction, self.state, self.state_size * sizeof(double))
+        status = self.update_nonlinear(obs)
+        for at in self.system.rotation_at[:self.system.rotation_count]:
+            if self.turning_variance(self.prediction, at) - self.turning_variance(self.state, at) > FIRST_SIGHT:
+                memcpy(self.state, self.prediction, self.state_size * sizeof(double))
+                return self.find_peak(obs, max(self.iterations, FIRST_SIGHT_ITERATIONS), at)
+        return status
+
+    cdef int update_nonlinear(self, Observation* obs) noexcept nogil:
+        return self.find_peak(obs, self.iterations, -1) if self.iterations > 1 else ExtendedKalman.update(self, obs)
+
+    cdef double turning_variance(self, double* state, int at) noexcept nogil:
+        cdef Belief belief = self.belief_in(state)
+        cdef int n = self.n
+        if self.square_root:
+            return inner(3 * n, belief.chol + at * n, belief.chol + at * n)
+        return belief.cov[at * (n + 1)] + belief.cov[(at + 1) * (n + 1)] + belief.cov[(at + 2) * (n + 1)]
+
+    cdef int find_peak(self, Observation* obs, int iterations, int unknown_at) noexcept nogil:
+        """`unknown_at` is where a rotation starts that may be half a turn off, or -1."""
+        cdef int n = self.n, i
+        cdef Belief belief = self.belief()
         write_factor(&belief, self.chol)
         memset(self.trial, 0, n * sizeof(double))
         self.misfit = self.try_point(obs)
         if not isfinite(self.misfit):
             return FAILED
-        for _ in range(self.iterations):
+        if unknown_at >= 0:
+            self.try_quarter_turns(obs, unknown_at)
+        for _ in range(iterations):
             self.linearise_at_trial(obs)
             if self.solve(obs) < SETTLED_STEP or not self.descend(obs):
                 break
@@ -62,6 +82,26 @@ cdef class IteratedKalman(ExtendedKalman):
         for i in range(n):
             self.state[i] = self.point[i] + inner(i + 1, self.chol + i * n, self.trial)
         return status
+
+    cdef void try_quarter_turns(self, const Observation* obs, int at) noexcept nogil:
+        """Starts from one about an axis of the body if that fits better: half a turn off, the misfit has no slope."""
+        cdef int n = self.n, axis, side, i
+        cdef const double* row
+        cdef double turn, misfit
+        memset(self.place, 0, n * sizeof(double))
+        for axis in range(at, at + 3):
+            row, turn = self.chol + axis * n, 0
+            for i in range(at, at + 3):
+                turn += inner(n, self.chol + i * n, row) ** 2
+            for side in range(-1, 2 if turn > 0 else -1, 2):
+                for i in range(n):
+                    self.trial[i] = side * M_PI / 2 / sqrt(turn) * row[i]
+                misfit = self.try_point(obs)
+                if misfit < self.misfit:
+                    self.misfit = misfit
+                    memcpy(self.place, self.trial, n * sizeof(double))
+        memcpy(self.trial, self.place, n * sizeof(double))
+        self.try_point(obs)
 
     cdef double try_point(self, const Observation* obs) noexcept nogil:
         """The misfit at `trial`. Leaves the residuals there in `obs.spread`, and their slopes."""
@@ -81,8 +121,8 @@ cdef class IteratedKalman(ExtendedKalman):
         memcpy(self.place, self.trial, n * sizeof(double))
         memcpy(self.rows, self.trial_rows, obs.count * n * sizeof(double))
         for k in range(obs.count):
-            standardise(n, self.rows + k * n, self.chol, self.slopes + k * n)
-            self.misses[k] = obs.spread[k] + inner(n, self.slopes + k * n, self.place)
+            standardise(n, self.rows + k * n, self.chol, self.row_slopes + k * n)
+            self.misses[k] = obs.spread[k] + inner(n, self.row_slopes + k * n, self.place)
 
     cdef double solve(self, Observation* obs) noexcept nogil:
         """Sets `trial` to Kalman's mean, and returns the squared length of the step there."""
@@ -91,13 +131,14 @@ cdef class IteratedKalman(ExtendedKalman):
         memset(self.trial, 0, n * sizeof(double))
         memcpy(obs.innovation, self.misses, obs.count * sizeof(double))
         fuse_chol(
-            n, self.trial, self.identity, obs.count, self.slopes, obs.variance, obs.innovation, obs.spread, self.work
+            n, self.trial, self.identity, obs.count, self.row_slopes, obs.variance, obs.innovation, obs.spread,
+            self.work,
         )
         for i in range(n):
             self.work[i] = self.trial[i] - self.place[i]
         cdef double length = inner(n, self.work, self.work)
         for k in range(obs.count):
-            length += inner(n, self.slopes + k * n, self.work) ** 2 / obs.variance[k]
+            length += inner(n, self.row_slopes + k * n, self.work) ** 2 / obs.variance[k]
         return length
 
     cdef bint descend(self, const Observation* obs) noexcept nogil:
@@ -115,10 +156,21 @@ cdef class IteratedKalman(ExtendedKalman):
         return False
 
     cdef int fuse_linearised(self, Observation* obs) noexcept nogil:
-        """For the covariance and the innovations. Leaves the prediction in `point`."""
-        cdef int n = self.n, i
+        """For the covariance and the innovations. Leaves the prediction in `point`.
+
+        A rotation's prior covariance goes with the mean to the peak. The chart would squeeze it on the way, by up to
+        2 / pi, and so claim knowledge of what the sensor cannot see.
+        """
+        cdef int n = self.n, at, i, k
+        cdef double[9] stretch
+        cdef double[3] turn
         memcpy(self.point, self.state, n * sizeof(double))
         memcpy(obs.innovation, self.misses, obs.count * sizeof(double))
-        for i in range(n):
-            self.detour[i] = inner(i + 1, self.chol + i * n, self.place)
+        memset(self.detour, 0, n * sizeof(double))
+        for at in self.system.rotation_at[:self.system.rotation_count]:
+            for i in range(3):
+                turn[i] = inner(n, self.chol + (at + i) * n, self.place)
+            inverse_chart_slope(turn, stretch)
+            for k in range(obs.count):
+                apply_matrix(stretch, self.rows + k * n + at, 1)
         return self.fuse(obs, obs.variance)

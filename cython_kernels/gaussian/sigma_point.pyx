@@ -5,56 +5,37 @@ filter rearranged, and it gives the square-root form and the smoother without mo
 """
 
 cimport cython
-from libc.math cimport INFINITY, isfinite, rint
+from libc.math cimport isfinite, rint
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK, REPAIRED, Observation
+from ..core.kernel cimport DEGENERATE, FAILED, OK, REPAIRED
 from ..core.system cimport System
 from ..dynamics.point_motion cimport Cloud
-from ..dynamics.point_readings cimport measure_excess, unwrap
+from ..dynamics.point_readings cimport unwrap
 from ..numerics.cholesky_factors cimport expand
 from ..numerics.linalg cimport cholesky, inner, set_identity
 from ..numerics.vector cimport centred_dot
-from .beliefs cimport Belief, write_factor
-from .cubature cimport Cubature
 from .ekf cimport ExtendedKalman
-from .rotation_points cimport curve_points, narrow_turns, straighten_points
+from .rotation_points cimport curve_points, straighten_points
+from .sigma_update cimport SigmaPointUpdate
 
 cdef double GOLDEN = 0.6180339887498949
 cdef double TURN_ERROR = 1e-5           # of the points' mean, per radian turned and per unit of variance
-cdef double SETTLED_READING = 1e-10     # the squared move of a predicted reading, in standard deviations of its noise
 
 
 @cython.final
-cdef class SigmaPointFilter(ExtendedKalman):
-    cdef Cubature rule
+cdef class SigmaPointFilter(SigmaPointUpdate):
     cdef Cloud cloud
-    cdef int* is_linear         # per sensor
-    cdef double* chol
-    cdef double* points
-    cdef double* values
     cdef double* slopes
-    cdef double* scatter
     cdef double* noise
     cdef double* widened
-    cdef double* variance
-    cdef double* misses
-    cdef int iterations
-    cdef double* prediction     # a copy of `state`, if the update is iterated
 
-    def __init__(
-        self, System system not None, nodes, mean_weights, cov_weights, linear_sensors, bint square_root, int iterations
-    ):
-        cdef int n = system.n, most = max(n, system.widest)
-        super().__init__(system, square_root)
-        self.rule, self.cloud = Cubature(nodes, mean_weights, cov_weights, most), Cloud(system, len(nodes))
-        self.is_linear = self.arena.copy_ints(linear_sensors)
-        self.points, self.values = self.arena.doubles(n * self.rule.stride), self.arena.doubles(most * self.rule.stride)
-        self.chol, self.slopes = self.arena.doubles(n * n), self.arena.doubles(n * n)
+    def __init__(self, System system not None, rule, linear_sensors, bint square_root, int iterations):
+        """The rule is its nodes, their weights in means and their weights in covariances."""
+        cdef int n = system.n
+        super().__init__(system, rule, linear_sensors, square_root, iterations)
+        self.cloud, self.slopes = Cloud(system, len(rule[0])), self.arena.doubles(n * n)
         self.noise, self.widened = self.arena.doubles(n * n), self.arena.doubles(n * n)
-        self.scatter, self.variance = self.arena.doubles(most * most), self.arena.doubles(system.widest)
-        self.iterations, self.misses = iterations, self.arena.doubles(system.widest)
-        self.prediction = self.arena.doubles(self.state_size if iterations > 1 else 0)
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         # Every rule is exact for a linear function, so its points would only add rounding and work.
@@ -64,89 +45,10 @@ cdef class SigmaPointFilter(ExtendedKalman):
             return self.iterate(t, 1 if dt < 1.5 * self.system.period else rint(dt / self.system.period))
         return self.integrate(t, dt)
 
-    cdef int update(self, Observation* obs) noexcept nogil:
-        if self.iterations > 1:
-            memset(self.detour, 0, self.n * sizeof(double))
-            memcpy(self.prediction, self.state, self.state_size * sizeof(double))
-        if self.is_linear[obs.sensor]:
-            return ExtendedKalman.update(self, obs)
-        if not self.linearise_sensor(obs, obs.innovation):
-            # A point lies outside the formula's domain, but the mean may not.
-            return ExtendedKalman.update(self, obs) | REPAIRED
-        cdef int status = self.fuse(obs, self.variance)
-        return status | self.relinearise(obs) if self.iterations > 1 else status
-
-    cdef int relinearise(self, Observation* obs) noexcept nogil:
-        """Fits the sensor over the posterior and updates the prediction again (Garcia-Fernandez et al., 2015)."""
-        cdef int n = self.n, status = OK, iteration, i, k
-        cdef double* step = self.widened
-        cdef double share = 1, before = INFINITY, move
-        for iteration in range(1, self.iterations):
-            move = 0
-            for i in range(n):
-                step[i] = self.state[i] - self.prediction[i] - self.detour[i]
-            for k in range(obs.count):
-                move += inner(n, self.rows + k * n, step) ** 2 / obs.variance[k]
-            if iteration > 1 and not move > SETTLED_READING:
-                break
-            if move >= before:  # it swings or runs away
-                share /= 2
-            before = move
-            memcpy(self.noise, self.state, n * sizeof(double))
-            for i in range(n):
-                self.state[i] -= (1 - share) * step[i]
-            if not self.linearise_sensor(obs, self.misses):
-                memcpy(self.state, self.noise, n * sizeof(double))
-                break
-            for i in range(n):
-                self.detour[i] += share * step[i]
-            for k in range(obs.count):
-                obs.innovation[k] = self.misses[k] + inner(n, self.rows + k * n, self.detour)
-            memcpy(self.state, self.prediction, self.state_size * sizeof(double))
-            status |= self.fuse(obs, self.variance)
-        return status
-
-    cdef bint linearise_sensor(self, const Observation* obs, double* misses) noexcept nogil:
-        """Sets the residuals, `rows` and `variance`, all decorrelated. False if a point is outside the domain."""
-        cdef int k
-        self.place_points()
-        measure_excess(self.system, obs, self.state, self.points, self.rule.stride, self.measured, self.values)
-        if not self.rule.linearise(self.chol, obs.count, self.values, misses, self.rows, self.scatter):
-            return False
-        for k in range(obs.count):
-            misses[k] = -misses[k]
-        self.decorrelate_scatter(obs, misses)
-        return True
-
-    cdef inline void place_points(self) noexcept nogil:
-        cdef Belief belief = self.belief()
-        write_factor(&belief, self.chol)
-        self.place_by_chol()
-
-    cdef inline void place_by_chol(self) noexcept nogil:
-        self.rule.place(self.state, self.chol, self.points)
-        if self.system.rotation_count:
-            if narrow_turns(self.system, self.state, self.points, self.rule.stride, self.chol):
-                self.rule.place(self.state, self.chol, self.points)
-
     cdef inline void place_to_move(self) noexcept nogil:
         self.place_points()
         if self.system.rotation_count:
             curve_points(self.system, self.state, self.points, self.rule.stride)
-
-    cdef void decorrelate_scatter(self, const Observation* obs, double* misses) noexcept nogil:
-        """What the slopes leave unexplained joins the reading's noise, which is then made independent again."""
-        cdef int n = self.n, m = obs.count, i, j, k
-        cdef double factor
-        for k in range(m):
-            self.variance[k] = obs.variance[k] + max(self.scatter[k * m + k], 0)
-            for i in range(k + 1, m):
-                factor = self.scatter[i * m + k] / self.variance[k]
-                misses[i] -= factor * misses[k]
-                for j in range(n):
-                    self.rows[i * n + j] -= factor * self.rows[k * n + j]
-                for j in range(k + 1, i + 1):
-                    self.scatter[i * m + j] -= factor * self.scatter[j * m + k]
 
     cdef int iterate(self, double t, double count) noexcept nogil:
         cdef int status = DEGENERATE if count > self.system.max_substeps else OK, k

@@ -16,7 +16,7 @@ class Options(msgspec.Struct):
 
 def build(setup: Setup, options: Options) -> Kernel:
     linear = setup.facts["linear_sensors"]
-    if options.iterations == 1 or all(linear):
+    if all(linear) or (options.iterations == 1 and not setup.config.model.rotations):
         kernel = ExtendedKalman(setup.system, options.square_root)
     else:
         kernel = IteratedKalman(setup.system, options.square_root, options.iterations, linear)

@@ -23,13 +23,11 @@ class GaussianSum(Kernel):
     def start_from(self, parts: Sequence[Gaussian]) -> None: ...
     def parts(self) -> tuple[Array, Array, Array]: ...
 
-class SigmaPointFilter(ExtendedKalman):
+class SigmaPointFilter(IteratedKalman):
     def __init__(
         self,
         system: System,
-        nodes: Array,
-        mean_weights: Array,
-        cov_weights: Array,
+        rule: tuple[Array, Array, Array],
         linear_sensors: Sequence[bool],
         square_root: bool,
         iterations: int,

@@ -9,7 +9,7 @@ def test_attitude(kind):
     assert jobs.attitude({"filter.kind": kind}) < 2.4
 
 
-@pytest.mark.parametrize("start", [10, 35, 70, 95])
+@pytest.mark.parametrize("start", [10, 35, 60.85, 77.21, 91.06])
 def test_attitude_from_an_unknown_start(start):
     assert jobs.attitude({"prior.std.q": 1}, start, span=30) < 6
 

@@ -149,6 +149,16 @@ def test_an_unknown_start(options, std):
         assert np.degrees(angle(estimator.mean, truth[-1])) < 10
 
 
+@pytest.mark.parametrize("name", ["ekf", "ekf-root", "ukf", "ckf"])
+@pytest.mark.parametrize("axis", [[1, 0, 0], [0, 0, 1], AXIS], ids=["upside down", "facing back", "askew"])
+def test_a_start_that_is_exactly_half_a_turn_off(name, axis):
+    truth = Rotation.from_rotvec(np.pi * np.array(axis))
+    zs = np.tile(truth.inv().apply([GRAVITY, FIELD]).ravel(), (20, 1))
+    estimator = load(body(prior={"std": 1}), **KINDS[name])
+    assert not estimator.run(np.arange(20), zs, np.zeros((20, 3))).status.any()
+    assert np.degrees(angle(estimator.mean, truth)) < 2
+
+
 @every_kind
 def test_a_measured_rotation_and_its_negative(options):
     config = body() | {"sensors": {"camera": {"measures": {"seen": "q"}, "std": 0.1}}}
