@@ -30,11 +30,12 @@ cdef class SigmaPointFilter(SigmaPointUpdate):
     cdef double* noise
     cdef double* widened
 
-    def __init__(self, System system not None, rule, linear_sensors, bint square_root, int iterations):
-        """The rule is its nodes, their weights in means and their weights in covariances."""
+    def __init__(
+        self, System system not None, nodes, mean_weights, cov_weights, linear_sensors, bint square_root, int iterations
+    ):
         cdef int n = system.n
-        super().__init__(system, rule, linear_sensors, square_root, iterations)
-        self.cloud, self.slopes = Cloud(system, len(rule[0])), self.arena.doubles(n * n)
+        super().__init__(system, (nodes, mean_weights, cov_weights), linear_sensors, square_root, iterations)
+        self.cloud, self.slopes = Cloud(system, len(nodes)), self.arena.doubles(n * n)
         self.noise, self.widened = self.arena.doubles(n * n), self.arena.doubles(n * n)
 
     cdef int predict(self, double t, double dt) noexcept nogil:

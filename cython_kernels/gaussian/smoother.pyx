@@ -9,31 +9,30 @@ cimport cython
 from libc.string cimport memcpy, memmove, memset
 
 from ..core.kernel cimport FAILED, RESET, Kernel, Observation, wrap_angle
-from ..numerics.cholesky_factors cimport divide_rows, expand, join, orthogonalise, transform_chol
-from ..numerics.linalg cimport cholesky, inner, multiply, set_identity
-from ..numerics.memory cimport address, padded
+from ..numerics.cholesky_factors cimport expand, transform_chol
+from ..numerics.linalg cimport cholesky, inner, set_identity
+from ..numerics.memory cimport address
 from ..numerics.quaternions cimport apply_matrix, frame_change
 from ..runtime.stepper cimport Stepper
-from .beliefs cimport PLAIN, Belief, all_finite, write_factor
+from .backward_step cimport BackwardStep
+from .beliefs cimport PLAIN, Belief, all_finite, belief_work, write_factor
 from .bounds cimport Bounds
 from .ekf cimport ExtendedKalman
 from .rotation_points cimport fold_into_anchors, state_difference
 
 import numpy as np
 
-# The share of a predicted standard deviation below which what the other states leave of it is only rounding.
-cdef double NEGLIGIBLE = 1e-6
-cdef double NEGLIGIBLE_IN_ROOT = 1e-11
-
 
 cdef struct Node:
-    # Given the next node's state x, this one's is Gaussian about mean + gain (x - predicted), with the factor `chol`.
-    # Until a prediction links the two, the gain is zero. Both means are followed by their anchors.
+    # An estimate, and the prediction that links it to the next node: zeros until there is one. Both means are followed
+    # by their anchors. The sweep back turns the transition into the gain, and the estimate into the smoothed one.
     double* time
+    double* factored
     double* mean
     double* predicted
     double* gain
     double* chol
+    double* noise_chol
 
 
 @cython.final
@@ -41,6 +40,7 @@ cdef class Recorder(Kernel):
     cdef Stepper stepper
     cdef ExtendedKalman gaussian        # the innermost kernel
     cdef Bounds bounds
+    cdef BackwardStep backward
     cdef object tape
     cdef double* nodes
     cdef Py_ssize_t anchors_size, node_size, capacity
@@ -48,8 +48,6 @@ cdef class Recorder(Kernel):
     cdef bint predicting, factored, overflowed
     cdef double* trace
     cdef double* predicted
-    cdef double* joint
-    cdef double* shares
     cdef double* work
     cdef double* smoothed               # laid out like `state`
 
@@ -59,12 +57,12 @@ cdef class Recorder(Kernel):
         self.stepper, self.bounds, self.inner = stepper, bounds, stepper.kernel
         self.gaussian = <ExtendedKalman?>self.inner.innermost()
         self.anchors_at, self.anchors_size = self.inner.anchors_at, 4 * self.system.rotation_count
-        self.node_size, self.capacity = 1 + 2 * (n + self.anchors_size + n * n), capacity
+        self.node_size, self.capacity = 2 * (1 + n + self.anchors_size) + 3 * n * n, capacity
         self.tape = np.empty((capacity, self.node_size))
         self.nodes = <double*>address(self.tape)
         self.predicted, self.smoothed = self.arena.doubles(n + self.anchors_size), self.state
-        self.trace, self.shares = self.arena.doubles(2 * n * n), self.arena.doubles(2 * n * n)
-        self.joint, self.work = self.arena.doubles(2 * n * padded(2 * n)), self.arena.doubles(2 * n * n)
+        self.trace, self.work = self.arena.doubles(2 * n * n), self.arena.doubles(belief_work(n))
+        self.backward = BackwardStep(n)
 
     def smooth(self, run_row, means, covs, statuses, outputs):
         """`run_row(i)` must filter row i into the arrays, whose estimates are then replaced by smoothed ones."""
@@ -118,8 +116,9 @@ cdef class Recorder(Kernel):
 
     cdef inline Node node(self, Py_ssize_t index) noexcept nogil:
         cdef double* at = self.nodes + index * self.node_size
-        cdef Py_ssize_t size = self.n + self.anchors_size
-        return Node(at, at + 1, at + 1 + size, at + 1 + 2 * size, at + 1 + 2 * size + self.n * self.n)
+        cdef Py_ssize_t size = self.n + self.anchors_size, square = self.n * self.n
+        cdef double* gain = at + 2 + 2 * size
+        return Node(at, at + 1, at + 2, at + 2 + size, gain, gain + square, gain + 2 * square)
 
     cdef void copy_mean(self, double* mean) noexcept nogil:
         memcpy(mean, self.state, self.n * sizeof(double))
@@ -158,21 +157,12 @@ cdef class Recorder(Kernel):
         self.settled = self.count = place + fresh
 
     cdef void link(self, Node node) noexcept nogil:
-        """Writes the states after and before the prediction in the same independent draws, and takes the first out of
-        the second. No covariance is inverted, so a singular one does no harm."""
-        cdef Py_ssize_t n = self.n, size = n * n, stride = padded(2 * n)
-        cdef double* before = self.joint + n * stride
-        multiply(n, self.trace, node.chol, self.work)
-        cholesky(n, self.trace + size, self.work + size)
-        join(n, self.work, self.work + size, self.joint)
-        join(n, node.chol, NULL, before)
-        orthogonalise(2 * n, n, self.joint, stride, NEGLIGIBLE_IN_ROOT if self.factored else NEGLIGIBLE, self.shares)
-        divide_rows(n, self.shares, n, self.shares + size)
-        if not all_finite(self.shares, 2 * size):
-            return
-        memcpy(node.predicted, self.predicted, (n + self.anchors_size) * sizeof(double))
-        memcpy(node.gain, self.shares + size, size * sizeof(double))
-        orthogonalise(n, n, before, stride, 1e-15, node.chol)
+        cdef int n = self.n
+        if all_finite(self.trace, 2 * n * n):
+            node.factored[0] = self.factored
+            memcpy(node.predicted, self.predicted, (n + self.anchors_size) * sizeof(double))
+            memcpy(node.gain, self.trace, n * n * sizeof(double))
+            cholesky(n, self.trace + n * n, node.noise_chol)
 
     cdef void sweep_back(self) noexcept nogil:
         cdef Py_ssize_t n = self.n, index, i
@@ -180,6 +170,7 @@ cdef class Recorder(Kernel):
         cdef double* surprise = self.predicted
         for index in range(self.settled - 2, -1, -1):
             node, later = self.node(index), self.node(index + 1)
+            self.backward.reverse(node.gain, node.chol, node.noise_chol, node.factored[0] != 0, later.chol)
             state_difference(self.system, later.mean, node.predicted, n, surprise)
             for i in range(n):
                 node.mean[i] += inner(n, node.gain + i * n, surprise)
@@ -188,7 +179,7 @@ cdef class Recorder(Kernel):
             self.turn_rows(surprise, -1, node.chol)
             self.turn_rows(node.mean, 1, node.gain)
             self.turn_rows(node.mean, 1, self.work)
-            transform_chol(n, node.gain, node.chol, self.work, self.joint)
+            transform_chol(n, node.gain, node.chol, self.work, self.work + n * n)
             if not self.bounds.contain(node.mean):
                 expand(n, node.chol, self.work)
                 self.bounds.project(node.mean, self.work)

@@ -26,7 +26,7 @@ def smooth(
     if config.modes:
         raise InputError("modes: a filter with modes has no smoother. Smooth with one mode's parameters, or use run")
     instants, size = _most_instants(config, count), len(config.model.mean_names)
-    needed = 8 * (2 * instants + count) * (1 + size + n * n)
+    needed = 8 * (3 * instants + count) * (1 + size + n * n)
     if needed > limits.MEMORY_BYTES:
         raise InputError(
             f"smoothing {count} rows of {n} states needs {needed / 2**30:.3g} GiB, above the limit of "

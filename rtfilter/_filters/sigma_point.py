@@ -26,7 +26,7 @@ def build(setup: Setup, options: Options) -> Kernel:
     system, rule = setup.system, _choose_rule(setup, options)
     gains = 0 if system.additive else system.n * system.noise_sources
     setup.check_memory(len(rule.nodes) * (8 * system.n + system.widest + gains), "filter.level")
-    kernel = SigmaPointFilter(system, rule, setup.facts["linear_sensors"], options.square_root, options.iterations)
+    kernel = SigmaPointFilter(system, *rule, setup.facts["linear_sensors"], options.square_root, options.iterations)
     kernel.start(setup.config.prior.mean, setup.config.prior.cov)
     return kernel
 

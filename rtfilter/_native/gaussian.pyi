@@ -27,7 +27,9 @@ class SigmaPointFilter(IteratedKalman):
     def __init__(
         self,
         system: System,
-        rule: tuple[Array, Array, Array],
+        nodes: Array,
+        mean_weights: Array,
+        cov_weights: Array,
         linear_sensors: Sequence[bool],
         square_root: bool,
         iterations: int,

@@ -3,7 +3,6 @@
 import functools
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 import rtfilter
 from rtfilter._config import read_config
@@ -20,24 +19,34 @@ def columns(log, names):
     return np.column_stack([log[name] for name in names])
 
 
-def filtered(job, log, changes):
-    config = read_config(shared(f"jobs/{job}.toml"), changes)
-    inputs = columns(log, config.model.inputs) if config.model.inputs else None
-    return rtfilter.load(config.tables).run(log["t"], columns(log, config.columns), inputs)
+def load(job, changes):
+    return rtfilter.load(read_config(shared(f"jobs/{job}.toml"), changes).tables)
+
+
+def filtered(estimator, log):
+    inputs = estimator._config.model.inputs
+    return estimator.run(log["t"], columns(log, estimator.components), columns(log, inputs) if inputs else None)
 
 
 def rms(errors):
     return float(np.sqrt(np.nanmean(np.square(errors))))
 
 
-def attitude(changes, start=0, span=np.inf):
-    """Degrees from the optical truth, from 5 s after the start."""
-    log = log_of("attitude")
-    log = log[(log["t"] >= start) & (log["t"] < start + span)]
-    truth = columns(log, [f"true_q_{part}" for part in "xyzw"])
-    scored = (log["t"] >= start + 5) & np.isfinite(truth).all(axis=1)
-    estimate = Rotation.from_quat(filtered("attitude", log, changes).mean[scored][:, [1, 2, 3, 0]])
-    return np.degrees(rms((estimate.inv() * Rotation.from_quat(truth[scored])).magnitude()))
+def attitude(changes):
+    return attitude_from([0], changes, np.inf)[0]
+
+
+def attitude_from(starts, changes, span):
+    """For each stretch, degrees from the optical truth, from 5 s after its start."""
+    whole, estimator, errors = log_of("attitude"), load("attitude", changes), []
+    prior = estimator._streams.dump(0)
+    for start in starts:
+        log = whole[(whole["t"] >= start) & (whole["t"] < start + span)]
+        truth = columns(log, [f"true_q_{part}" for part in "wxyz"])
+        estimator._streams.restore(0, prior)
+        cosines = np.sum(filtered(estimator, log).mean[:, :4] * truth, axis=1) / np.linalg.norm(truth, axis=1)
+        errors.append(np.degrees(rms(2 * np.arccos(np.minimum(np.abs(cosines[log["t"] >= start + 5]), 1)))))
+    return errors
 
 
 def ins(changes):
@@ -47,16 +56,16 @@ def ins(changes):
     withheld = np.isnan(log["fix_x"][known])
     last = known[withheld & ~np.append(withheld[1:], False)]
     assert len(last) == 8
-    errors = filtered("ins", log, changes).mean[last, :2] - columns(log, ["true_p_x", "true_p_y"])[last]
+    errors = filtered(load("ins", changes), log).mean[last, :2] - columns(log, ["true_p_x", "true_p_y"])[last]
     return rms(np.linalg.norm(errors, axis=1))
 
 
 def battery(changes):
     log = log_of("battery")
-    return rms((filtered("battery", log, changes).mean[:, 0] - log["true_soc"])[log["t"] >= 300])
+    return rms((filtered(load("battery", changes), log).mean[:, 0] - log["true_soc"])[log["t"] >= 300])
 
 
 def drone(changes):
     log = log_of("drone")
-    errors = filtered("drone", log, changes).mean[:, :2] - columns(log, ["true_x", "true_y"])
+    errors = filtered(load("drone", changes), log).mean[:, :2] - columns(log, ["true_x", "true_y"])
     return rms(np.linalg.norm(errors, axis=1)[log["t"] >= 10])

@@ -9,9 +9,9 @@ def test_attitude(kind):
     assert jobs.attitude({"filter.kind": kind}) < 2.4
 
 
-@pytest.mark.parametrize("start", [10, 35, 60.85, 77.21, 91.06])
-def test_attitude_from_an_unknown_start(start):
-    assert jobs.attitude({"prior.std.q": 1}, start, span=30) < 6
+def test_attitude_from_an_unknown_start():
+    """All but the first are within 10 degrees of half a turn off, and defeat one linearisation."""
+    assert max(jobs.attitude_from([10, 60.685, 60.85, 77.21, 90.98, 91.06], {"prior.std.q": 1}, span=30)) < 6
 
 
 def test_inertial_navigation():

@@ -41,7 +41,7 @@ def exact_filter(transition, noise, stds, slopes, sensor_stds, zs):
 
 def assert_close(mean, cov, expected_mean, expected_cov, tolerance=1e-6):
     """In units of each row's own standard deviations."""
-    stds = np.sqrt(np.einsum("...ii->...i", expected_cov))
+    stds = np.sqrt(np.einsum("...ii->...i", expected_cov)) + 1e-100
     np.testing.assert_allclose((mean - expected_mean) / stds, 0, atol=tolerance)
     np.testing.assert_allclose((cov - expected_cov) / stds[..., None] / stds[..., None, :], 0, atol=tolerance)
 
@@ -80,7 +80,7 @@ def accelerating(stds):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("stds", [[1e8] * 3, [1e12] * 3, [1, 1e10, 1e5], [1e12, 1e-3, 1e7]])
+@pytest.mark.parametrize("stds", [[1e8] * 3, [1e12] * 3, [1e100] * 3, [1, 1e10, 1e5], [1e12, 1e-3, 1e7]])
 def test_constant_acceleration_with_several_sensors(kind, stds):
     config, zs, expected = accelerating(stds)
     result = load(config, kind=kind).run(np.arange(1, 10), zs)
@@ -100,10 +100,24 @@ def test_a_model_that_is_not_known_to_be_linear(options):
     assert_close(result.mean, result.cov, *expected[:2], tolerance=1e-5)
 
 
-def test_the_smoother():
-    config, zs, expected = accelerating([1e8] * 3)
+@pytest.mark.parametrize("stds", [[1e8] * 3, [1e12] * 3, [1e30] * 3, [1, 1e12, 0], [1e12, 1e-3, 1e7]])
+def test_the_smoother(stds):
+    config, zs, expected = accelerating(stds)
     result = load(config).smooth(np.arange(1, 10), zs)
     assert_close(result.mean[0], result.cov[0], *expected[2:], tolerance=1e-5)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_gaussian_sum_that_splits_and_merges_along_another_state(order):
+    config = {
+        "model": {"states": ["p", "v", "x"], "drift": {"p": "v"}, "diffusion": {"x": 0.3}},
+        "prior": {"t": 0, "mean": [0, 0, 0.3], "std": [1e10, 1e10, 1]},
+        "sensors": {"a": {"measures": {"z": "p"}, "std": 0.5}, "b": {"measures": {"w": "x^2"}, "std": 0.3}},
+    }
+    estimator = load(config, kind="gaussian_sum", order=order)
+    assert not estimator.run([1, 1.3, 1.6, 2], [[10, 1], [NAN, 1], [NAN, 1.2], [13, 1]]).status.any()
+    assert len(estimator._assembly.kernel.parts()[0]) > 10
+    assert (estimator.mean[1], estimator.cov[1, 1]) == pytest.approx((3, 0.5))
 
 
 def test_a_state_that_comes_to_follow_a_vague_one():
