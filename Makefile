@@ -6,7 +6,7 @@ NATIVE_SOURCES := $(wildcard cython_kernels/*/* io/*/*) rtfilter/_compiler/formu
 # The tests start hundreds of processes, which should not each compile their imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint lint-python lint-cython bench papers wheel-test sanitize build clean
+.PHONY: cortex-m4 aarch64 demo test lint lint-python lint-cython bench papers wheel-test sanitize build clean
 
 demo: $(VENV)/.installed build
 	$(BIN)/rtfilter demo
@@ -26,6 +26,7 @@ lint-python: $(VENV)/.developer
 	$(BIN)/mypy
 	$(BIN)/mypy tools/*.py
 	$(BIN)/mypy tools/papers
+	$(BIN)/mypy tools/arm
 
 bench: $(VENV)/.developer build
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest tests/benchmarks -q --benchmark-quiet
@@ -33,6 +34,12 @@ bench: $(VENV)/.developer build
 
 papers: $(VENV)/.developer build
 	$(BIN)/python tools/papers
+
+cortex-m4: $(VENV)/.developer build
+	$(BIN)/python tools/arm/cortex_m4.py
+
+aarch64: $(VENV)/.developer
+	$(BIN)/python tools/arm/aarch64.py
 
 wheel-test: $(VENV)/.developer
 	$(BIN)/python tools/check_distribution.py $(CHECK)

@@ -28,6 +28,7 @@ cdef class MovingIncrements(SensorWrapper):
     cdef bint reads_system      # the inner kernel gets h from the System, so that it sees a correction
     cdef bint centred_on_path   # the integrals are about `path.moments`, and `finish` must move them to the mean
     cdef double* periods        # per sensor of increments; else 0
+    cdef double* papers_spans   # per sensor: up to this interval the state's noise is left out, as in the papers
     cdef double* origin         # the moments before that prediction
     cdef double* origin_env
     cdef double* present_env
@@ -38,12 +39,15 @@ cdef class MovingIncrements(SensorWrapper):
     cdef double* linearised
     cdef double* work
 
-    def __init__(self, Kernel inner not None, bint lazy, bint reads_system, sensors):
+    def __init__(self, Kernel inner not None, bint lazy, bint reads_system, sensors, linear_sensors):
         cdef int n = inner.n, widest = inner.system.widest
         self.path = PathIntegrals(inner.system, sensors)
         super().__init__(inner, lazy, self.path.size + 1)
         self.reads_system = reads_system
         self.periods = self.arena.copy_doubles([s.kind == "increment" and s.period or 0 for s in sensors])
+        self.papers_spans = self.arena.copy_doubles([
+            0 if linear else (1 + JITTER) * (sensor.period or 0) for sensor, linear in zip(sensors, linear_sensors)
+        ])
         self.origin, self.linearised = self.arena.doubles(n + n * n), self.arena.doubles(n + 2 * n * n)
         self.origin_env = self.arena.doubles(self.system.env_size)
         self.present_env = self.arena.doubles(self.system.env_size)
@@ -176,6 +180,7 @@ cdef class MovingIncrements(SensorWrapper):
         """Whether h changes noticeably over the interval: by its drift, by its slope's, or by the state's noise."""
         cdef int n = self.n, k
         cdef double spread, bias
+        cdef bint counts_noise = obs.interval > self.papers_spans[obs.sensor]
         if self.system.period != 0:
             return obs.interval > 1.5 * self.system.period
         self.look_back(obs, moments)
@@ -186,7 +191,7 @@ cdef class MovingIncrements(SensorWrapper):
             spread += 3 * self.leftovers[obs.index[k]]
             if bias * (spread + obs.variance[k]) > SLIGHT_BIAS * spread * obs.variance[k]:
                 return True
-            if self.leftovers[obs.index[k]] > SLIGHT_NOISE * obs.variance[k]:
+            if counts_noise and self.leftovers[obs.index[k]] > SLIGHT_NOISE * obs.variance[k]:
                 return True
         return False
 

@@ -11,9 +11,8 @@ def wrap(setup: Setup, kernel: Kernel) -> Kernel:
     sensors, lazy = setup.config.sensors, setup.kind not in _MEAN_ALWAYS_CURRENT
     if _increments_can_blur(setup):
         has_own_programs = setup.kind in ("moment", "bilinear") and not kernel.weighs_points
-        kernel = MovingIncrements(
-            kernel, lazy or setup.config.filter.get("square_root", False), not has_own_programs, sensors
-        )
+        lazy_cov = lazy or setup.config.filter.get("square_root", False)
+        kernel = MovingIncrements(kernel, lazy_cov, not has_own_programs, sensors, setup.facts["linear_sensors"])
     if not kernel.weighs_points and any(sensor.dof or sensor.std_formulas for sensor in sensors):
         kernel = ShapedNoise(kernel, lazy)
     return kernel
