@@ -16,6 +16,7 @@ from .wrapper cimport SensorWrapper
 # What is too small to correct: a squared bias over the variance after the update, and a variance over the sensor's.
 cdef double SLIGHT_BIAS = 0.01
 cdef double SLIGHT_NOISE = 0.03
+cdef double PAPERS_BIAS = 0.0625        # within `papers_spans`
 cdef double JITTER = 0.1                # the share by which an interval may differ from the time that has passed
 cdef double LOOK_BACK = 0.6180339887498949
 
@@ -181,6 +182,7 @@ cdef class MovingIncrements(SensorWrapper):
         cdef int n = self.n, k
         cdef double spread, bias
         cdef bint counts_noise = obs.interval > self.papers_spans[obs.sensor]
+        cdef double slight = SLIGHT_BIAS if counts_noise else PAPERS_BIAS
         if self.system.period != 0:
             return obs.interval > 1.5 * self.system.period
         self.look_back(obs, moments)
@@ -189,7 +191,7 @@ cdef class MovingIncrements(SensorWrapper):
             bias = self.correction[n + obs.index[k]] ** 2
             bias += quadratic(n, self.correction + n + obs.size + obs.index[k] * n, moments + n)
             spread += 3 * self.leftovers[obs.index[k]]
-            if bias * (spread + obs.variance[k]) > SLIGHT_BIAS * spread * obs.variance[k]:
+            if bias * (spread + obs.variance[k]) > slight * spread * obs.variance[k]:
                 return True
             if counts_noise and self.leftovers[obs.index[k]] > SLIGHT_NOISE * obs.variance[k]:
                 return True
