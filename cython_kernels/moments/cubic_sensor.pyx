@@ -1,25 +1,28 @@
 """Equations (14) and (16) of Luo, Jiao, Chiou and Yau (2016), for dx = dv, dy = x^3 dt + dw."""
 
 cimport cython
-from libc.math cimport INFINITY, copysign, fabs, sqrt
+from libc.math cimport INFINITY, M_PI, copysign, fabs, log, sqrt
 
 from ..core.kernel cimport FAILED, OK, Kernel, Observation
 from ..core.system cimport System
 from ..shortcuts.shortcut cimport (
     GATE_SCALAR,
     INNOVATION_ARRAY,
+    LIKELIHOOD_SCALAR,
     NIS_SCALAR,
     NOISE_ARRAY,
     READING_ARRAY,
-    SCALAR_ARRAY,
     SPAN_SCALAR,
     SPREAD_ARRAY,
     STATE_ARRAY,
+    VOLUME_SCALAR,
     WORK_ARRAY,
+    Route,
     Shortcut,
 )
 
-cdef double MOST_SKEW = 1.5
+cdef extern from *:
+    const double MOST_SKEW "1.5"
 
 
 cdef struct Moments:
@@ -85,10 +88,11 @@ cdef inline void update_stably(
         m.p3 = copysign(MOST_SKEW * m.p2 * sqrt(m.p2), m.p3)
 
 
-cdef inline int step_stably(double** arrays, bint third) noexcept nogil:
+cdef inline int step_stably(Route* route, bint third) noexcept nogil:
     """The kernel's three phases as a shortcut, whose one value of work is q."""
+    cdef double** arrays = route.arrays
+    cdef double* scalars = route.scalars
     cdef Moments* state = <Moments*>arrays[STATE_ARRAY]
-    cdef double* scalars = arrays[SCALAR_ARRAY]
     cdef Moments m = Moments(state.x, state.p2 + arrays[WORK_ARRAY][0] * scalars[SPAN_SCALAR], state.p3 if third else 0)
     cdef double innovation, spread
     update_stably(&m, third, arrays[READING_ARRAY][0], arrays[NOISE_ARRAY][0], &innovation, &spread)
@@ -96,15 +100,16 @@ cdef inline int step_stably(double** arrays, bint third) noexcept nogil:
     if not nis < scalars[GATE_SCALAR] or check(&m) != OK:
         return False
     state[0], scalars[NIS_SCALAR], arrays[INNOVATION_ARRAY][0], arrays[SPREAD_ARRAY][0] = m, nis, innovation, spread
+    scalars[LIKELIHOOD_SCALAR], scalars[VOLUME_SCALAR] = -0.5 * (nis + log(2 * M_PI)), spread
     return True
 
 
-cdef int step_by_14(double** arrays) noexcept nogil:
-    return step_stably(arrays, False)
+cdef int step_by_14(Route* route) noexcept nogil:
+    return step_stably(route, False)
 
 
-cdef int step_by_16(double** arrays) noexcept nogil:
-    return step_stably(arrays, True)
+cdef int step_by_16(Route* route) noexcept nogil:
+    return step_stably(route, True)
 
 
 @cython.final
@@ -113,7 +118,7 @@ cdef class StableCubicSensor(CubicSensor):
 
     def shortcut(self):
         cdef Shortcut shortcut = Shortcut(self.system, [self.q])
-        shortcut.steps[0] = step_by_16 if self.third else step_by_14
+        shortcut.routes.step = step_by_16 if self.third else step_by_14
         return shortcut
 
     cdef int predict(self, double t, double dt) noexcept nogil:

@@ -1,11 +1,12 @@
 cimport cython
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 from ..core.kernel cimport Kernel
 from ..core.reading cimport Reading, Stamp, between
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
-from ..shortcuts.shortcut cimport Shortcut
+from ..shortcuts.shortcut cimport Route, Shortcut
 from .first_reading cimport FirstReading
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors
@@ -43,7 +44,7 @@ cdef class Stepper:
     cdef bint maps_once                 # the transition is applied once a step, whatever its length
     cdef int* held_backward
     cdef bint has_extras                # alarms, timeouts or angles
-    cdef double* usual_scales           # per sensor, z over a reading while its Observation is that of a usual one; or 0
+    cdef double* usual_scales           # per sensor, z over a reading while its Observation is a usual one; or 0
     cdef Py_ssize_t inputs_at, totals_at, note_at, state_at
     cdef double* saved
     cdef Arena arena
@@ -112,22 +113,32 @@ cdef class Stepper:
     cdef inline bint is_long(self, double gap) noexcept nogil:
         return gap > self.max_gap and gap > self.usual_gaps * self.track.usual_gap
 
-    # `step`, inline.
-    cdef inline int take_step(self, const Reading* reading, Lapse lapse) noexcept nogil
+    cdef inline bint is_off_grid(self, const Stamp* stamp, Lapse lapse) noexcept nogil:
+        """Less than a quarter of a period is jitter."""
+        return self.period != 0 and fabs(between(&self.track.origin, stamp) - lapse.elapsed) > 0.25 * self.period
 
-    cdef inline int keep_time(self, const Stamp* stamp, Lapse lapse) noexcept nogil
+    # The rest of `step`, once the track has moved on by dt from the time `then`.
+    cdef int take(self, const Reading* reading, double then, double dt, int status, bint may_cut_short) noexcept nogil
+
+    # What comes before a route is followed on the selected track, and after it has been. `sensor` may be NULL.
+    cdef void aim(self, Route* route, Sensor* sensor) noexcept nogil
+    cdef inline void record_route(self, const Route* route, Sensor* sensor) noexcept nogil
+    cdef inline void hold_inputs(self, const double* inputs, double* held) noexcept nogil
+    cdef int round_off(self, Sensor* sensor, int count, int status) noexcept nogil
+
     cdef inline bint observe_usual(self, Sensor* sensor, const Reading* reading) noexcept nogil
     cdef void observe_other(self, Sensor* sensor, const Reading* reading) noexcept nogil
     cdef inline bint try_shortcut(self, const Reading* reading, Sensor* sensor, double then, double dt) noexcept nogil
     cdef void show_recorder(self, const Reading* reading, double then, double dt) noexcept nogil
     cdef int fuse(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil
     cdef inline int run_kernel(self, const Reading* reading, Sensor* sensor, double then, double dt) noexcept nogil
-    cdef int run_again(self, const Reading* reading, Sensor* sensor, double then, double dt, bint careful) noexcept nogil
+    cdef int run_again(
+        self, const Reading* reading, Sensor* sensor, double then, double dt, bint careful
+    ) noexcept nogil
     cdef inline int predict(self, const Reading* reading, double then, double dt) noexcept nogil
-    cdef inline void hold_inputs(self, const Reading* reading, double* held) noexcept nogil
     cdef inline int update(self, Sensor* sensor) noexcept nogil
-    cdef inline void record_fused(self, Sensor* sensor, double log_likelihood) noexcept nogil
-    cdef int round_off(self, Sensor* sensor, int status) noexcept nogil
+    cdef inline void record_fused(self, Sensor* sensor) noexcept nogil
+    cdef inline void count_fused(self, Sensor* sensor, int components) noexcept nogil
     cdef int try_to_start(self, const Reading* reading, Sensor* sensor) noexcept nogil
     cdef int back_out(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil
     cdef void wrap_angles(self) noexcept nogil

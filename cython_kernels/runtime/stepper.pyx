@@ -19,19 +19,39 @@ from ..core.kernel cimport (
     Observation,
     wrap_angle,
 )
-from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, between
+from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp
 from ..numerics.memory cimport padded
-from ..shortcuts.shortcut cimport Shortcut, attempt
+from ..shortcuts.shortcut cimport (
+    GATE_SCALAR,
+    HELD_ARRAY,
+    INNOVATION_ARRAY,
+    INPUT_ARRAY,
+    LIKELIHOOD_SCALAR,
+    NIS_SCALAR,
+    NOISE_ARRAY,
+    READING_ARRAY,
+    SPREAD_ARRAY,
+    STATE_ARRAY,
+    VOLUME_SCALAR,
+    Route,
+    Shortcut,
+    follow,
+    weight_of,
+)
 from .first_reading cimport FirstReading
 from .recovery cimport Recovery
 from .sensors cimport BEYOND_RADIANS, INCREMENT, Sensor, Sensors, Total, observe
 from .track cimport (
+    LONG_GAP,
+    LONG_GAP_IN_STEPS,
     Lapse,
     Track,
     Watch,
     add_spread,
     alarms_of,
     copy_state,
+    is_empty,
+    keep_time,
     likely,
     staleness_of,
     unlikely,
@@ -47,13 +67,6 @@ cdef extern from *:
     const double LOG_TWO_PI "1.8378770664093453"
     # No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step.
     const double ABSURD_NIS "1e30"
-    const double GAP_DECAY "0.99"
-
-cdef enum:
-    LONG_GAP = 3600
-    LONG_GAP_IN_STEPS = 1000
-
-cdef double OFF_GRID = 0.25         # of a period; less is jitter
 
 
 @cython.final
@@ -112,41 +125,32 @@ cdef class Stepper:
         self.track.started = True
 
     cdef int step(self, const Reading* reading, Lapse lapse) noexcept nogil:
-        return self.take_step(reading, lapse)
-
-    cdef inline int take_step(self, const Reading* reading, Lapse lapse) noexcept nogil:
-        cdef Sensor* sensor = NULL
         cdef double then = self.track.elapsed
-        cdef int status = self.keep_time(&reading.stamp, lapse)
-        cdef bint usual = True
+        cdef int status = STALE if self.is_long(lapse.dt) else OK
+        # An outage says nothing of the steps after it.
+        if lapse.dt > 0 and self.track.usual_gap > max(<double>LONG_GAP, LONG_GAP_IN_STEPS * lapse.dt):
+            self.track.usual_gap = 0
+        self.off_grid += self.is_off_grid(&reading.stamp, lapse)
+        keep_time(self.track, &reading.stamp, lapse)
+        return self.take(reading, then, lapse.dt, status, True)
+
+    cdef int take(self, const Reading* reading, double then, double dt, int status, bint may_cut_short) noexcept nogil:
+        cdef Sensor* sensor = NULL
         if reading.sensor != NO_SENSOR:
             sensor = &self.sensors.table[reading.sensor]
-            self.watches()[reading.sensor].heard = lapse.elapsed
+            self.watches()[reading.sensor].heard = self.track.elapsed
             if not self.observe_usual(sensor, reading):
                 self.observe_other(sensor, reading)
-                usual = suits_shortcut(sensor, reading)
+                may_cut_short = may_cut_short and suits_shortcut(sensor, reading)
         if unlikely(self.awaits_start()):
             return self.try_to_start(reading, sensor)
         if sensor != NULL and sensor.obs.count == 0:
             sensor = NULL
-        if not (usual and self.try_shortcut(reading, sensor, then, lapse.dt)):
-            status = self.fuse(reading, sensor, then, lapse.dt, status)
+        if not (may_cut_short and self.try_shortcut(reading, sensor, then, dt)):
+            status = self.fuse(reading, sensor, then, dt, status)
         if reading.u != NULL:
-            self.hold_inputs(reading, self.held_inputs())
-        return self.round_off(sensor, status) if self.has_extras else status
-
-    cdef inline int keep_time(self, const Stamp* stamp, Lapse lapse) noexcept nogil:
-        cdef Track* track = self.track
-        cdef int status = STALE if unlikely(self.is_long(lapse.dt)) else OK
-        track.elapsed, track.now = lapse.elapsed, stamp[0]
-        if lapse.dt > 0:
-            # An outage says nothing of the steps after it.
-            if unlikely(track.usual_gap > LONG_GAP and track.usual_gap > LONG_GAP_IN_STEPS * lapse.dt):
-                track.usual_gap = 0
-            track.usual_gap = max(lapse.dt, GAP_DECAY * track.usual_gap)
-        if self.period != 0 and fabs(between(&track.origin, stamp) - lapse.elapsed) > OFF_GRID * self.period:
-            self.off_grid += 1
-        return status
+            self.hold_inputs(reading.u, self.held_inputs())
+        return self.round_off(sensor, sensor.obs.count if sensor else 0, status) if self.has_extras else status
 
     cdef inline bint observe_usual(self, Sensor* sensor, const Reading* reading) noexcept nogil:
         """From one whole reading of a plain sensor to the next, only the values change."""
@@ -166,29 +170,43 @@ cdef class Stepper:
         observe(sensor, reading, totals + sensor.first, self.track.elapsed)
         self.usual_scales[reading.sensor] = 0
         if sensor.obs.count == 0 and self.tallying:
-            sensor.tally.empty += is_empty(sensor, reading)
+            sensor.tally.empty += is_empty(sensor, reading.z)
         elif sensor.plain and sensor.obs.count == sensor.size:
             if reading.std == NULL and reading.cov == NULL and reading.interval == 0:
                 self.usual_scales[reading.sensor] = 1 / sensor.period if sensor.kind == INCREMENT else 1
 
     cdef inline bint try_shortcut(self, const Reading* reading, Sensor* sensor, double then, double dt) noexcept nogil:
-        cdef double* held = self.held_inputs()
-        if unlikely(self.kernel is not self.own_kernel):
-            self.show_recorder(reading, then, dt)
-        if not attempt(
-            self.shortcut, self.kernel.state, &sensor.obs if sensor else NULL, held, reading.u if reading.u else held,
-            then, dt, self.track.elapsed, min(sensor.gates[sensor.obs.count], ABSURD_NIS) if sensor else 0,
-        ):
+        cdef Route* route = &self.shortcut.routes[sensor.obs.sensor if sensor else NO_SENSOR]
+        if route.step == NULL or not dt <= self.shortcut.longest:
             return False
-        self.nis = NAN
+        if self.kernel is not self.own_kernel:
+            self.show_recorder(reading, then, dt)
+        self.aim(route, sensor)
         if sensor != NULL:
-            self.nis = self.shortcut.nis()
-            self.record_fused(sensor, self.shortcut.log_likelihood())
+            route.arrays[READING_ARRAY], route.arrays[NOISE_ARRAY] = sensor.obs.z, sensor.obs.variance
+            route.weight = weight_of(sensor.intervals, sensor.obs.size)
+        if not follow(route, reading.u, then, dt, self.track.elapsed):
+            return False
+        self.record_route(route, sensor)
         return True
+
+    cdef void aim(self, Route* route, Sensor* sensor) noexcept nogil:
+        route.arrays[STATE_ARRAY] = self.kernel.state
+        route.arrays[HELD_ARRAY] = route.arrays[INPUT_ARRAY] = self.held_inputs()
+        if sensor != NULL:
+            route.arrays[INNOVATION_ARRAY], route.arrays[SPREAD_ARRAY] = sensor.obs.innovation, sensor.obs.spread
+            route.scalars[GATE_SCALAR] = min(sensor.gates[sensor.obs.size], ABSURD_NIS)
+
+    cdef inline void record_route(self, const Route* route, Sensor* sensor) noexcept nogil:
+        self.nis = route.scalars[NIS_SCALAR]
+        if sensor != NULL:
+            self.track.log_likelihood += route.scalars[LIKELIHOOD_SCALAR]
+            add_spread(self.track, route.weight * route.scalars[VOLUME_SCALAR])
+            self.count_fused(sensor, sensor.obs.size)
 
     cdef void show_recorder(self, const Reading* reading, double then, double dt) noexcept nogil:
         """A smoother needs the kernel's own prediction, although the filter goes on as it would without a smoother."""
-        if self.shortcut.steps[NO_SENSOR] != NULL and dt > 0:
+        if dt > 0:
             copy_state(self.saved, self.kernel.state, self.kernel.state_size)
             if self.run_again(reading, NULL, then, dt, False) & IMPRECISE:
                 self.run_again(reading, NULL, then, dt, True)
@@ -204,7 +222,7 @@ cdef class Stepper:
         if unlikely(status & (FAILED | REJECTED)):
             status = self.back_out(reading, sensor, then, dt, status)
         elif sensor != NULL:
-            self.record_fused(sensor, sensor.obs.log_likelihood)
+            self.record_fused(sensor)
         return status | UNTRUSTED if status & (DEGENERATE | RESET) else status
 
     cdef inline int run_kernel(self, const Reading* reading, Sensor* sensor, double then, double dt) noexcept nogil:
@@ -215,7 +233,9 @@ cdef class Stepper:
             status |= self.kernel.finish()
         return status
 
-    cdef int run_again(self, const Reading* reading, Sensor* sensor, double then, double dt, bint careful) noexcept nogil:
+    cdef int run_again(
+        self, const Reading* reading, Sensor* sensor, double then, double dt, bint careful
+    ) noexcept nogil:
         copy_state(self.kernel.state, self.saved, self.kernel.state_size)
         self.system.careful = careful
         cdef int status = self.run_kernel(reading, sensor, then, dt)
@@ -238,14 +258,14 @@ cdef class Stepper:
             status = self.kernel.predict(then, dt)
         self.system.env[0] = self.track.elapsed
         if reading.u != NULL:
-            self.hold_inputs(reading, self.system.env + 1)
+            self.hold_inputs(reading.u, self.system.env + 1)
         return status
 
-    cdef inline void hold_inputs(self, const Reading* reading, double* held) noexcept nogil:
+    cdef inline void hold_inputs(self, const double* inputs, double* held) noexcept nogil:
         cdef int i
         for i in range(self.system.input_count):
-            if not isnan(reading.u[i]):
-                held[i] = reading.u[i]
+            if not isnan(inputs[i]):
+                held[i] = inputs[i]
 
     cdef inline int update(self, Sensor* sensor) noexcept nogil:
         cdef Observation* obs = &sensor.obs
@@ -267,28 +287,28 @@ cdef class Stepper:
             return status & IMPRECISE | REJECTED
         return status if nis < ABSURD_NIS else status & IMPRECISE | FAILED
 
-    cdef inline void record_fused(self, Sensor* sensor, double log_likelihood) noexcept nogil:
-        """With NaN for a Gaussian's likelihood."""
-        cdef Track* track = self.track
+    cdef inline void record_fused(self, Sensor* sensor) noexcept nogil:
         cdef const Observation* obs = &sensor.obs
-        cdef Watch* watch = &self.watches()[obs.sensor]
-        cdef bint gaussian = likely(isnan(log_likelihood))
-        cdef double nis = self.nis
-        cdef Py_ssize_t count = obs.count, k
-        watch.fused, watch.rejections, track.failures = track.elapsed, 0, 0
-        track.log_likelihood += -0.5 * (nis + count * LOG_TWO_PI) if gaussian else log_likelihood
-        for k in range(count):
+        cdef bint gaussian = likely(isnan(obs.log_likelihood))
+        cdef int k
+        self.track.log_likelihood += -0.5 * (self.nis + obs.count * LOG_TWO_PI) if gaussian else obs.log_likelihood
+        for k in range(obs.count):
             # The likelihood is that of the reading as given: dy, not dy / dt.
-            add_spread(track, sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1))
+            add_spread(self.track, sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1))
+        self.count_fused(sensor, obs.count)
+
+    cdef inline void count_fused(self, Sensor* sensor, int components) noexcept nogil:
+        cdef Watch* watch = &self.watches()[sensor.obs.sensor]
+        watch.fused, watch.rejections, self.track.failures = self.track.elapsed, 0, 0
         if likely(self.tallying):
             sensor.tally.fused += 1
-            sensor.tally.components += count
-            sensor.tally.nis += nis
+            sensor.tally.components += components
+            sensor.tally.nis += self.nis
 
-    cdef int round_off(self, Sensor* sensor, int status) noexcept nogil:
+    cdef int round_off(self, Sensor* sensor, int count, int status) noexcept nogil:
         if self.has_alarms:
             if sensor != NULL:
-                watch_consistency(sensor, &self.watches()[sensor.obs.sensor], self.nis, status & REJECTED)
+                watch_consistency(sensor, &self.watches()[sensor.obs.sensor], self.nis, count, status & REJECTED)
             status |= alarms_of(self.track, self.sensors.table, self.sensors.count)
         if self.system.has_angles:
             self.wrap_angles()
@@ -303,7 +323,7 @@ cdef class Stepper:
         cdef int i
         self.nis = NAN
         if reading.u != NULL:
-            self.hold_inputs(reading, self.held_inputs())
+            self.hold_inputs(reading.u, self.held_inputs())
         if sensor == NULL:
             return STALE | UNTRUSTED
         self.predict(reading, 0, 0)
@@ -388,14 +408,6 @@ cdef class Stepper:
         for i in range(self.kernel.n):
             if self.system.is_angle[i]:
                 self.kernel.state[i] = wrap_angle(self.kernel.state[i])
-
-
-cdef bint is_empty(const Sensor* sensor, const Reading* reading) noexcept nogil:
-    cdef int c
-    for c in range(sensor.size):
-        if not isnan(reading.z[c]):
-            return False
-    return True
 
 
 cdef inline bint suits_shortcut(const Sensor* sensor, const Reading* reading) noexcept nogil:

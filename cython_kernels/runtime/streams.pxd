@@ -57,15 +57,15 @@ cdef class Streams:
 
     cdef inline int submit(self, const Reading* reading) noexcept nogil:
         """Returns status bits; the estimate is then in `stepper.track` and `stepper.kernel.state`."""
-        cdef Lapse lapse = self.stepper.lapse(self.stepper.track, &reading.stamp)
-        return self.stepper.step(reading, lapse) if self.is_plainly_next(reading, lapse) else self.sort_out(reading)
+        cdef const Track* track = self.stepper.track
+        cdef Lapse lapse = self.stepper.lapse(track, &reading.stamp)
+        if reading.seq == NO_SEQ and self.is_settled() and 0 <= lapse.dt <= SUSPECT_GAP * track.usual_gap:
+            return self.stepper.step(reading, lapse)
+        return self.sort_out(reading)
 
-    cdef inline bint is_plainly_next(self, const Reading* reading, Lapse lapse) noexcept nogil:
-        """Whether the reading can go straight to the stepper."""
-        return (
-            self.direct and reading.seq == NO_SEQ and not self.book.unsettled and self.stepper.track.started
-            and 0 <= lapse.dt <= SUSPECT_GAP * self.stepper.track.usual_gap
-        )
+    cdef inline bint is_settled(self) noexcept nogil:
+        """Whether a reading after a usual gap can go straight to the stepper."""
+        return self.direct and not self.book.unsettled and self.stepper.track.started
 
     # Selects a copy of the stream, moved to the stamp. Select a stream again afterwards.
     cdef int forecast(self, const Stamp* stamp) noexcept nogil

@@ -14,8 +14,13 @@ cdef extern from *:
     # The most that one reading counts for, in alarms. One that was turned away has done no harm, so it takes four.
     const double WORST_FUSED "1000.0"
     const double WORST_UNUSED "4.0"
+    const double GAP_DECAY "0.99"
     bint likely(bint condition) nogil
     bint unlikely(bint condition) nogil
+
+cdef enum:
+    LONG_GAP = 3600
+    LONG_GAP_IN_STEPS = 1000
 
 
 cdef struct Track:
@@ -47,6 +52,12 @@ cdef inline Watch* watches_of(Track* track) noexcept nogil:
     return <Watch*>(track + 1)
 
 
+cdef inline void keep_time(Track* track, const Stamp* stamp, Lapse lapse) noexcept nogil:
+    track.elapsed, track.now = lapse.elapsed, stamp[0]
+    if lapse.dt > 0:
+        track.usual_gap = max(lapse.dt, GAP_DECAY * track.usual_gap)
+
+
 cdef inline double log_likelihood_so_far(const Track* track) noexcept nogil:
     return track.log_likelihood - 0.5 * log(track.spreads)
 
@@ -57,12 +68,14 @@ cdef inline void add_spread(Track* track, double spread) noexcept nogil:
         track.log_likelihood, track.spreads = log_likelihood_so_far(track), 1
 
 
-cdef inline void watch_consistency(const Sensor* sensor, Watch* watch, double nis, bint rejected) noexcept nogil:
+cdef inline void watch_consistency(
+    const Sensor* sensor, Watch* watch, double nis, int count, bint rejected
+) noexcept nogil:
     if sensor.alarm == INFINITY or isnan(nis):
         return
     cdef double most = sensor.alarm * (WORST_UNUSED if rejected else WORST_FUSED)
     cdef double excess = 0 if isnan(watch.excess) else watch.excess
-    watch.excess = excess + ALARM_WEIGHT * (min(nis / sensor.obs.count, most) - 1 - excess)
+    watch.excess = excess + ALARM_WEIGHT * (min(nis / count, most) - 1 - excess)
 
 
 cdef inline int alarms_of(Track* track, const Sensor* sensors, int count) noexcept nogil:
@@ -85,6 +98,14 @@ cdef inline int staleness_of(Track* track, const Sensor* sensors, int count, dou
         elif sensors[i].timeout < INFINITY or silence <= default_timeout:
             all_silent = False
     return STALE | UNTRUSTED if all_silent else status
+
+
+cdef inline bint is_empty(const Sensor* sensor, const double* z) noexcept nogil:
+    cdef int c
+    for c in range(sensor.size):
+        if not isnan(z[c]):
+            return False
+    return True
 
 
 cdef inline void copy_state(double* target, const double* source, Py_ssize_t size) noexcept nogil:

@@ -18,6 +18,8 @@ cdef class UserView:
     cdef double* units              # the user's units in one of the kernel's
     cdef double* lows               # where an angle's range starts
     cdef int* starts_rotation
+    cdef int* sources               # where in the state each entry of the mean is
+    cdef bint converts_angles
     cdef Program output_program
     cdef double* shown              # room for a mean and a covariance
     cdef double* outputs            # room for the outputs and their standard deviations

@@ -19,23 +19,25 @@ cdef class UserView:
         self.starts_rotation = self.arena.copy_ints([i in model.rotations for i in range(n)])
         self.scaled = set(model.scales) != {1}
         shifted_range = any([angle and low != -M_PI for angle, low in zip(model.is_angle, model.angle_lows)])
-        self.plain = not (self.scaled or shifted_range or model.rotations)
+        self.converts_angles = self.scaled or shifted_range
+        self.plain = not (self.converts_angles or model.rotations)
+        sources = list(range(n))
+        for k, at in reversed(list(enumerate(model.rotations))):
+            sources[at:at + 3] = range(self.anchors_at + 4 * k, self.anchors_at + 4 * k + 4)
+        self.sources = self.arena.copy_ints(sources)
         self.output_program = self.system.programs.get("outputs")
         self.shown, self.outputs = self.arena.doubles(self.mean_size + n * n), self.arena.doubles(2 * self.output_count)
         self.linearised = self.arena.doubles(self.output_count * (1 + n))
 
     cdef void write_mean(self, const double* state, double* mean) noexcept nogil:
-        cdef const double* anchor = state + self.anchors_at
-        cdef int i = 0
-        while i < self.n:
-            if self.starts_rotation[i]:
-                memcpy(mean, anchor, 4 * sizeof(double))
-                i, mean, anchor = i + 3, mean + 4, anchor + 4
-                continue
-            mean[0] = state[i]
-            if self.system.is_angle[i] and not self.plain:
-                mean[0] = into_range(state[i] * self.units[i], self.lows[i], 2 * M_PI * self.units[i])
-            i, mean = i + 1, mean + 1
+        cdef const int* sources = self.sources
+        cdef Py_ssize_t k, i
+        for k in range(self.mean_size):
+            mean[k] = state[sources[k]]
+        for k in range(self.mean_size if self.converts_angles else 0):
+            i = sources[k]
+            if i < self.n and self.system.is_angle[i]:
+                mean[k] = into_range(state[i] * self.units[i], self.lows[i], 2 * M_PI * self.units[i])
 
     cdef void write_cov(self, const double* state, double* cov) noexcept nogil:
         cdef int n = self.n, i, j

@@ -2,12 +2,16 @@
 
 cimport cython
 from cpython.object cimport PyObject
+from libc.math cimport fabs
 from libc.stdint cimport uintptr_t
+from libc.string cimport memcpy
 
 from ..core.program cimport Program
 from ..core.reading cimport NO_SENSOR
 from ..core.system cimport System
-from .shortcut cimport ENV_ARRAY, OWNER_ARRAY, SCALAR_ARRAY, SPAN_SCALAR, Shortcut, WholeStep
+from .shortcut cimport ARRAY_COUNT, SPAN_SCALAR, Route, Shortcut
+
+ctypedef int (*WholeStep)(Route* route) noexcept nogil
 
 
 @cython.final
@@ -16,20 +20,23 @@ cdef class CompiledStep(Shortcut):
         """`addresses` has a function for each sensor that has one, and for -1."""
         super().__init__(system, work, longest)
         for sensor, address in addresses.items():
-            self.steps[<int>sensor] = <WholeStep><uintptr_t>address
+            self.routes[<int>sensor].step = <WholeStep><uintptr_t>address
 
 
-cdef struct Stage:
-    # A program, and the array and the index of each of its arguments and outputs. An output with no array must not be 0.
-    PyObject* program
-    int* reads
-    int* writes
+cdef struct Term:
+    # result = product_sign a b + addend_sign c, in registers. Most of a step is this, so it needs no dispatch.
+    int result, a, b, c
+    double product_sign, addend_sign
 
 
-cdef struct Phase:
-    int count
-    Stage* stages
+cdef struct Move:
+    # Comes after the first `terms` terms. In a load or a store, `a` is the array and `b` the index.
+    int terms, kind, result, a, b, function
 
+
+# In the order of rtfilter/_compiler/step/interpreter.py.
+cdef enum:
+    LOAD, STORE, REQUIRE, ABSOLUTE, QUOTIENT, AT_MOST, FUNCTION, END
 
 cdef enum:
     PREDICT_PHASE, STAY_PHASE, FINISH_PHASE, FIRST_UPDATE_PHASE
@@ -37,54 +44,69 @@ cdef enum:
 
 @cython.final
 cdef class InterpretedStep(Shortcut):
-    cdef Phase* phases
-    cdef double* arguments
-    cdef double* outputs
+    cdef Term* terms
+    cdef Move* moves
+    cdef int* starts            # of each phase, its first move and its first term
+    cdef double* registers
+    cdef PyObject** functions
     cdef list programs
 
-    def __init__(self, System system not None, work, double longest, dict phases):
-        """`phases` has, by name, a program with its reads and writes for each statement."""
-        cdef Phase* phase
-        super().__init__(system, work, longest)
-        names = ["predict", "stay", "finish", *[f"update_{sensor}" for sensor in range(system.sensor_count)]]
-        self.phases, self.programs = <Phase*>self.arena.take(len(names) * sizeof(Phase)), []
-        self.steps[NO_SENSOR] = interpret_step
-        for index, name in enumerate(names):
-            phase = &self.phases[<int>index]
-            phase.stages = <Stage*>self.arena.take(len(phases.get(name, ())) * sizeof(Stage))
-            for program, reads, writes in phases.get(name, ()):
-                self.programs.append(program)
-                phase.stages[phase.count] = Stage(
-                    <PyObject*>program, self.arena.copy_ints(reads), self.arena.copy_ints(writes)
-                )
-                phase.count += 1
-            if index >= FIRST_UPDATE_PHASE and name in phases:
-                self.steps[<int>index - FIRST_UPDATE_PHASE] = interpret_step
-        self.arguments = self.arena.doubles(max([program.arguments for program in self.programs]))
-        self.outputs = self.arena.doubles(max([program.outputs for program in self.programs]))
+    def __init__(self, System system not None, double longest, assembly):
+        cdef Py_ssize_t i
+        super().__init__(system, (), longest)
+        cdef bytes terms = assembly.terms
+        self.terms = <Term*>memcpy(self.arena.take(len(terms)), <char*>terms, len(terms))
+        self.moves, self.starts = <Move*>self.arena.copy_ints(assembly.moves), self.arena.copy_ints(assembly.starts)
+        self.registers, self.programs = self.arena.copy_doubles(assembly.registers), assembly.functions
+        self.functions = <PyObject**>self.arena.take(len(self.programs) * sizeof(PyObject*))
+        for i in range(len(self.programs)):
+            self.functions[i] = <PyObject*>self.programs[i]
+        for sensor in assembly.sensors:
+            self.routes[<int>sensor].step = interpret_step
 
-    cdef bint run(self, int phase) noexcept nogil:
-        cdef const Stage* stage
-        cdef int index, i
-        for index in range(self.phases[phase].count):
-            stage = &self.phases[phase].stages[index]
-            for i in range((<Program>stage.program).arguments):
-                self.arguments[i] = self.arrays[stage.reads[2 * i]][stage.reads[2 * i + 1]]
-            (<Program>stage.program).run(self.arguments, self.arrays[ENV_ARRAY], self.outputs)
-            for i in range((<Program>stage.program).outputs):
-                if stage.writes[2 * i] >= 0:
-                    self.arrays[stage.writes[2 * i]][stage.writes[2 * i + 1]] = self.outputs[i]
-                elif self.outputs[i] == 0:
+    cdef bint run(self, double** arrays, int phase) noexcept nogil:
+        cdef const Move* move = self.moves + self.starts[2 * phase]
+        cdef const Term* term = self.terms + self.starts[2 * phase + 1]
+        cdef const Term* stop
+        cdef double* r = self.registers
+        cdef double operands[2]
+        while True:
+            stop = self.terms + move.terms
+            while term < stop:
+                r[term.result] = term.product_sign * r[term.a] * r[term.b] + term.addend_sign * r[term.c]
+                term += 1
+            if move.kind == LOAD:
+                r[move.result] = arrays[move.a][move.b]
+            elif move.kind == STORE:
+                arrays[move.a][move.b] = r[move.result]
+            elif move.kind == REQUIRE:
+                if r[move.result] == 0:
                     return False
-        return True
+            elif move.kind == ABSOLUTE:
+                r[move.result] = fabs(r[move.a])
+            elif move.kind == QUOTIENT:
+                r[move.result] = r[move.a] / r[move.b]
+            elif move.kind == AT_MOST:
+                r[move.result] = r[move.a] <= r[move.b]
+            elif move.kind == FUNCTION:
+                operands[0], operands[1] = r[move.a], r[move.b]
+                (<Program>self.functions[move.function]).run(operands, NULL, r + move.result)
+            else:
+                return True
+            move += 1
 
-    cdef bint run_all(self) noexcept nogil:
+    cdef bint run_all(self, Route* route) noexcept nogil:
+        cdef int sensor = route - self.routes, i
+        cdef double* arrays[ARRAY_COUNT + 1]
+        for i in range(ARRAY_COUNT):
+            arrays[i] = route.arrays[i]
+        arrays[ARRAY_COUNT] = route.scalars
         return (
-            self.run(PREDICT_PHASE if self.arrays[SCALAR_ARRAY][SPAN_SCALAR] > 0 else STAY_PHASE)
-            and (self.sensor < 0 or self.run(FIRST_UPDATE_PHASE + self.sensor))
-            and self.run(FINISH_PHASE)
+            self.run(arrays, PREDICT_PHASE if route.scalars[SPAN_SCALAR] > 0 else STAY_PHASE)
+            and (sensor == NO_SENSOR or self.run(arrays, FIRST_UPDATE_PHASE + sensor))
+            and self.run(arrays, FINISH_PHASE)
         )
 
 
-cdef int interpret_step(double** arrays) noexcept nogil:
-    return (<InterpretedStep><void*>arrays[OWNER_ARRAY]).run_all()
+cdef int interpret_step(Route* route) noexcept nogil:
+    return (<InterpretedStep>route.owner).run_all(route)

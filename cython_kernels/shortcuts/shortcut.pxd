@@ -1,61 +1,57 @@
 from libc.stdint cimport int64_t
 
-from ..core.kernel cimport Observation
 from ..numerics.memory cimport Arena
 
 # The arrays that a whole step sees, in the order of rtfilter/_derive/step/plan.py.
 cdef enum:
-    STATE_ARRAY, WORK_ARRAY, SCALAR_ARRAY, ENV_ARRAY
+    STATE_ARRAY, WORK_ARRAY, ENV_ARRAY
     HELD_ARRAY          # the inputs so far
     INPUT_ARRAY         # those of this reading; NaN keeps what is held
     READING_ARRAY, NOISE_ARRAY, INNOVATION_ARRAY, SPREAD_ARRAY      # as in an Observation
-    OWNER_ARRAY         # not an array, but the Shortcut
     ARRAY_COUNT
 
-# The places in SCALAR_ARRAY. A step gives the NIS, and declines unless it is below the gate. It gives a likelihood
-# only if that is not the Gaussian one.
+# The single numbers, likewise. A step is given the first four, and declines unless its NIS is below the gate.
 cdef enum:
-    THEN_SCALAR, SPAN_SCALAR, NOW_SCALAR, GATE_SCALAR, NIS_SCALAR, LIKELIHOOD_SCALAR, SCALAR_COUNT
+    THEN_SCALAR, SPAN_SCALAR, NOW_SCALAR, GATE_SCALAR, NIS_SCALAR
+    LIKELIHOOD_SCALAR   # the reading's log likelihood, less half the logarithm of the next
+    VOLUME_SCALAR       # the product of the spreads, or a fixed multiple of it
+    SCALAR_COUNT
 
-ctypedef int (*WholeStep)(double** arrays) noexcept nogil
+
+cdef struct Route:
+    # The whole step for one sensor, or for no reading. Generated C knows the first two members.
+    double* arrays[ARRAY_COUNT]
+    double scalars[SCALAR_COUNT]
+    int (*step)(Route* route) noexcept nogil    # NULL if the kernel must take these steps
+    double weight       # the volume of the reading as given, over that of the sample
+    int64_t taken
+    void* owner
 
 
 cdef class Shortcut:
     # A kernel's prediction, update and check in one call, for the ordinary case: a whole reading with independent
     # noises, or none. A step returns 0, with the state untouched, for anything that it cannot vouch for. Whether it
     # does depends on the state and the reading alone, so every way of feeding a filter gives the same bits.
-    cdef WholeStep* steps       # by sensor, from -1 for no reading; NULL if the kernel must take that sensor
-    cdef int sensor             # whose step is running
+    cdef Route* routes          # by sensor, from NO_SENSOR on
+    cdef int sensor_count
     cdef double longest         # of a step's span
-    cdef double* arrays[ARRAY_COUNT]
-    cdef double scalars[SCALAR_COUNT]
-    cdef readonly int64_t taken
     cdef Arena arena
 
-    cdef inline double nis(self) noexcept nogil:
-        return self.scalars[NIS_SCALAR]
 
-    cdef inline double log_likelihood(self) noexcept nogil:
-        return self.scalars[LIKELIHOOD_SCALAR]
-
-
-cdef inline bint attempt(
-    Shortcut shortcut, double* state, Observation* obs, double* held, const double* inputs,
-    double then, double span, double now, double gate,
-) noexcept nogil:
-    """Whether the shortcut has taken the step. `obs` is NULL for no reading."""
-    cdef int sensor = obs.sensor if obs else -1
-    cdef WholeStep step = shortcut.steps[sensor]
-    cdef double** arrays = shortcut.arrays
-    if step == NULL or not span <= shortcut.longest:
+cdef inline bint follow(Route* route, const double* inputs, double then, double span, double now) noexcept nogil:
+    """Whether the route has taken the step."""
+    if inputs != NULL:
+        route.arrays[INPUT_ARRAY] = <double*>inputs
+    route.scalars[THEN_SCALAR], route.scalars[SPAN_SCALAR], route.scalars[NOW_SCALAR] = then, span, now
+    if not route.step(route):
         return False
-    arrays[STATE_ARRAY], arrays[HELD_ARRAY], arrays[INPUT_ARRAY] = state, held, <double*>inputs
-    shortcut.scalars[THEN_SCALAR], shortcut.scalars[SPAN_SCALAR], shortcut.scalars[NOW_SCALAR] = then, span, now
-    shortcut.sensor, shortcut.scalars[GATE_SCALAR] = sensor, gate
-    if obs != NULL:
-        arrays[READING_ARRAY], arrays[NOISE_ARRAY] = obs.z, obs.variance
-        arrays[INNOVATION_ARRAY], arrays[SPREAD_ARRAY] = obs.innovation, obs.spread
-    if not step(arrays):
-        return False
-    shortcut.taken += 1
+    route.taken += 1
     return True
+
+
+cdef inline double weight_of(const double* intervals, int count) noexcept nogil:
+    cdef double weight = 1
+    cdef int k
+    for k in range(count):
+        weight *= intervals[k] * intervals[k]
+    return weight

@@ -2,14 +2,24 @@
 
 from libc.math cimport INFINITY, NAN
 
+from ..core.reading cimport NO_SENSOR
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
 
 
 cdef class Shortcut:
     def __init__(self, System system not None, work, double longest=INFINITY):
-        self.arena, self.longest = Arena(), longest
-        self.steps = <WholeStep*>self.arena.take((1 + system.sensor_count) * sizeof(WholeStep)) + 1
-        self.arrays[WORK_ARRAY], self.arrays[SCALAR_ARRAY] = self.arena.copy_doubles(work), self.scalars
-        self.arrays[ENV_ARRAY], self.arrays[OWNER_ARRAY] = system.env, <double*><void*>self
-        self.scalars[LIKELIHOOD_SCALAR] = NAN
+        cdef Route* route
+        cdef int sensor
+        self.arena, self.longest, self.sensor_count = Arena(), longest, system.sensor_count
+        self.routes = <Route*>self.arena.take((1 + system.sensor_count) * sizeof(Route)) + 1
+        cdef double* shared = self.arena.copy_doubles(work)
+        for sensor in range(NO_SENSOR, system.sensor_count):
+            route = &self.routes[sensor]
+            route.arrays[WORK_ARRAY], route.arrays[ENV_ARRAY] = shared, system.env
+            route.scalars[NIS_SCALAR], route.owner = NAN, <void*>self
+
+    @property
+    def taken(self):
+        """How many steps it has taken, of all streams."""
+        return sum([self.routes[sensor].taken for sensor in range(NO_SENSOR, self.sensor_count)])

@@ -1,5 +1,6 @@
 """The Python API: a filter that takes readings one at a time or as arrays."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -68,7 +69,11 @@ class Filter(NativeFilter):
     def moments(self) -> dict[str, float]:
         """The central moments above the second that the filter carries, by names such as "x^3"."""
         n, names = self._assembly.kernel.n, self._assembly.higher_names
-        return dict(zip(names, self._assembly.kernel.read_state()[n + n * n :].tolist(), strict=False))
+        units = [
+            math.prod(map(pow, self._config.model.scales, powers)) for powers in self._assembly.kernel.higher_powers()
+        ]
+        values = self._assembly.kernel.read_state()[n + n * n :][: len(names)] * units
+        return dict(zip(names, values.tolist(), strict=True))
 
     @property
     def outputs(self) -> dict[str, float]:

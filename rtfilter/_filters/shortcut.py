@@ -6,20 +6,18 @@ from typing import Any
 import numpy as np
 
 from .._compiler import derive, native, step
-from .._config import Sensor
 from .._derive.step.limits import UnsuitedError
+from .._derive.step.tails import Tails
 from .._derive.step.whole import Shape
 from .._native.core import Kernel
 from .._native.shortcuts import Shortcut
+from .._types import Array
 from .setup import Setup
 
 _KINDS = ("kalman", "ekf", "ukf", "ckf", "ghkf", "sparse_grid")
 _MOST_STATES = 64
-_MOST_COMPILED = 12_000
+_MOST_OPERATIONS = 12_000
 """Scalar operations. The compiler takes about half a millisecond for each."""
-_MOST_INTERPRETED = 4_000
-_MOST_STATES_AS_SCALARS = 6
-_MOST_POINTS_AS_SCALARS = 3
 
 
 def find_shortcut(setup: Setup, options: Any, kernel: Kernel) -> tuple[Shortcut | None, str]:
@@ -45,25 +43,28 @@ def _shape(setup: Setup, options: Any, kernel: Kernel) -> Shape:
     sensors = tuple(
         index
         for index, (sensor, is_linear) in enumerate(zip(config.sensors, setup.facts["linear_sensors"], strict=True))
-        if _is_plain(sensor) and (is_linear or not iterates)
+        if np.count_nonzero(sensor.cov) == len(sensor.measures) and (is_linear or not iterates)
     )
     obstacles = {
         "filter.square_root is set": options.square_root,
         "the filter has modes": config.modes,
         "a sensor reads increments": any(sensor.kind != "sample" for sensor in config.sensors),
         "the model is too large to gain from it": n > _MOST_STATES
-        or setup.system.programs["linearised"].operations > _MOST_COMPILED,
+        or setup.system.programs["linearised"].operations > _MOST_OPERATIONS,
         "each sensor has correlated noise or needs iterations": not sensors,
-        "it would gain nothing without a compiler": not is_native and not _gains_when_interpreted(setup, rule),
+        "it would gain nothing without a compiler": not is_native and not _gains_when_interpreted(setup),
     }
     for obstacle, is_there in obstacles.items():
         if is_there:
             raise UnsuitedError(obstacle)
     return Shape(
-        in_rows=is_native and n > (_MOST_POINTS_AS_SCALARS if rule else _MOST_STATES_AS_SCALARS),
-        most_operations=_MOST_COMPILED if is_native else _MOST_INTERPRETED,
+        may_use_rows=is_native,
+        most_operations=_MOST_OPERATIONS,
         rule=rule,
         sensors=sensors,
+        tails=tuple(Tails(sensor.dof, sensor.side) if sensor.dof else None for sensor in config.sensors),
+        noise_powers=tuple(_noise_powers(np.diag(sensor.cov)) for sensor in config.sensors),
+        prior_links=tuple(dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in config.prior.cov)),
         anchors_at=kernel.anchors_at,
         veto_at=n + n * n if kernel.innermost().state_size > n + n * n else None,
         bounds=tuple((i, *map(float, ends)) for i, ends in enumerate(model.bounds) if np.isfinite(ends).any()),
@@ -72,15 +73,17 @@ def _shape(setup: Setup, options: Any, kernel: Kernel) -> Shape:
     )
 
 
-def _is_plain(sensor: Sensor) -> bool:
-    return np.count_nonzero(sensor.cov) == len(sensor.measures) and not (sensor.dof or sensor.std_formulas)
+def _noise_powers(variances: Array) -> tuple[int, ...]:
+    """All 0 unless the product of the variances is extreme, so that tuning them compiles nothing anew."""
+    powers = np.clip(np.rint(np.log10(variances)), -300, 300)
+    return tuple(int(power) if np.abs(powers).sum() > 100 else 0 for power in powers)
 
 
-def _gains_when_interpreted(setup: Setup, rule: tuple[float, float] | None) -> bool:
+def _gains_when_interpreted(setup: Setup) -> bool:
     """The general kernel's compiled matrix code beats the interpreter, unless it also has to integrate."""
     system = setup.system
     is_exact = system.linear_motion and system.additive and not system.time_varying
-    return not (system.period or is_exact or rule)
+    return not (system.period or is_exact)
 
 
 def _rule(setup: Setup, options: Any) -> tuple[float, float] | None:

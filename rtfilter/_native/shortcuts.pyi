@@ -1,9 +1,5 @@
-from collections.abc import Sequence
-
 from .._types import Array
-from .core import Program, System
-
-_Places = Sequence[tuple[int, int]]
+from .core import System
 
 class Shortcut:
     taken: int
@@ -12,6 +8,4 @@ class CompiledStep(Shortcut):
     def __init__(self, system: System, work: Array, longest: float, addresses: dict[int, int]) -> None: ...
 
 class InterpretedStep(Shortcut):
-    def __init__(
-        self, system: System, work: Array, longest: float, phases: dict[str, list[tuple[Program, _Places, _Places]]]
-    ) -> None: ...
+    def __init__(self, system: System, longest: float, assembly: object) -> None: ...

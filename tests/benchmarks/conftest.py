@@ -8,7 +8,7 @@ import pytest
 _lines = []
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def report():
     """Adds a line to the table printed at the end."""
     return _lines.append

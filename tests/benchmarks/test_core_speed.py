@@ -27,7 +27,7 @@ def test_cubic_sensor_beside_c(side_by_side, tmp_path, truncation):
 
     np.testing.assert_allclose(ours.run(ts, dy).mean[:, 0], plain(), atol=1e-6)
     work = f"moment, truncation {truncation}, run"
-    side_by_side(work, lambda: ours.run(ts, dy), len(ts), "C loop", plain, faster=1 / 3, rounds=60, before=ours.reset)
+    side_by_side(work, lambda: ours.run(ts, dy), len(ts), "C loop", plain, faster=1 / 2, rounds=60, before=ours.reset)
 
 
 @pytest.mark.parametrize(("call", "target"), [("run", 200), ("step", 80)])

@@ -6,22 +6,15 @@ import msgspec
 import numpy as np
 
 from ..._derive.code import Derivation
-from ..._derive.step.plan import Compute, Plan
+from ..._derive.step.plan import Plan
 from ..._native.core import System
 from ..._native.shortcuts import CompiledStep, InterpretedStep, Shortcut
 from ..._types import Array
 from .. import native, portable
-from .c_source import entries, translation_unit
+from .c_source import entries, translation_unit, uses_rows
+from .interpreter import Assembly
 
-# The code comes folded and without common subexpressions, so most of what -O2 adds would only take time.
-_FLAGS = (
-    "-O1",
-    "-fexpensive-optimizations",
-    "-ffp-contract=fast",
-    "-fopenmp-simd",
-    "-fno-math-errno",
-    "-fno-trapping-math",
-)
+_FLAGS = ("-ffp-contract=fast", "-fopenmp-simd")
 
 
 class _Generated:
@@ -30,16 +23,17 @@ class _Generated:
     def __init__(self, derivation: Derivation) -> None:
         self.derivation = derivation
         self.plan = msgspec.convert(derivation.facts["plan"], Plan)
-        self.prepare = portable.load({"prepare": derivation.codes["prepare"]})["prepare"]
 
     @functools.cached_property
     def addresses(self) -> dict[int, int]:
-        library = native.library(translation_unit(self.plan, self.derivation.codes), _FLAGS)
+        # Only at -O2 do the sums of a matrix product stay in registers.
+        level = "-O2" if uses_rows(self.plan) else "-O1"
+        library = native.library(translation_unit(self.plan, self.derivation.codes), (level, *_FLAGS))
         return {sensor: native.address(library, name) for sensor, name in entries(self.plan).items()}
 
     def work(self, system: System) -> Array:
-        work = np.zeros(self.plan.work_size)
-        work[self.plan.prepared] = system.evaluate(self.prepare, np.empty(0))
+        work, prepare = np.zeros(self.plan.work_size), portable.load({"": self.derivation.codes["prepare"]})[""]
+        work[self.plan.prepared] = system.evaluate(prepare, np.empty(0))
         return work
 
 
@@ -56,9 +50,7 @@ def load(derivation: Derivation, system: System, longest: float, is_native: bool
     generated = _generated[id(derivation)]
     if is_native:
         return CompiledStep(system, generated.work(system), longest, generated.addresses)
-    programs = portable.load(derivation.codes)
-    phases = {
-        name: [(programs[each.code], each.reads, each.writes) for each in statements if isinstance(each, Compute)]
-        for name, statements in generated.plan.phases.items()
-    }
-    return InterpretedStep(system, generated.work(system), longest, phases)
+    # The programs of its functions have registers of their own, so filters cannot share an assembly.
+    assembly = Assembly(generated.plan, derivation.codes, system.sensor_count)
+    assembly.registers[: generated.plan.work_size] = generated.work(system).tolist()
+    return InterpretedStep(system, longest, assembly)

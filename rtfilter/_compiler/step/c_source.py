@@ -8,30 +8,58 @@ from ..._derive.step import plan as arrays
 from ..._derive.step.covariance import MARGIN, TINY
 from ..._derive.step.plan import Call, Combine, Compute, Place, Plan, Statement, padded
 
-_NAMES = ("state", "work", "scalars", "env", "held", "inputs", "reading", "noise", "innovation", "spread")
-_HEAD = "(double *const *restrict arrays, double *restrict work)"
+_NAMES = ("state", "work", "env", "held", "inputs", "reading", "noise", "innovation", "spread", "route->scalars")
+_ROUTE = f"typedef struct {{ double *arrays[{arrays.SCALARS}], scalars[{arrays.VOLUME + 1}]; }} Route;\n"
+_HEAD = "(Route *restrict route, const double *restrict fixed, double *restrict work)"
+_CALL = "(route, fixed, work)"
+_INLINE, _APART = "static inline __attribute__((always_inline))", "static __attribute__((noinline))"
+_MOST_REPEATED = 2000
+"""Operations that may be compiled again for each sensor, so that the estimate can stay in registers."""
+# The code comes folded and without common subexpressions, so these passes would only take time.
+_GCC_TUNING = """#ifndef __clang__
+#pragma GCC optimize("expensive-optimizations,no-tree-dse,no-dse,no-tree-pre,no-gcse,no-schedule-insns2")
+#pragma GCC optimize("no-tree-slp-vectorize,no-tree-loop-distribute-patterns")
+#endif
+"""
+_COMPARISONS = {"less": "<", "less_equal": "<="}
 _WITHOUT_CALLS = ("add", "subtract", "multiply", "divide", "negate", "sqrt", "fabs", "less", "less_equal", *SOURCES)
 
 
 def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
-    here = Path(__file__).parent
-    parts = [(here.parent / "formula_math.h").read_text()]
-    if any(isinstance(statement, Call) for statement in plan.phases["finish"]):
+    here, fixed = Path(__file__).parent, set(plan.prepared)
+    parts = [_GCC_TUNING, (here.parent / "formula_math.h").read_text(), _ROUTE]
+    has_rows = uses_rows(plan)
+    if has_rows:
         parts += [f"#define MARGIN {MARGIN}\n#define TINY {TINY}\n", (here / "rows.h").read_text()]
+    shared = sum(code.operations for name, code in codes.items() if name.startswith(("predict", "inspect", "finish")))
+    is_joined = not has_rows and shared * (len(entries(plan)) - 1) <= _MOST_REPEATED
     for name, statements in plan.phases.items():
         parts += [
-            _function(statement, codes[statement.code]) for statement in statements if isinstance(statement, Compute)
+            _function(each, codes[each.code], set() if has_rows else fixed)
+            for each in statements
+            if isinstance(each, Compute)
         ]
         body = "".join(map(_statement, statements))
-        parts.append(f"static __attribute__((noinline)) int {name}{_HEAD} {{\n{body}return 1;\n}}\n")
+        parts.append(f"{_INLINE if is_joined else _APART} int {name}{_HEAD} {{\n{body}return 1;\n}}\n")
+    memory = f"route->arrays[{arrays.WORK}]"
+    room = f"*fixed = 0, *work = {memory}" if has_rows else f"*fixed = {memory}, work[{plan.work_size}]"
+    inspection = f"inspect{_CALL}"
+    if plan.conditioning_at is not None:
+        inspection = (
+            f"((0 < work[{plan.conditioning_at}] && work[{plan.conditioning_at}] < {0.1 / MARGIN}) || {inspection})"
+        )
     for sensor, name in entries(plan).items():
-        update = "" if sensor < 0 else f" && update_{sensor}(arrays, work)"
+        update = "" if sensor < 0 else f" && update_{sensor}{_CALL}"
         parts.append(
-            f"int {name}(double *const *arrays) {{\ndouble *work = arrays[{arrays.WORK}];\n"
-            f"return (arrays[{arrays.SCALARS}][{arrays.SPAN}] > 0 ? predict(arrays, work) : stay(arrays, work))"
-            f"{update} && finish(arrays, work);\n}}\n"
+            f"int {name}(Route *route) {{\ndouble {room};\n"
+            f"return (route->scalars[{arrays.SPAN}] > 0 ? predict{_CALL} : stay{_CALL}){update}"
+            f" && {inspection} && finish{_CALL};\n}}\n"
         )
     return "".join(parts)
+
+
+def uses_rows(plan: Plan) -> bool:
+    return any(isinstance(statement, Call) for statement in plan.phases["finish"])
 
 
 def entries(plan: Plan) -> dict[int, str]:
@@ -42,7 +70,7 @@ def entries(plan: Plan) -> dict[int, str]:
 
 def _statement(statement: Statement) -> str:
     if isinstance(statement, Compute):
-        return f"if (!{statement.code}(arrays, work)) return 0;\n"
+        return f"if (!{statement.code}{_CALL}) return 0;\n"
     if isinstance(statement, Combine):
         return _combination(statement)
     arguments = ", ".join(
@@ -52,7 +80,7 @@ def _statement(statement: Statement) -> str:
 
 
 def _pointer(place: Place) -> str:
-    return f"{'work' if place[0] == arrays.WORK else f'arrays[{place[0]}]'} + {place[1]}"
+    return f"{'work' if place[0] == arrays.WORK else f'route->arrays[{place[0]}]'} + {place[1]}"
 
 
 def _combination(combine: Combine) -> str:
@@ -65,23 +93,25 @@ def _combination(combine: Combine) -> str:
     return f"LOOP(t, 0, TILES({combine.width})) {{\ndouble *tile = work + t * LANES;\n{''.join(lines)}}}\n"
 
 
-def _function(compute: Compute, code: Code) -> str:
-    used = sorted({array for array, _ in compute.reads + compute.writes} - {arrays.WORK, arrays.REQUIRED})
-    head = "".join(f"double *const {_NAMES[array]} = arrays[{array}];\n" for array in used)
+def _function(compute: Compute, code: Code, fixed: set[int]) -> str:
+    used = sorted(
+        {array for array, _ in compute.reads + compute.writes} - {arrays.WORK, arrays.SCALARS, arrays.REQUIRED}
+    )
+    head = "".join(f"double *const {_NAMES[array]} = route->arrays[{array}];\n" for array in used)
     for index, table in enumerate(code.tables):
         head += f"static const double table_{index}[] = {{{', '.join(map(_literal, table))}}};\n"
-    body = _body(compute, code)
+    body = _body(compute, code, fixed)
     if not compute.points:
-        return f"static inline int {compute.code}{_HEAD} {{\n{head}{body}return 1;\n}}\n"
+        return f"{_INLINE} int {compute.code}{_HEAD} {{\n{head}{body}return 1;\n}}\n"
     # Whole vectors of points cost no more than a part of one, unless each point calls a function.
     count = padded(compute.points) if all(name in _WITHOUT_CALLS for name, _, _ in code.steps) else compute.points
     return (
-        f"static __attribute__((noinline)) int {compute.code}{_HEAD} {{\n{head}"
+        f"{_APART} int {compute.code}{_HEAD} {{\n{head}"
         f"#pragma omp simd simdlen(LANES)\nfor (long k = 0; k < {count}; k++) {{\n{body}}}\nreturn 1;\n}}\n"
     )
 
 
-def _body(compute: Compute, code: Code) -> str:
+def _body(compute: Compute, code: Code, fixed: set[int]) -> str:
     """Values are read late and written early, which spares registers."""
     lines: list[str] = []
     unread = {compute.reads[a]: value for value, (name, a, _) in enumerate(code.steps) if name == "argument"}
@@ -90,7 +120,8 @@ def _body(compute: Compute, code: Code) -> str:
         writes[value].append(place)
 
     def cell(place: Place, is_row: bool) -> str:
-        return f"{_NAMES[place[0]]}[{place[1]}{' + k' * is_row}]"
+        is_fixed = place[0] == arrays.WORK and place[1] in fixed
+        return f"{'fixed' if is_fixed else _NAMES[place[0]]}[{place[1]}{' + k' * is_row}]"
 
     def fetch(place: Place) -> None:
         if place in unread:
@@ -112,7 +143,8 @@ def _body(compute: Compute, code: Code) -> str:
         for place in writes[value]:
             result = operand(value)
             if place[0] == arrays.REQUIRED:
-                lines.append(f"if (__builtin_expect({result} == 0, 0)) return 0;\n")
+                holds = f"{operand(a)} {_COMPARISONS[name]} {operand(b)}" if name in _COMPARISONS else f"{result} != 0"
+                lines.append(f"if (__builtin_expect(!({holds}), 0)) return 0;\n")
             else:
                 fetch(place)
                 lines.append(f"{cell(place, compute.points > 0)} = {result};\n")

@@ -1,6 +1,7 @@
 """What a step does to its covariance, and the form of it in which every entry is a node."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, TypeAlias
 
 from ..graph import Node
 from . import matrices as mx
@@ -8,11 +9,14 @@ from .limits import Limits
 from .matrices import Matrix, Vector
 
 SHARPEST = 1e5
-"""A component's predicted variance over its noise. P - c c' / s loses as many digits as this has."""
+"""The sum of the components' predicted variances over their noises. P - c c' / s loses as many digits as this has."""
 MARGIN = 1e-8
 """The least eigenvalue of the correlations that counts as well conditioned."""
 TINY = 1e-300
 """Added to each variance in a factorisation, so that a state may be known exactly."""
+
+Widening: TypeAlias = Callable[[int, Node, Node], Node]
+"""What to add to a component's noise, from its index, its innovation and that innovation's variance."""
 
 
 class Fusion(NamedTuple):
@@ -22,6 +26,8 @@ class Fusion(NamedTuple):
     """Of each component, given those before it."""
     spreads: Vector
     """Their variances."""
+    sharpness: Node | None = None
+    """A bound on the factor by which the variance in any direction has shrunk."""
 
 
 class Cloud(NamedTuple):
@@ -65,6 +71,8 @@ class ScalarCovariance:
 
     def __init__(self, entries: Matrix, limits: Limits) -> None:
         self.entries, self.limits = entries, limits
+        self.widen: Widening | None = None
+        """Heavy tails, for the updates that follow."""
 
     def variances(self) -> Vector:
         return mx.diagonal(self.entries)
@@ -118,16 +126,16 @@ class ScalarCovariance:
 
     def _condition(self, cross: Matrix, joint: Matrix, misses: Vector, noises: Vector) -> Fusion:
         count = len(misses)
-        upper, ratios = eliminate([[*a, *b, c] for a, b, c in zip(joint, cross, misses, strict=True)])
+        upper, ratios = eliminate([[*a, *b, c] for a, b, c in zip(joint, cross, misses, strict=True)], self.widen)
         spreads, innovations = mx.diagonal(upper), [row[-1] for row in upper]
-        limit_sharpness(self.limits, mx.diagonal(joint), spreads, noises)
+        sharpness = limit_sharpness(self.limits, mx.diagonal(joint), spreads, noises)
         crosses, gains = (mx.transposed([row[count:-1] for row in rows]) for rows in (upper, ratios))
         old = self.entries
         self.entries = mx.symmetric(len(old), lambda i, j: mx.dot([-c for c in crosses[i]], gains[j], old[i][j]))
-        return Fusion(mx.times(gains, innovations), innovations, spreads)
+        return Fusion(mx.times(gains, innovations), innovations, spreads, sharpness)
 
 
-def eliminate(rows: Matrix) -> tuple[Matrix, Matrix]:
+def eliminate(rows: Matrix, widen: Widening | None = None) -> tuple[Matrix, Matrix]:
     """Gauss's elimination on a symmetric matrix and any columns after it. Also returns each row over its pivot."""
     upper: Matrix = []
     ratios: Matrix = []
@@ -136,13 +144,17 @@ def eliminate(rows: Matrix) -> tuple[Matrix, Matrix]:
         kept = [
             mx.dot(weights, [earlier[j] for earlier in upper], row[j]) if upper else row[j] for j in range(i, len(row))
         ]
+        if widen:
+            kept[0] = kept[0] + widen(i, kept[-1], kept[0])
         upper.append([row[i].graph.zero] * i + kept)
         inverse = 1 / kept[0]
         ratios.append([entry * inverse for entry in upper[-1]])
     return upper, ratios
 
 
-def limit_sharpness(limits: Limits, predicted: Vector, spreads: Vector, noises: Vector) -> None:
-    for alone, spread, noise in zip(predicted, spreads, noises, strict=True):
-        limits.at_most(alone, SHARPEST * noise)
-        limits.below(0.5 * noise, spread)
+def limit_sharpness(limits: Limits, predicted: Vector, spreads: Vector, noises: Vector) -> Node:
+    for spread in spreads:
+        limits.below(0, spread)
+    sharpness = limits.graph.sum(alone / noise for alone, noise in zip(predicted, noises, strict=True))
+    limits.at_most(sharpness, SHARPEST)
+    return sharpness

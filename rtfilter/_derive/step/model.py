@@ -33,6 +33,7 @@ class Model:
         self.typed_motion = [formulas.node(tree) for tree in model.typed_motion]
         """A rotation has its body rate here, or the four entries of its next quaternion."""
         self._typed_noise = [[formulas.node(tree) for tree in row] for row in model.typed_noise]
+        self._measures: dict[int, Linearisation] = {}
         self.is_additive = not depends(flat(self._typed_noise), [*formulas.states, *flat(self.anchors)])
 
     @functools.cached_property
@@ -50,7 +51,13 @@ class Model:
         return self.motion.is_affine and self.is_additive and not self.rotations
 
     def measures(self, sensor: int) -> Linearisation:
-        return self._linearise(self.formulas.measures[sensor])
+        if sensor not in self._measures:
+            self._measures[sensor] = self._linearise(self.formulas.measures[sensor])
+        return self._measures[sensor]
+
+    def stds(self, sensor: int) -> Vector:
+        """Empty unless they are formulas."""
+        return self._about_anchors(self.formulas.stds[sensor])
 
     def at(self, point: Point, time: Node, *matrices: Matrix) -> list[Matrix]:
         """Matrices of formulas, taken at this point and time."""

@@ -19,6 +19,10 @@ FINEST_SPREAD = 1e-8
 """A standard deviation beside its mean, below which rounding blurs the sigma points."""
 MOST_NOISE = 0.25
 """The noise of a step beside the variance before it. More would have to enter along the way."""
+MOST_CURVATURE = 0.01
+"""How far a step may bend a sigma point off the tangent, in standard deviations. More would need points placed anew."""
+MOST_LEARNT = 0.5
+"""By how much one update may cut a rotation's mean squared error. More calls for an iterated update."""
 
 PointFunction: TypeAlias = Callable[[Point, Limits], Vector]
 
@@ -74,6 +78,7 @@ class Step:
         is_angle = model.formulas.config.sensors[sensor].is_angle
         (expected,), slopes = model.at(self.mean, time, [measures.values], measures.slopes)
         misses = [wrapped(z - h) if wraps else z - h for z, h, wraps in zip(reading, expected, is_angle, strict=True)]
+        doubts = [] if measures.is_affine else self._doubts()
         if self.rule and not measures.is_affine:
             cloud = self._cloud(
                 lambda point, limits: self._at(point, time, model.formulas.measures[sensor], limits), expected, is_angle
@@ -81,6 +86,8 @@ class Step:
             fusion = self.cov.fuse_cloud(cloud, misses, noises)
         else:
             fusion = self.cov.fuse(slopes, misses, noises)
+        for before, after in zip(doubts, self._doubts() if doubts else [], strict=True):
+            self.limits.at_most(before - after, MOST_LEARNT)
         self.correct(fusion.move, self.limits)
         return fusion
 
@@ -89,9 +96,16 @@ class Step:
         self._settle(move, limits, None, lambda e: _turn_back(e, limits))
 
     def check(self) -> None:
+        self.check_finite()
+        self.cov.check()
+
+    def check_finite(self) -> None:
         values = [*self.mean.coordinates, *flat(self.mean.anchors), *self.cov.variances()]
         self.limits.below(magnitude(self.model.graph.sum(values)), math.inf)
-        self.cov.check()
+
+    def _doubts(self) -> Vector:
+        """Each rotation's mean squared error."""
+        return [self.model.graph.sum(self.cov.variances()[at : at + 3]) for at in self.model.rotations]
 
     def _settle(
         self, move: Vector, limits: Limits | None, noise: Matrix | None, block_of: Callable[[Vector], Matrix]
@@ -144,9 +158,19 @@ class Step:
             end, moves, bends = motion.runge_kutta(rates, start.coordinates, time, span)
             limit_swings(limits, samples, len(absolute))
             motion.limit_bends(limits, moves, bends, flow.deviations)
+            self._limit_curvature(start, time, span, flow.deviations, limits)
             return end
 
         self._follow(path, flow.motion.end, (False,) * model.n, rest)
+
+    def _limit_curvature(self, point: Point, time: Node, span: Node, deviations: Vector, limits: Limits) -> None:
+        model = self.model
+        (central,), slopes = model.at(self.mean, time, [model.motion.values], model.motion.slopes)
+        offset = [x - mean for x, mean in zip(point.coordinates, self.mean.coordinates, strict=True)]
+        drift = self._at(point, time, model.typed_motion, limits)
+        for rate, middle, row, deviation in zip(drift, central, slopes, deviations, strict=True):
+            if rate is not middle:
+                limits.at_most(span * magnitude(rate - mx.dot(row, offset, middle)), MOST_CURVATURE * deviation)
 
     def _follow(self, function: PointFunction, centre: Point, is_angle: tuple[bool, ...], noise: Matrix) -> None:
         """The function gives each rotation as a turn from the centre's anchor, so points are averaged on the group."""

@@ -11,11 +11,11 @@ from ..graph import Graph, Node, reachable
 from .limits import Limits
 from .matrices import Vector
 
-# The arrays, in the order of the table in cython_kernels/shortcuts/shortcut.pxd.
-STATE, WORK, SCALARS, ENV, HELD, INPUTS, READING, NOISE, INNOVATION, SPREAD = range(10)
+# The arrays, in the order of a Route in cython_kernels/shortcuts/shortcut.pxd.
+STATE, WORK, ENV, HELD, INPUTS, READING, NOISE, INNOVATION, SPREAD, SCALARS = range(10)
 REQUIRED = -1
 """In place of an array: the step is declined if the value is 0."""
-THEN, SPAN, NOW, GATE, NIS = range(5)
+THEN, SPAN, NOW, GATE, NIS, LIKELIHOOD, VOLUME = range(7)
 """The places in SCALARS."""
 
 Place: TypeAlias = tuple[int, int]
@@ -57,7 +57,7 @@ Statement: TypeAlias = Compute | Combine | Call
 
 
 class Plan(msgspec.Struct):
-    """A step is `predict` or `stay`, then `update_I` for a reading of sensor I, then `finish`.
+    """A step is `predict` or `stay`, then `update_I` for a reading of sensor I, then `inspect` and `finish`.
 
     Only `finish` writes the state, and only once nothing can decline the step.
     """
@@ -66,6 +66,8 @@ class Plan(msgspec.Struct):
     work_size: int
     prepared: list[int]
     """Where in WORK the outputs of the code `prepare` go. It runs once, on the environment."""
+    conditioning_at: int | None
+    """A place in WORK with a bound on 1 over the correlations' least eigenvalue. A low one can spare `inspect`."""
 
 
 class _Segment(NamedTuple):
@@ -160,9 +162,9 @@ class Planner:
         ]
         self._segments, self.limits.conditions = [_Segment([], [], [], 0)], []
 
-    def finish(self) -> Plan:
+    def finish(self, conditioning_at: int | None) -> Plan:
         self.codes["prepare"] = self.graph.code(self._prepared.values(), 0)
-        return Plan(self._phases, padded(self._work_size), list(self._prepared))
+        return Plan(self._phases, padded(self._work_size), list(self._prepared), conditioning_at)
 
     def _keep(self, node: Node, home: int, kept: dict[Node, Place]) -> Place:
         """Where later segments find a value."""

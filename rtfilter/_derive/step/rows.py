@@ -18,7 +18,7 @@ class Rows(NamedTuple):
     """A matrix in WORK, with room for whole tiles both ways. What lies in the padding never reaches a true entry."""
 
     start: int
-    count: int
+    height: int
     width: int
 
     @property
@@ -33,7 +33,7 @@ class Rows(NamedTuple):
         return self.start + row * self.stride + column
 
     def diagonal(self) -> list[int]:
-        return [self.at(i, i) for i in range(self.count)]
+        return [self.at(i, i) for i in range(self.height)]
 
 
 class RowCovariance:
@@ -145,17 +145,17 @@ class RowCovariance:
 
     def _factor(self, matrix: Rows, with_margin: bool = False) -> tuple[Rows, Rows, Rows]:
         """The rows after elimination, the same over their pivots, and the pivots' inverses."""
-        size = matrix.count
+        size = matrix.height
         upper, ratios = self._reuse("upper", size, size), self._reuse("ratios", size, size)
         inverses = self._reuse("inverses", 1, size)
         self._run(Call("factor", [upper.place, ratios.place, inverses.place, matrix.place, size, int(with_margin)]))
         return upper, ratios, inverses
 
     def _condition(self, cross: Rows, joint: Rows, misses: Vector, noises: Vector) -> Fusion:
-        planner, m, n = self.planner, cross.count, self.n
+        planner, m, n = self.planner, cross.height, self.n
         upper, ratios, inverses = self._factor(joint)
         spreads = planner.read(WORK, upper.diagonal())
-        limit_sharpness(planner.limits, planner.read(WORK, joint.diagonal()), spreads, noises)
+        sharpness = limit_sharpness(planner.limits, planner.read(WORK, joint.diagonal()), spreads, noises)
         innovations: Vector = []
         for k, miss in enumerate(misses):
             weights = [-ratio for ratio in planner.read(WORK, [ratios.at(j, k) for j in range(k)])]
@@ -167,7 +167,7 @@ class RowCovariance:
             Call("downdate", [self.cov.place, cross.place, gains.place, m, n]),
             Call("mirror", [self.cov.place, n]),
         )
-        return Fusion(planner.read(WORK, range(move.start, move.start + n)), innovations, spreads)
+        return Fusion(planner.read(WORK, range(move.start, move.start + n)), innovations, spreads, sharpness)
 
     def _spread(self, cloud: Cloud, result: Rows, start: Rows | None) -> tuple[Rows, Rows, Vector]:
         """Puts the function's covariance in `result`. Returns the offsets, the deviations and the mean's shift."""
@@ -202,9 +202,9 @@ def _apply(
     """result = start + weights source. If `upper`, what lies below the diagonal may be left out."""
     if not isinstance(weights, Rows):
         return Combine(result.start, start.start if start else None, source.start, source.width, weights)
-    sizes = [weights.count, weights.width, source.width, int(upper)]
+    sizes = [weights.height, weights.width, source.width, int(upper)]
     return Call("multiply", [result.place, start.place if start else None, weights.place, source.place, *sizes])
 
 
 def _transpose(source: Rows, result: Rows) -> Statement:
-    return Call("transpose", [result.place, source.place, source.count, source.width])
+    return Call("transpose", [result.place, source.place, source.height, source.width])

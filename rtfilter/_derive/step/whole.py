@@ -1,6 +1,7 @@
 """Lays the phases of a step out over a kernel's state, as a plan."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import msgspec
@@ -10,25 +11,38 @@ from ..formulas import Formulas, flat
 from ..graph import Node, leaves_of
 from . import matrices as mx
 from . import plan
+from .blocks import independent_groups
 from .covariance import ScalarCovariance
 from .limits import UnsuitedError
 from .model import Model, Point
 from .phases import Rule, Step
 from .plan import SCALARS, STATE, WORK, Planner
 from .rows import RowCovariance
+from .tails import Student, Tails
 
 MOST_NODES = 120_000
+# Straight-line code costs about the sum of the cubes of the independent groups' sizes.
+_CHEAP_AS_SCALARS = 220
+_CHEAP_WITH_POINTS = 30
+_MOST_AS_SCALARS = 1800
+_GAIN_OF_ROWS = 5
+_LARGEST_VOLUME = 1e250
 
 
 class Shape(msgspec.Struct, frozen=True):
     """All that the plan depends on but the formulas."""
 
-    in_rows: bool
-    """Whether the covariance is rows for vector registers, or else scalars."""
+    may_use_rows: bool
+    """Whether a large covariance may be rows for vector registers."""
     most_operations: int
     rule: tuple[float, float] | None
     sensors: tuple[int, ...]
     """Those that get an update."""
+    tails: tuple[Tails | None, ...]
+    noise_powers: tuple[tuple[int, ...], ...]
+    """For each component, a power of ten near its variance."""
+    prior_links: tuple[tuple[int, ...], ...]
+    """Sets of states that the prior correlates."""
     anchors_at: int
     veto_at: int | None
     """A place in the state that must hold 0."""
@@ -48,7 +62,7 @@ def derive(formulas: Formulas, shape: Shape) -> Derivation:
         for sensor in shape.sensors:
             layout.update(sensor)
         layout.finish()
-        facts: dict[str, Any] = {"plan": msgspec.to_builtins(layout.planner.finish())}
+        facts: dict[str, Any] = {"plan": msgspec.to_builtins(layout.planner.finish(layout.conditioning_at))}
         codes = layout.planner.codes
         if sum(code.operations for name, code in codes.items() if name != "prepare") <= shape.most_operations:
             return Derivation(codes, facts)
@@ -64,23 +78,33 @@ class _Layout:
         n, formulas, config = model.n, model.formulas, model.formulas.config
         self.model, self.shape, self.planner = model, shape, Planner(model.graph, n)
         self.plain = [i for i in range(n) if i not in model.turning]
-        self.upper = [(i, j) for i in range(n) for j in range(i, n)]
+        mixed = set(range(len(config.sensors))) - set(shape.sensors)
+        self.groups = [0] * n if shape.rule else independent_groups(model, shape.prior_links, mixed)
+        self.upper = [(i, j) for i in range(n) for j in range(i, n) if self.groups[i] == self.groups[j]]
         self.mean_in_state = [*self.plain, *range(shape.anchors_at, shape.anchors_at + 4 * len(model.rotations))]
         self.mean_in_work = self._room(len(self.mean_in_state))
         given_count = max(len(sensor.given) + 4 * len(sensor.rotations) for sensor in config.sensors)
         self.given = formulas.env[config.model.given_slot :][:given_count]
         self.span = formulas.env[config.model.dt_slot :][: config.model.dt_slot >= 0]
         constant = leaves_of(formulas.env) & ~leaves_of([formulas.time, *formulas.changing])
-        self.rows = RowCovariance(self.planner, n, ~constant) if shape.in_rows else None
+        self.rows = RowCovariance(self.planner, n, ~constant) if self._prefers_rows() else None
         self.cov_in_work = self._room(0 if self.rows else len(self.upper))
+        is_floor = all((i == j) == (d.number != 0) for i, row in enumerate(model.noise) for j, d in enumerate(row))
+        is_vouched = is_floor and formulas.discrete and not (model.rotations or shape.rule)
+        self.conditioning_at = self.planner.reserve(1) if is_vouched else None
+        """Noise of its own on every state keeps a predicted covariance above it, and so far from singular."""
 
     def advance(self, name: str, moves: bool) -> None:
         planner, bindings = self.planner, self._bindings(is_update=False)
         step = self._take_up(STATE)
-        if self.shape.veto_at is not None:
-            planner.limits.at_most(mx.magnitude(*planner.read(STATE, [self.shape.veto_at])), 0)
+        planner.limits.at_most(self._stray(), 0)
+        (then, span), start = planner.read(SCALARS, [plan.THEN, plan.SPAN]), step.mean
         if moves:
-            step.predict(*planner.read(SCALARS, [plan.THEN, plan.SPAN]))
+            step.predict(then, span)
+        if self.conditioning_at is not None:
+            ((floors,),) = self.model.at(start, then, [mx.diagonal(self.model.noise)])
+            bound = mx.dot(step.cov.variances(), [1 / q for q in floors]) if moves else planner.graph.lift(math.inf)
+            planner.write(WORK, [self.conditioning_at], [bound])
         self._put_down(step)
         planner.end_phase(name, bindings)
 
@@ -89,26 +113,66 @@ class _Layout:
         components = range(len(self.model.formulas.measures[sensor]))
         now, gate = planner.read(SCALARS, [plan.NOW, plan.GATE])
         step = self._take_up(WORK)
-        fusion = step.update(sensor, now, planner.read(plan.READING, components), planner.read(plan.NOISE, components))
+        noises = planner.read(plan.NOISE, components)
+        if stds := self.model.stds(sensor):
+            ((stds,),) = self.model.at(step.mean, now, [stds])
+            noises = [noise * (std * std) for noise, std in zip(noises, stds, strict=True)]
+            for noise in noises:
+                planner.limits.below(0, noise)
+                planner.limits.below(noise, math.inf)
+        tails = self.shape.tails[sensor]
+        if tails and isinstance(step.cov, ScalarCovariance):
+            step.cov.widen = student = Student(tails, noises)
+        fusion = step.update(sensor, now, planner.read(plan.READING, components), noises)
         nis = mx.dot([miss * miss for miss in fusion.innovations], [1 / spread for spread in fusion.spreads])
+        likelihood = student.likelihood if tails else -0.5 * nis - 0.5 * len(components) * math.log(2 * math.pi)
+        # In units of a power of ten near each noise, the product of many spreads stays within range.
+        units = [10.0**power for power in self.shape.noise_powers[sensor]]
+        spreads = student.spreads if tails else fusion.spreads
+        volume = math.prod((s * (1 / unit) for s, unit in zip(spreads, units, strict=True)), start=planner.graph.one)
+        likelihood = likelihood - 0.5 * sum(map(math.log, units))
+        planner.limits.below(1 / _LARGEST_VOLUME, volume)
+        planner.limits.below(volume, _LARGEST_VOLUME)
         planner.limits.below(nis, gate)
+        if self.conditioning_at is not None and fusion.sharpness:
+            (bound,) = planner.read(WORK, [self.conditioning_at])
+            planner.write(WORK, [self.conditioning_at], [bound * fusion.sharpness])
         planner.write(plan.INNOVATION, components, fusion.innovations)
         planner.write(plan.SPREAD, components, fusion.spreads)
-        planner.write(SCALARS, [plan.NIS], [nis])
+        planner.write(SCALARS, [plan.NIS, plan.LIKELIHOOD, plan.VOLUME], [nis, likelihood, volume])
         self._put_down(step)
         planner.end_phase(f"update_{sensor}", bindings)
 
     def finish(self) -> None:
         planner, n = self.planner, self.model.n
-        self._take_up(WORK).check()
+        self._take_up(WORK).cov.check()
+        planner.end_phase("inspect", {})
+        self._take_up(WORK).check_finite()
         planner.then()
         step = self._take_up(WORK)
         planner.write(STATE, self.mean_in_state, self._entries(step.mean))
         if isinstance(step.cov, ScalarCovariance):
-            planner.write(STATE, range(n, n + n * n), flat(step.cov.entries))
+            for i, j in dict.fromkeys(sorted([*self.upper, *((j, i) for i, j in self.upper)])):
+                planner.write(STATE, [n + i * n + j], [step.cov.entries[i][j]])
         elif self.rows:
             self.rows.store()
         planner.end_phase("finish", {})
+
+    def _prefers_rows(self) -> bool:
+        cost = sum(size**3 for size in Counter(self.groups).values())
+        if not self.shape.may_use_rows or any(self.shape.tails[sensor] for sensor in self.shape.sensors):
+            return False
+        if self.shape.rule:
+            return cost > _CHEAP_WITH_POINTS
+        return cost > max(_CHEAP_AS_SCALARS, min(_MOST_AS_SCALARS, self.model.n**3 / _GAIN_OF_ROWS))
+
+    def _stray(self) -> Node:
+        """The sum of the squares of what must be zero in the state: the veto, and covariances between groups."""
+        n, groups = self.model.n, [0] * self.model.n if self.rows else self.groups
+        rows = [[n + i * n + j for j in range(i, n) if groups[i] != groups[j]] for i in range(n)]
+        rows[0] += [] if self.shape.veto_at is None else [self.shape.veto_at]
+        values = [self.planner.read(STATE, row) for row in rows if row]
+        return self.planner.graph.sum(mx.dot(row, row) for row in values)
 
     def _room(self, count: int) -> range:
         start = self.planner.reserve(count)
@@ -128,7 +192,7 @@ class _Layout:
             return Step(self.model, mean, self.rows, planner.limits, rule, planner.new_leaves)
         places = [n + i * n + j for i, j in self.upper] if array == STATE else self.cov_in_work
         entries = dict(zip(self.upper, planner.read(array, places), strict=True))
-        cov = ScalarCovariance(mx.symmetric(n, lambda i, j: entries[i, j]), planner.limits)
+        cov = ScalarCovariance(mx.symmetric(n, lambda i, j: entries.get((i, j), planner.graph.zero)), planner.limits)
         return Step(self.model, mean, cov, planner.limits, rule, planner.new_leaves)
 
     def _put_down(self, step: Step) -> None:
