@@ -72,7 +72,7 @@ cdef class DirectFilter(DensityKernel):
         memcpy(cov, self.state + n, n * n * sizeof(double))
         transform_cov(n, to_z.axes, cov, NULL, work)
         for i in range(n):
-            self.reach[i] = 4 * sqrt(cov[i * n + i] + min(left, 1)) + 1e-10 * fabs(gauge.centre[i])
+            self.reach[i] = 4 * sqrt(cov[i * n + i] + min(left, 1)) + 1e-4 * fabs(gauge.centre[i])
         self.read_gauge(gauge, t)
 
     cdef void read_gauge(self, Gauge* gauge, double t) noexcept nogil:
@@ -100,6 +100,7 @@ cdef class DirectFilter(DensityKernel):
     cdef double longest_substep(self, const Gauge* start, double left) noexcept nogil:
         cdef int n = self.n, attempts = 40, i
         cdef double h = min(left, self.longest), rate = 0, squared = 0, turn = LONGEST_ARC, per_cell, steepness = 0
+        cdef double rounding
         cdef double[2] at_centre
         cdef Potential potential
         self.secant(self.force, start.centre, potential.Q, potential.p)
@@ -116,13 +117,27 @@ cdef class DirectFilter(DensityKernel):
         # Assumption 3 was checked round the prior. It must still hold here.
         self.force.run(start.centre, self.system.env, at_centre)
         for i in range(n):
-            if h * self.reach[i] * fabs(at_centre[i] - potential.p[i]) > CURVATURE_TOLERANCE * (
-                1 + 1e-9 * h * self.reach[i] * fabs(at_centre[i])
-            ):
+            rounding = 1e-12 * (fabs(at_centre[i]) + rate * rate * (fabs(start.centre[0]) + fabs(start.centre[n - 1])))
+            if h * self.reach[i] * (fabs(at_centre[i] - potential.p[i]) - rounding) > CURVATURE_TOLERANCE:
                 self.lattice.window.doubt = 1
         if self.system.time_varying:
             h = self.flow.substep(self.state, self.state + n, start.t, h, &attempts)
+            h /= pow(max(self.slide(start, h / 2), self.slide(start, h), 1), 1.0 / (self.order + 2))
         return left / rint(left / h + 0.499999) if left < 1e6 * h else h
+
+    cdef double slide(self, const Gauge* start, double h) noexcept nogil:
+        """How far a changing F alone moves the mean's z. Far from the origin that dwarfs what the series leaves out."""
+        cdef int n = self.n
+        cdef Chart to_x = identity_chart(n), to_z = identity_chart(n)
+        cdef double[4] root
+        cdef double[2] x, z
+        memcpy(to_x.axes, start.root, n * n * sizeof(double))
+        map_point(n, &to_x, start.centre, x)
+        self.system.env[0] = start.t + h
+        self.root.run(x, self.system.env, root)
+        invert(n, root, to_z.axes)
+        map_point(n, &to_z, x, z)
+        return max(fabs(z[0] - start.centre[0]), fabs(z[n - 1] - start.centre[n - 1]))
 
     cdef Exponent fundamental_solution(self, const Gauge* start, double h) noexcept nogil:
         cdef Potential[HIGHEST_ORDER] series

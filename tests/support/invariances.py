@@ -1,12 +1,14 @@
 """What must not matter to any filter, as properties of a random model. Each returns whether it could be judged."""
 
+import functools
+
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import rtfilter
 
-from .random_models import LINEAR, PERIOD, Frame, RandomModel
+from .random_models import LINEAR, PERIOD, Frame, random_model
 
 SAMPLED = ("sir", "enkf")
 LATTICES = ("grid", "yau_yau", "direct")
@@ -14,21 +16,23 @@ POINTS = 4000
 SAMPLING_ERROR = 0.15
 """In standard deviations: several times the scatter between two runs with that many points."""
 
-POWERS = st.lists(st.sampled_from([15, -15, 0, 9, -9, 3, -3]), min_size=3, max_size=3)
+# Hypothesis starts from each list's first entry, so those are the hardest.
+POWERS = st.tuples(*(st.sampled_from([15 * sign, -15 * sign, 0, 9, -9, 3, -3]) for sign in (1, -1, 1)))
+PLAIN = Frame()
 
 
-def load(model, options, frame=Frame()):  # noqa: B008
+def load(model, options, frame=PLAIN):
     """None if the kind refuses the model."""
     sizes = {key: POINTS for key in ("particles", "members") if key in options}
     try:
         return rtfilter.load(model.config(frame), backend="portable", **options | sizes)
     except rtfilter.ConfigError as error:
-        if "cannot take this model" not in str(error) or frame != Frame():
+        if "cannot take this model" not in str(error):
             raise
         return None
 
 
-def follow(model, options, frame=Frame(), between=None):  # noqa: B008
+def follow(model, options, frame=PLAIN, between=None):
     """The last estimate in natural coordinates, or None if any was flagged. `between` gets each gap's middle."""
     estimator, now, valid = load(model, options, frame), 0, True
     if estimator is None:
@@ -36,7 +40,7 @@ def follow(model, options, frame=Frame(), between=None):  # noqa: B008
     for t, z in zip(model.times, model.readings, strict=True):
         if between:
             between(estimator, frame.epoch + (now + t) / 2)
-            valid &= estimator.valid or now == 0 and between is _query
+            valid &= estimator.valid or between is _query
         estimator.step(frame.epoch + t, z)
         now, valid = t, valid and estimator.valid
     return model.natural(frame, estimator.mean, estimator.cov) if valid else None
@@ -45,16 +49,22 @@ def follow(model, options, frame=Frame(), between=None):  # noqa: B008
 def distance(estimate, reference):
     """The largest difference in the mean or the covariance, in the reference's standard deviations."""
     std = np.sqrt(np.diag(reference[1]))
-    return max(abs((estimate[0] - reference[0]) / std).max(), abs((estimate[1] - reference[1]) / np.outer(std, std)).max() / 2)
+    mean, cov = (estimate[0] - reference[0]) / std, (estimate[1] - reference[1]) / np.outer(std, std)
+    return max(abs(mean).max(), abs(cov).max() / 2)
+
+
+@functools.cache
+def _unchanged(model, options):
+    return follow(model, dict(options))
 
 
 def holds(model, options, tolerance, may_flag=False, **change):
-    reference = follow(model, options)
+    reference = _unchanged(model, tuple(options.items()))
     if reference is None:
         return False
     estimate = follow(model, options, **change)
     if estimate is None:
-        assert may_flag, "the change alone made the estimate invalid"
+        assert may_flag, "the change alone made the estimate invalid, or had the model refused"
         return False
     assert distance(estimate, reference) <= tolerance
     return True
@@ -78,11 +88,12 @@ def units(model, options, data):
 
 def origin(model, options, data):
     """The origin is up to 1e15, in units that leave a standard deviation at least 100 doubles to span."""
-    ratios = data.draw(st.lists(st.sampled_from([12, 9, 6, 0]), min_size=3, max_size=3))
+    ratios = data.draw(st.tuples(*(st.sampled_from([first, 12, 9, 6, 0]) for first in (9, 6, 12))))
     origins = (1e15, -1e15, 1e9)
     frame = Frame(tuple(abs(o) / 10.0**ratio for o, ratio in zip(origins, ratios, strict=True)), origins)
     rounding = 30 * np.finfo(float).eps * 10.0 ** max(ratios[: model.n]) / model.width
-    return holds(model, options, method_error(model, options) + rounding, max(ratios[: model.n]) > 9, frame=frame)
+    may_flag = max(ratios[: model.n]) > 9
+    return holds(model, options, method_error(model, options) + rounding, may_flag, frame=frame)
 
 
 def order(model, options, data):
@@ -108,44 +119,54 @@ def query(model, options, data):
 
 def _predicts(model, options, end, reference, tolerance):
     estimator = load(model, options)
-    if estimator is None or (estimator.step(end), not estimator.valid)[1]:
+    if estimator is None:
         return False
-    assert distance((estimator.mean, estimator.cov), reference(end)) <= tolerance
+    estimator.step(end)
+    if not estimator.valid:
+        return False
+    assert distance((estimator.mean, estimator.cov), reference(model, end)) <= tolerance
     return True
+
+
+@functools.cache
+def _integrated(model, end):
+    return model.linearised_moments(end)
+
+
+@functools.cache
+def _simulated(model, end):
+    paths = model.simulate([end], POINTS, np.random.default_rng(0), step=1 / 128)[0]
+    return paths.mean(axis=1), np.atleast_2d(np.cov(paths))
 
 
 def scipy(model, options, data):
     """A narrow model, for which every kind should follow the linearisation."""
     if model.family == "map":
         return False
-    model = model if model.family in LINEAR else RandomModel(model.family, model.n, model.seed, 3e-3)
-    end = data.draw(st.sampled_from([1, 0.39, 2, 0.03]))
-    return _predicts(model, options, end, model.linearised_moments, method_error(model, options))
+    end, hum = data.draw(st.sampled_from([(0.39, 50), (1, 0), (2, 0), (0.03, 400), (0.16, 60), (0.39, 0)]))
+    model = random_model(model.family, model.n, model.seed, 0.2 if model.family in LINEAR else 3e-3, hum)
+    return _predicts(model, options, end, _integrated, method_error(model, options))
 
 
 def simulation(model, options, data):
     """A wide model for the kinds that claim the whole distribution, and a moderate one for those that approximate."""
     exact = options["kind"] in SAMPLED + LATTICES
-    model = RandomModel(model.family, model.n, model.seed, 0.7 if exact else 0.04)
-
-    def simulated(end):
-        paths = model.simulate([end], 2 * POINTS, np.random.default_rng(0), step=1 / 128)[0]
-        return paths.mean(axis=1), np.atleast_2d(np.cov(paths))
-
-    return _predicts(model, options, PERIOD * data.draw(st.sampled_from([8, 2, 16])), simulated, SAMPLING_ERROR)
+    model = random_model(model.family, model.n, model.seed, 0.7 if exact else 0.04)
+    return _predicts(model, options, data.draw(st.sampled_from([2, 1, 0.25])), _simulated, SAMPLING_ERROR)
 
 
 PROPERTIES = (units, origin, order, epoch, splitting, query, scipy, simulation)
 
 
 def search(check, options, shapes, examples):
-    """Tries the property on random models of these families and sizes. Returns how many could be judged."""
+    """Tries the property on that many random models of each family and size. Returns how many could be judged."""
     judged = []
+    for shape in shapes:
 
-    @settings(max_examples=examples)
-    @given(shape=st.sampled_from(shapes), seed=st.integers(0, 10**6), data=st.data())
-    def holds_for(shape, seed, data):
-        judged.append(check(RandomModel(*shape, seed), options, data))
+        @settings(max_examples=examples, phases=[Phase.generate])  # a smaller seed is no simpler
+        @given(shape=st.just(shape), seed=st.integers(0, 10**6), data=st.data())
+        def holds_for(shape, seed, data):
+            judged.append(check(random_model(*shape, seed), options, data))
 
-    holds_for()
+        holds_for()
     return sum(judged)

@@ -1,5 +1,7 @@
 """Random models in natural coordinates u, which a config may write in any units, origin and order."""
 
+import functools
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,6 +18,7 @@ FAMILIES = {
 }
 LINEAR = ("linear", "forced")
 PERIOD = 1 / 8
+_CODES = {family: [compile(text, family, "eval") for text in texts] for family, texts in FAMILIES.items()}
 _FUNCTIONS = {name: getattr(np, name) for name in ("sin", "cos", "tanh", "sqrt")}
 
 
@@ -29,14 +32,15 @@ class Frame:
     epoch: float = 0
 
 
-@dataclass
+@dataclass(eq=False)
 class RandomModel:
-    """`width` scales the prior and the noises: a narrow model is nearly linear."""
+    """`width` scales the prior and the noises: a narrow model is nearly linear. `hum` is a forcing's hertz."""
 
     family: str
     n: int
     seed: int
     width: float = 0.2
+    hum: float = 0
     numbers: list[dict[str, float]] = field(init=False)
 
     def __post_init__(self):
@@ -50,13 +54,13 @@ class RandomModel:
                 "p": rng.uniform(0, 6),
                 # Whole turns in a step are the frequencies that alias.
                 "k": 2 * np.pi * rng.choice([rng.uniform(0, 2), 1, 2, 4]),
-                "w": 2 * np.pi * rng.choice([rng.uniform(0, 8), 4, 8]),
+                "w": 2 * np.pi * (self.hum or rng.choice([rng.uniform(0, 8), 4, 8])),
             }
             for _ in range(self.n)
         ]
         self.mean, self.std = rng.integers(-8, 9, self.n) / 8, self.width * rng.uniform(0.5, 1.5, self.n)
         self.times = np.cumsum(rng.choice([2, 4, 8], 3)) * PERIOD
-        truth = self.simulate(self.times, 1, rng, step=0.01)
+        truth = self.simulate(self.times, 1, rng, step=1 / 32)
         self.readings = truth[:, 0, 0] + self.width * rng.normal(size=len(self.times))
 
     def config(self, frame):
@@ -64,16 +68,16 @@ class RandomModel:
         natural = [f"((x{i} - o{i})/s{i})" for i in range(self.n)]
 
         def written(text, i):
-            text = "".join(f"{c}{i}" if c in self.numbers[i] and _stands_alone(text, at) else c for at, c in enumerate(text))
+            text = re.sub(r"\b[abcgpkw]\b", rf"\g<0>{i}", text)
             return f"s{i}*({text.replace('U', natural[i]).replace('V', natural[(i + 1) % self.n])})"
 
-        parameters = {f"{name}{i}": float(value) for i in order for name, value in self.numbers[i].items()}
-        parameters = dict(sorted(parameters.items()))
-        parameters |= {f"{key}{i}": values[i] for key, values in zip("so", (frame.units, frame.origins)) for i in range(self.n)}
+        numbers = [own | {"s": frame.units[i], "o": frame.origins[i]} for i, own in enumerate(self.numbers)]
+        parameters = {f"{name}{i}": float(value) for i, own in enumerate(numbers) for name, value in own.items()}
         motion, noise = ({f"x{i}": written(text, i) for i in order} for text in FAMILIES[self.family])
         dynamics = {"drift": motion, "diffusion": noise}
         if self.family == "map":
-            dynamics = {"period": PERIOD, "transition": {x: f"o{x[1:]} + {f}" for x, f in motion.items()}, "noise": noise}
+            transition = {x: f"o{x[1:]} + {f}" for x, f in motion.items()}
+            dynamics = {"period": PERIOD, "transition": transition, "noise": noise}
         return {
             "model": {"states": [f"x{i}" for i in order], "parameters": parameters, **dynamics},
             "prior": {
@@ -91,7 +95,7 @@ class RandomModel:
 
     def evaluate(self, part, t, u):
         """The motion (0) or the noise (1), with a row per state."""
-        code = compile(FAMILIES[self.family][part], "formula", "eval")
+        code = _CODES[self.family][part]
         scopes = (own | {"t": t, "U": u[i], "V": u[(i + 1) % self.n]} for i, own in enumerate(self.numbers))
         return np.array([eval(code, _FUNCTIONS, scope) + 0 * u[0] for scope in scopes])
 
@@ -126,9 +130,9 @@ class RandomModel:
 
         start = np.append(self.mean, np.diag(self.std**2))
         tolerance = np.repeat([1e-7 * self.width, 1e-7 * self.width**2], [n, n * n])
-        y = solve_ivp(rates, (0, end), start, "DOP853", rtol=1e-9, atol=tolerance, max_step=0.1).y[:, -1]
+        y = solve_ivp(rates, (0, end), start, "DOP853", rtol=1e-7, atol=tolerance, max_step=0.1).y[:, -1]
         return y[:n], y[n:].reshape(n, n)
 
 
-def _stands_alone(text, at):
-    return not (text[at - 1 : at].isalpha() or text[at + 1 : at + 2].isalpha())
+random_model = functools.cache(RandomModel)
+"""Every kind of filter meets the same models, and so shares their references."""
