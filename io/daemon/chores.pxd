@@ -1,6 +1,6 @@
 cimport cython
 
-from ..wire.decoder cimport StreamId
+from ..wire.ids cimport StreamId
 from .server cimport Server
 
 

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from ..numerics.memory cimport Arena
 from ..runtime.streams cimport Book
-from ..wire.decoder cimport StreamId
+from ..wire.ids cimport StreamId
 from .server cimport Server
 
 

@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t
 
 from ..numerics.memory cimport Arena
 from ..runtime.streams cimport Book
-from ..wire.decoder cimport StreamId
+from ..wire.ids cimport StreamId
 from .port cimport load, monotonic_ns, store, unix_ns
 from .roster cimport NOBODY, Member, stream_id
 from .server cimport Server

@@ -11,7 +11,8 @@ from ..numerics.memory cimport address
 from ..runtime.sensors cimport Sensor
 from ..runtime.stepper cimport PUBLIC_BITS, Stepper
 from ..runtime.streams cimport Streams
-from ..wire.decoder cimport ACCEPTED, Decoder, StreamId, peek_id
+from ..wire.decoder cimport ACCEPTED, Decoder, peek_id
+from ..wire.ids cimport StreamId
 from ..wire.unpack cimport Cursor
 from .recorder cimport CLEAR_ENTRY, ENTRY_HEAD, FORGET_ENTRY, READING_ENTRY, REFUSAL_ENTRY, SET_ENTRY, STATE_ENTRY
 from .snapshots cimport inherit_counts, load_snapshot, take_snapshot

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
 from ..numerics.memory cimport Arena
-from ..wire.decoder cimport StreamId
+from ..wire.ids cimport StreamId
 
 cdef enum:
     NOBODY = -1

@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
 from ..numerics.memory cimport Arena
-from ..wire.decoder cimport ID_BYTES, StreamId
+from ..wire.ids cimport ID_BYTES, StreamId
 
 import os
 

@@ -4,8 +4,9 @@ from libc.stdint cimport int64_t, uint8_t
 from ..numerics.memory cimport Arena
 from ..runtime.stepper cimport Stepper
 from ..runtime.streams cimport Book, Streams
-from ..wire.decoder cimport Decoder, StreamId
+from ..wire.decoder cimport Decoder
 from ..wire.encoder cimport Encoder
+from ..wire.ids cimport StreamId
 from ..wire.unpack cimport Cursor
 from .ledger cimport Ledger
 from .publisher cimport Publisher

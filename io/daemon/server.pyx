@@ -22,8 +22,9 @@ from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
 from ..numerics.memory cimport Arena
 from ..runtime.stepper cimport Track
 from ..runtime.streams cimport Book, Streams
-from ..wire.decoder cimport ACCEPTED, STREAMS_FULL, Decoder, StreamId
+from ..wire.decoder cimport ACCEPTED, STREAMS_FULL, Decoder
 from ..wire.encoder cimport Encoder
+from ..wire.ids cimport StreamId
 from ..wire.unpack cimport Cursor
 from .ledger cimport Ledger
 from .lender cimport Lender

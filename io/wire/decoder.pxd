@@ -1,9 +1,10 @@
 cimport cython
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t
 
 from ..core.reading cimport Reading
 from ..numerics.memory cimport Arena
 from ..runtime.sensors cimport Sensors
+from .ids cimport StreamId
 from .unpack cimport Cursor
 from .values cimport Field, Layout
 
@@ -11,16 +12,6 @@ from .values cimport Field, Layout
 cdef enum:
     ACCEPTED, MALFORMED, OVERSIZE, EXTRA_FRAMES, BAD_STAMP, HUGE_STAMP, COARSE_STAMP, BAD_SENSOR, BAD_Z, BAD_U, BAD_STD
     BAD_DT, BAD_SEQ, BAD_SENT_NS, BAD_ID, EMPTY, STREAMS_FULL, BAD_GIVEN, BAD_COV, REASON_COUNT
-
-cdef enum:
-    LONGEST_ID = 64
-    ID_BYTES = 68
-
-
-cdef struct StreamId:
-    # The id in one canonical MessagePack form, ready to be compared and echoed; empty for none.
-    int size
-    uint8_t packed[ID_BYTES]
 
 
 @cython.final

@@ -1,15 +1,16 @@
 """Decodes an observation without allocating. docs/wire.md is the format."""
 
 cimport cython
-from libc.math cimport NAN, fabs, isinf
-from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t
-from libc.string cimport memcmp, memcpy
+from libc.math cimport fabs, isinf
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t
+from libc.string cimport memcmp
 
 from ..core.reading cimport LARGEST_STAMP, NO_SENSOR, NO_SEQ, Stamp, stamp_from_ns
 from ..numerics.memory cimport Arena, to_array
 from ..runtime.sensors cimport BAD_COVARIANCE, INCREMENT, LACKS_GIVEN, NO_FAULT, Sensor, Sensors, fault_of
-from .unpack cimport ARRAY, FLOAT32, INTEGER, MAP, NIL, TEXT, Cursor, Item, is_number, skip_contents, swap_bytes, take
-from .values cimport Field, Layout, Name, find_name, make_layout, read_matrix, read_values
+from .ids cimport StreamId, read_id
+from .unpack cimport ARRAY, FLOAT32, INTEGER, MAP, NIL, TEXT, Cursor, Item, is_number, skip_contents, take
+from .values cimport COARSE_FLOAT32, Field, Layout, Name, find_name, make_layout, read_matrix, read_values, read_whole
 
 REASONS = {
     "malformed": "not one MessagePack map, or one array of them",
@@ -34,9 +35,6 @@ REASONS = {
 
 cdef enum:
     T, T_NS, Z, SENSOR, U, DT, STD, SEQ, SENT_NS, ID, GIVEN, COV, UNKNOWN_KEY, FIELD_COUNT
-
-cdef double COARSE_FLOAT32 = 2.0 ** 24
-cdef double LARGEST_WHOLE_FLOAT = 2.0 ** 53
 
 
 @cython.final
@@ -236,49 +234,3 @@ cdef inline int read_stamp(const Field* fields, Stamp* stamp) noexcept nogil:
         return COARSE_STAMP
     stamp[0] = Stamp(t.number, 0, False)
     return ACCEPTED
-
-
-cdef bint read_whole(const Item* item, int64_t* value) noexcept nogil:
-    """An integer, or a float that is exactly one: some encoders have no other kind of number."""
-    if item.kind == INTEGER:
-        value[0] = item.integer
-        return True
-    if not (is_number(item) and fabs(item.number) <= (COARSE_FLOAT32 if item.kind == FLOAT32 else LARGEST_WHOLE_FLOAT)):
-        return False
-    value[0] = <int64_t>item.number
-    return value[0] == item.number
-
-
-cdef inline bint read_id(const Item* item, StreamId* id) noexcept nogil:
-    cdef int64_t whole
-    cdef uint64_t bits
-    if item.kind == NIL:
-        id.size = 0
-    elif item.kind == TEXT and item.integer <= LONGEST_ID and is_utf8(item.text, item.integer):
-        id.size, id.packed[0], id.packed[1] = 2 + item.integer, 0xd9, item.integer
-        memcpy(id.packed + 2, item.text, item.integer)
-    elif read_whole(item, &whole):
-        id.size, id.packed[0], bits = 9, 0xd3, swap_bytes(whole)
-        memcpy(id.packed + 1, &bits, 8)
-    else:
-        return False
-    return True
-
-
-cdef bint is_utf8(const uint8_t* text, int64_t size) noexcept nogil:
-    """An id is echoed, and subscribers' decoders raise on bad text. The ranges are those of RFC 3629."""
-    cdef int owed = 0, low = 0x80, high = 0xbf, byte
-    cdef int64_t i
-    for i in range(size):
-        byte = text[i]
-        if owed:
-            if not low <= byte <= high:
-                return False
-            owed, low, high = owed - 1, 0x80, 0xbf
-        elif byte >= 0x80:
-            if not 0xc2 <= byte <= 0xf4:
-                return False
-            owed = 1 if byte < 0xe0 else 2 if byte < 0xf0 else 3
-            low = 0xa0 if byte == 0xe0 else 0x90 if byte == 0xf0 else 0x80
-            high = 0x9f if byte == 0xed else 0x8f if byte == 0xf4 else 0xbf
-    return owed == 0

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t, uint8_t
 
 from ..numerics.memory cimport Arena
 from ..runtime.stepper cimport Stepper
-from .decoder cimport StreamId
+from .ids cimport StreamId
 
 
 cdef struct Part:

@@ -9,7 +9,7 @@ from ..core.kernel cimport DROPPED, UNTRUSTED
 from ..core.reading cimport Stamp
 from ..numerics.memory cimport Arena
 from ..runtime.stepper cimport PUBLIC_BITS, Stepper
-from .decoder cimport StreamId
+from .ids cimport StreamId
 from .unpack cimport swap_bytes
 
 import msgpack

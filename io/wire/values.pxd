@@ -1,5 +1,10 @@
+from libc.stdint cimport int64_t
+
 from ..numerics.memory cimport Arena
 from .unpack cimport Cursor, Item
+
+cdef enum:
+    COARSE_FLOAT32 = 1 << 24    # beyond this, a float32 skips whole numbers
 
 
 cdef struct Field:
@@ -30,6 +35,8 @@ cdef const Name* find_name(const Item* item, const Layout* layout) noexcept nogi
 # From a number, an array in order or a map by name; what is missing is NaN. If it `spreads`, one number serves all
 # components of the whole or of a vector.
 cdef bint read_values(const Field* field, const Layout* layout, double* values, bint spreads) noexcept nogil
+
+cdef bint read_whole(const Item* item, int64_t* value) noexcept nogil
 
 # From a list of rows, or a number if there is one row.
 cdef bint read_matrix(const Field* field, int side, double* values) noexcept nogil

@@ -1,10 +1,13 @@
 """Reads the numbers of an observation, in order or by name."""
 
-from libc.math cimport NAN, isinf
+from libc.math cimport NAN, fabs, isinf
+from libc.stdint cimport int64_t
 from libc.string cimport memcmp, memcpy
 
 from ..numerics.memory cimport Arena
-from .unpack cimport ARRAY, MAP, NIL, TEXT, Cursor, Item, is_number, take
+from .unpack cimport ARRAY, FLOAT32, INTEGER, MAP, NIL, TEXT, Cursor, Item, is_number, take
+
+cdef double LARGEST_WHOLE_FLOAT = 2.0 ** 53
 
 
 cdef Layout make_layout(Arena arena, names, groups) except *:
@@ -63,6 +66,17 @@ cdef bint read_matrix(const Field* field, int side, double* values) noexcept nog
         if take(&cursor, &row) == NIL or not read_vector(&cursor, &row, side, values + i * side, False):
             return False
     return True
+
+
+cdef bint read_whole(const Item* item, int64_t* value) noexcept nogil:
+    """An integer, or a float that is exactly one: some encoders have no other kind of number."""
+    if item.kind == INTEGER:
+        value[0] = item.integer
+        return True
+    if not (is_number(item) and fabs(item.number) <= (COARSE_FLOAT32 if item.kind == FLOAT32 else LARGEST_WHOLE_FLOAT)):
+        return False
+    value[0] = <int64_t>item.number
+    return value[0] == item.number
 
 
 cdef inline bint read_vector(Cursor* cursor, const Item* head, int count, double* values, bint spreads) noexcept nogil:

@@ -21,7 +21,7 @@ ROOT = HERE.parents[1]
 WORK = ROOT / "build/fuzz"
 # What each target is meant to reach.
 TARGETS = {
-    "wire": ["io/wire/decoder.pyx", "io/wire/values.pyx", "io/wire/unpack.pxd"],
+    "wire": ["io/wire/decoder.pyx", "io/wire/values.pyx", "io/wire/ids.pyx", "io/wire/unpack.pxd"],
     "batch": ["io/wire/decoder.pyx", "io/wire/unpack.pxd", "io/wire/encoder.pyx"],
     "control": ["rtfilter/_daemon/control/requests.py", "rtfilter/_daemon/control/commands.py", "io/daemon/chores.pyx"],
     "csv": ["io/logs/csv_rows.pyx", "io/logs/decimals.pyx", "rtfilter/_logs/header.py", "rtfilter/_logs/rows.py"],
@@ -32,7 +32,7 @@ TARGETS = {
 PARSING = ("wire", "daemon", "logs")
 # These hold the memory that parsers fill, so they are sanitized too.
 SANITIZED = (*PARSING, "runtime", "numerics")
-FLAGS = ["-O1", "-g", "-fPIC", "-w", "-ffp-contract=off", f"-I{sysconfig.get_paths()['include']}"]
+FLAGS = ["-O1", "-g", "-fPIC", "-w", "-Wno-psabi", "-ffp-contract=off", f"-I{sysconfig.get_paths()['include']}"]
 
 
 def build() -> None:
@@ -89,7 +89,9 @@ def fuzz(target: str, seconds: int) -> bool:
     lines = json.loads(measured.stdout) | native_lines(WORK, PARSING)
     for wanted in TARGETS[target]:
         reached = [hit for path, hits in lines.items() if wanted in path for hit in hits.values()]
-        print(f"  {wanted}: {sum(reached)} of {len(reached)} lines, {sum(reached) / len(reached):.0%}", flush=True)
+        print(
+            f"  {wanted}: {sum(reached)} of {len(reached)} lines, {sum(reached) / max(len(reached), 1):.0%}", flush=True
+        )
     return True
 
 
