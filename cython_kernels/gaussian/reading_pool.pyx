@@ -27,13 +27,16 @@ cdef class ReadingPool:
     cdef bint add(self, const Observation* obs, double weight, const Belief* belief, const double* rows) noexcept nogil:
         cdef int n = self.n, m = obs.count, i, j, a, b
         cdef bint sharp = False
-        if belief.form[0] != PLAIN:
+        cdef double root = sqrt(belief.cov[0]) if n == 1 and m > 1 else 0
+        # One state carries no factor, yet several readings of it can be as ill conditioned.
+        cdef const double* chol = &root if n == 1 else belief.chol
+        if belief.form[0] != PLAIN or root > 0:
             self.factored = True
             for j in range(n):
                 for a in range(m):
                     self.work[a] = 0
                     for i in range(j, n):
-                        self.work[a] += sqrt(weight) * rows[a * n + i] * belief.chol[i * n + j]
+                        self.work[a] += sqrt(weight) * rows[a * n + i] * chol[i * n + j]
                 absorb_column(m, self.chol, self.work)
             return False
         for a in range(m):

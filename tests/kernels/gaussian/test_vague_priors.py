@@ -59,6 +59,14 @@ def test_two_positions_give_a_speed(kind, std):
         assert (estimator.mean[1], estimator.cov[1, 1]) == pytest.approx((3, 0.5))
 
 
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("std", [1e8, 1e30])
+def test_one_state_that_is_read_twice_at_once(kind, std):
+    estimator = load(models.random_walk({"measures": {"a": "x", "b": "x"}, "std": 0.5}, prior={"std": std}), kind=kind)
+    assert estimator.step(0, [10, 11]) == Status.OK
+    assert (estimator.mean[0], estimator.cov[0, 0], estimator.nis) == pytest.approx((10.5, 0.125, 2))
+
+
 def steady(n):
     """The transition and the noise of a unit step at constant velocity or acceleration."""
     return np.eye(n) + np.eye(n, k=1) + np.eye(n, k=2) / 2, np.zeros((n, n))
