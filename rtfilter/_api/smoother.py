@@ -38,9 +38,10 @@ def smooth(
 
     def run_row(index: int) -> None:
         at = slice(index, index + 1)
-        stamps = (None if t is None else t[at], None if t_ns is None else t_ns[at])
-        estimates = (mean[at], cov[at], status[at], None, None if outputs is None else outputs[at])
-        estimator._run_rows(*stamps, z[at], None if u is None else u[at], *estimates)
+        row = Rows(
+            None if t is None else t[at], None if t_ns is None else t_ns[at], z[at], None if u is None else u[at]
+        )
+        estimator._run_rows(*row, mean[at], cov[at], status[at], None, None if outputs is None else outputs[at])
 
     estimator._run_rows(*rows, mean, cov, status[:0], None)  # refuses a filter that another thread is running
     recorder = Recorder(estimator._streams.stepper, Bounds(config.model.bounds), instants)

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
-from typing import Any
 
 from .._config import Model
+from .._config.modes import Mode
 from .._types import Array
 from .core import Kernel
 
@@ -12,4 +12,4 @@ class Bounded(Kernel):
     def __init__(self, inner: Kernel, limits: Array, followed: bool) -> None: ...
 
 class Modes(Kernel):
-    def __init__(self, kernels: list[Kernel], model: Model, modes: Sequence[Any]) -> None: ...
+    def __init__(self, kernels: list[Kernel], model: Model, modes: Sequence[Mode]) -> None: ...
