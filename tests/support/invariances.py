@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import rtfilter
 
-from .random_models import LINEAR, PERIOD, Frame, random_model
+from .random_models import LINEAR, Frame, random_model
 
 SAMPLED = ("sir", "enkf")
 LATTICES = ("grid", "yau_yau", "direct")
