@@ -1,7 +1,7 @@
 """Moves one simulated point, in pieces short enough for its rotations, its bounds and the integrals of its sensors."""
 
 cimport cython
-from libc.math cimport cos, fabs, rint, sin, sqrt
+from libc.math cimport fabs, rint, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
@@ -10,6 +10,7 @@ from ..core.program cimport Program
 from ..core.system cimport System
 from ..numerics.linalg cimport inner
 from ..numerics.memory cimport Arena
+from ..numerics.quaternions cimport turn_by
 from ..numerics.vector cimport GENERATOR_WORDS, fill, seed_generator
 from .flow cimport Flow
 from .point_motion cimport Cloud
@@ -122,7 +123,8 @@ cdef class Walker:
             if self.x[i] < self.bounds[2 * i] or self.x[i] > self.bounds[2 * i + 1]:
                 self.x[i] = self.bounds[2 * i + (self.x[i] > self.bounds[2 * i])]
         for i in range(self.system.rotation_count):
-            move_anchor(self.system.env + self.system.anchor_slot + 4 * i, self.x + self.system.rotation_at[i])
+            turn_by(self.system.env + self.system.anchor_slot + 4 * i, self.x + self.system.rotation_at[i])
+            memset(self.x + self.system.rotation_at[i], 0, 3 * sizeof(double))
 
     cdef void read(self, const double* x, double t, double* out) noexcept nogil:
         cdef int k
@@ -177,21 +179,3 @@ cdef bint may_meet_bound(Walker walker, double h) noexcept nogil:
         if end - reach < walker.bounds[2 * i] or end + reach > walker.bounds[2 * i + 1]:
             return True
     return False
-
-
-cdef void move_anchor(double* q, double* turn) noexcept nogil:
-    """q becomes q exp(turn), and the turn 0."""
-    cdef double angle = sqrt(inner(3, turn, turn))
-    if angle == 0:
-        return
-    cdef double w = cos(angle / 2), scale = sin(angle / 2) / angle
-    cdef double x = scale * turn[0], y = scale * turn[1], z = scale * turn[2]
-    cdef int i
-    q[0], q[1], q[2], q[3] = (
-        q[0] * w - q[1] * x - q[2] * y - q[3] * z, q[0] * x + q[1] * w + q[2] * z - q[3] * y,
-        q[0] * y - q[1] * z + q[2] * w + q[3] * x, q[0] * z + q[1] * y - q[2] * x + q[3] * w,
-    )
-    scale = 1 / sqrt(inner(4, q, q))
-    for i in range(4):
-        q[i] *= scale
-    turn[0] = turn[1] = turn[2] = 0
