@@ -21,13 +21,14 @@ _GCC_TUNING = """#ifndef __clang__
 #pragma GCC optimize("no-tree-slp-vectorize,no-tree-loop-distribute-patterns")
 #endif
 """
+_FORMS = OPERATIONS | {"sin": "rt_circular({0}).sine", "cos": "rt_circular({0}).cosine", "tanh": "rt_tanh({0})"}
 _COMPARISONS = {"less": "<", "less_equal": "<="}
 _WITHOUT_CALLS = ("add", "subtract", "multiply", "divide", "negate", "sqrt", "fabs", "less", "less_equal", *SOURCES)
 
 
 def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
     here, fixed = Path(__file__).parent, set(plan.prepared)
-    parts = [_GCC_TUNING, (here.parent / "formula_math.h").read_text(), _ROUTE]
+    parts = [_GCC_TUNING, (here.parent / "formula_math.h").read_text(), (here / "quick_math.h").read_text(), _ROUTE]
     has_rows = uses_rows(plan)
     if has_rows:
         parts += [f"#define MARGIN {MARGIN}\n#define TINY {TINY}\n", (here / "rows.h").read_text()]
@@ -138,7 +139,7 @@ def _body(compute: Compute, code: Code, fixed: set[int]) -> str:
 
     for value, (name, a, b) in enumerate(code.steps):
         if name not in SOURCES:
-            expression = OPERATIONS[name].format(operand(a), operand(b))
+            expression = _FORMS[name].format(operand(a), operand(b))
             lines.append(f"const double v{value} = {expression};\n")
         for place in writes[value]:
             result = operand(value)

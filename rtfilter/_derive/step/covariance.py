@@ -9,7 +9,7 @@ from .limits import Limits
 from .matrices import Matrix, Vector
 
 SHARPEST = 1e5
-"""The sum of the components' predicted variances over their noises. P - c c' / s loses as many digits as this has."""
+"""A component's predicted variance over its noise. P - c c' / s loses as many digits as this has."""
 MARGIN = 1e-8
 """The least eigenvalue of the correlations that counts as well conditioned."""
 TINY = 1e-300
@@ -78,8 +78,13 @@ class ScalarCovariance:
         return mx.diagonal(self.entries)
 
     def transform(self, transition: Matrix, noise: Matrix | None = None) -> None:
-        half = mx.product(transition, self.entries)
-        self.entries = mx.symmetric(len(half), lambda i, j: mx.dot(half[i], transition[j], noise[i][j] if noise else 0))
+        """A row at a time, so that few values are waiting at once."""
+        upper = {}
+        for i, row in enumerate(transition):
+            half = mx.times(self.entries, row)
+            for j in range(i, len(transition)):
+                upper[i, j] = mx.dot(half, transition[j], noise[i][j] if noise else 0)
+        self.entries = mx.symmetric(len(transition), lambda i, j: upper[i, j])
 
     def fuse(self, slopes: Matrix, misses: Vector, noises: Vector) -> Fusion:
         cross = mx.product(slopes, self.entries)
@@ -153,8 +158,7 @@ def eliminate(rows: Matrix, widen: Widening | None = None) -> tuple[Matrix, Matr
 
 
 def limit_sharpness(limits: Limits, predicted: Vector, spreads: Vector, noises: Vector) -> Node:
-    for spread in spreads:
+    for alone, spread, noise in zip(predicted, spreads, noises, strict=True):
         limits.below(0, spread)
-    sharpness = limits.graph.sum(alone / noise for alone, noise in zip(predicted, noises, strict=True))
-    limits.at_most(sharpness, SHARPEST)
-    return sharpness
+        limits.at_most(alone, SHARPEST * noise)
+    return limits.graph.sum(alone / noise for alone, noise in zip(predicted, noises, strict=True))
