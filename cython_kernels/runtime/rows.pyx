@@ -71,65 +71,15 @@ cdef class RowFeeder:
         if self.stepper.kernel is not self.stepper.own_kernel or self.stepper.awaits_start():
             return start
         self.aim_routes()
-        if self.stepper.sensors.count == 1:
-            return self.glide_for(rows, start, stop, 1)
         return self.glide_for(rows, start, stop, self.stepper.sensors.count)
 
     cdef inline Py_ssize_t glide_for(
         self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop, int count
     ) noexcept nogil:
-        cdef Track* track = self.stepper.track
-        cdef Py_ssize_t width = self.stepper.sensors.width, stride = width + self.stepper.sensors.given_width, row
-        cdef double longest = min(self.stepper.max_gap, <double>LONG_GAP, self.stepper.shortcut.longest), then, dt
-        cdef const double* z
-        cdef const double* u = NULL
-        cdef const Lane* lane
-        cdef Route* route
-        cdef Stamp stamp
-        cdef Lapse lapse
-        cdef int status = self.status, latest, index
-        cdef bint is_ready = True, is_loaded
-        for row in range(start, stop):
-            stamp = Stamp(rows.t[row], 0, False)
-            lapse, then = self.stepper.lapse(track, &stamp), track.elapsed
-            dt = lapse.dt
-            if unlikely(not 0 < dt <= min(longest, SUSPECT_GAP * track.usual_gap)):
-                break
-            if unlikely(not is_ready or self.stepper.is_off_grid(&stamp, lapse)):
-                break
-            keep_time(track, &stamp, lapse)
-            if rows.u != NULL:
-                u = rows.u + row * self.stepper.system.input_count
-            status = OK
-            for index in range(count):
-                lane = &self.lanes[index]
-                z, route = rows.z + row * stride + (lane.sensor.first if count > 1 else 0), lane.route
-                if unlikely(isnan(z[0])) and is_empty(lane.sensor, z):
-                    continue
-                is_loaded = route != NULL and is_ready and load_reading(lane, z)
-                if unlikely(not (is_loaded and follow(route, u, then, dt, lapse.elapsed))):
-                    latest = self.hand_over(rows, row, index, then, dt, not is_loaded)
-                    is_ready = not self.stepper.awaits_start()
-                else:
-                    watches_of(track)[index].heard = lapse.elapsed
-                    self.stepper.record_route(route, lane.sensor)
-                    if u != NULL and dt > 0:
-                        self.stepper.hold_inputs(u, self.stepper.held_inputs())
-                    latest = OK
-                    if self.stepper.has_extras:
-                        latest = self.stepper.round_off(lane.sensor, lane.sensor.size, OK)
-                    if rows.innovations != NULL:
-                        write_whole_innovations(lane.sensor, rows.innovations + row * width + lane.sensor.first)
-                status, then, dt = merged(status, latest, OK) if count > 1 and status else latest, track.elapsed, 0
-            if dt > 0:
-                status = self.coast(rows, row, u, then, dt)
-                is_ready = not self.stepper.awaits_start()
-            rows.status[row] = status & PUBLIC_BITS
-            self.write_estimate(rows, row)
-        else:
-            row = stop
-        self.status = status
-        return row
+        cdef bint has_more = rows.u != NULL or rows.innovations != NULL or rows.outputs != NULL or rows.modes != NULL
+        if count == 1 and self.stepper.view.plain and not (has_more or self.stepper.has_extras):
+            return glide_rows(self, rows, start, stop, 1, True)
+        return glide_rows(self, rows, start, stop, count, False)
 
     cdef inline int coast(
         self, const Rows* rows, Py_ssize_t row, const double* u, double then, double dt
@@ -210,17 +160,86 @@ cdef class RowFeeder:
         if not self.stepper.view.plain:
             self.stepper.view.write_mean(state, rows.mean + row * self.stepper.mean_size)
             self.stepper.view.write_cov(state, rows.cov + row * n * n)
-        elif n == 1:
-            rows.mean[row], rows.cov[row] = state[0], state[1]
         else:
-            memcpy(rows.mean + row * n, state, n * sizeof(double))
-            memcpy(rows.cov + row * n * n, state + n, n * n * sizeof(double))
+            write_plainly(state, n, rows, row)
         if unlikely(rows.outputs != NULL):
             count = 2 * self.stepper.output_count
             memcpy(rows.outputs + row * count, self.stepper.outputs(), count * sizeof(double))
         if unlikely(rows.modes != NULL):
             count = self.stepper.kernel.mode_count
             memcpy(rows.modes + row * count, self.stepper.modes(), count * sizeof(double))
+
+
+cdef inline Py_ssize_t glide_rows(
+    RowFeeder feeder, const Rows* rows, Py_ssize_t start, Py_ssize_t stop, int count, bint lean
+) noexcept nogil:
+    """With `lean` as a constant the compiler drops what would outweigh the smallest filters."""
+    cdef Track* track = feeder.stepper.track
+    cdef Py_ssize_t width = feeder.stepper.sensors.width, stride = width + feeder.stepper.sensors.given_width, row
+    cdef double longest = min(feeder.stepper.max_gap, <double>LONG_GAP, feeder.stepper.shortcut.longest), then, dt
+    cdef const double* state = feeder.stepper.kernel.state
+    cdef Py_ssize_t n = feeder.stepper.kernel.n
+    cdef const double* z
+    cdef const double* u = NULL
+    cdef const Lane* lanes = feeder.lanes
+    cdef const Lane* lane
+    cdef Route* route
+    cdef Stamp stamp
+    cdef Lapse lapse
+    cdef int status = feeder.status, latest, index
+    cdef bint is_ready = True, is_loaded
+    for row in range(start, stop):
+        stamp = Stamp(rows.t[row], 0, False)
+        lapse, then = feeder.stepper.lapse(track, &stamp), track.elapsed
+        dt = lapse.dt
+        if unlikely(not 0 < dt <= min(longest, SUSPECT_GAP * track.usual_gap)):
+            break
+        if unlikely(not is_ready or feeder.stepper.is_off_grid(&stamp, lapse)):
+            break
+        keep_time(track, &stamp, lapse)
+        if not lean and rows.u != NULL:
+            u = rows.u + row * feeder.stepper.system.input_count
+        status = OK
+        for index in range(count):
+            lane = &lanes[index]
+            z, route = rows.z + row * stride + (lane.sensor.first if count > 1 else 0), lane.route
+            if unlikely(isnan(z[0])) and is_empty(lane.sensor, z):
+                continue
+            is_loaded = route != NULL and is_ready and load_reading(lane, z)
+            if unlikely(not (is_loaded and follow(route, u, then, dt, lapse.elapsed))):
+                latest = feeder.hand_over(rows, row, index, then, dt, not is_loaded)
+                is_ready = not feeder.stepper.awaits_start()
+            else:
+                watches_of(track)[index].heard = lapse.elapsed
+                feeder.stepper.record_route(route, lane.sensor)
+                if u != NULL and dt > 0:
+                    feeder.stepper.hold_inputs(u, feeder.stepper.held_inputs())
+                latest = OK
+                if not lean and feeder.stepper.has_extras:
+                    latest = feeder.stepper.round_off(lane.sensor, lane.sensor.size, OK)
+                if not lean and rows.innovations != NULL:
+                    write_whole_innovations(lane.sensor, rows.innovations + row * width + lane.sensor.first)
+            status, then, dt = merged(status, latest, OK) if count > 1 and status else latest, track.elapsed, 0
+        if dt > 0:
+            status = feeder.coast(rows, row, u, then, dt)
+            is_ready = not feeder.stepper.awaits_start()
+        rows.status[row] = status & PUBLIC_BITS
+        if lean:
+            write_plainly(state, n, rows, row)
+        else:
+            feeder.write_estimate(rows, row)
+    else:
+        row = stop
+    feeder.status = status
+    return row
+
+
+cdef inline void write_plainly(const double* state, Py_ssize_t n, const Rows* rows, Py_ssize_t row) noexcept nogil:
+    if n == 1:
+        rows.mean[row], rows.cov[row] = state[0], state[1]
+    else:
+        memcpy(rows.mean + row * n, state, n * sizeof(double))
+        memcpy(rows.cov + row * n * n, state + n, n * n * sizeof(double))
 
 
 cdef inline int merged(int status, int latest, int long_gap) noexcept nogil:

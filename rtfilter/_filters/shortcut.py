@@ -67,7 +67,11 @@ def _shape(setup: Setup, options: Any, kernel: Kernel) -> Shape:
         prior_links=tuple(dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in config.prior.cov)),
         anchors_at=kernel.anchors_at,
         veto_at=n + n * n if kernel.innermost().state_size > n + n * n else None,
-        bounds=tuple((i, *map(float, ends)) for i, ends in enumerate(model.bounds) if np.isfinite(ends).any()),
+        bounds=tuple(
+            (i, low, high)
+            for i, (low, high) in enumerate(model.bounds.tolist())
+            if math.isfinite(low) or math.isfinite(high)
+        ),
         angles=(model.is_angle, *(sensor.is_angle for sensor in config.sensors)),
         held_backward=model.held_backward,
     )
@@ -90,7 +94,10 @@ def _rule(setup: Setup, options: Any) -> tuple[float, float] | None:
     """None where Kalman's own steps serve: every rule is exact for a linear model."""
     system, n = setup.system, setup.system.n
     if setup.kind in ("kalman", "ekf") or (
-        system.linear_motion and system.additive and all(setup.facts["linear_sensors"]) and not system.rotation_count
+        system.linear_motion
+        and system.additive
+        and all(setup.facts["linear_sensors"])
+        and not setup.config.model.rotations
     ):
         return None
     if setup.kind == "ckf":

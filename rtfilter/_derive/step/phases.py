@@ -80,8 +80,9 @@ class Step:
         misses = [wrapped(z - h) if wraps else z - h for z, h, wraps in zip(reading, expected, is_angle, strict=True)]
         doubts = [] if measures.is_affine else self._doubts()
         if self.rule and not measures.is_affine:
+            angles = {k: slope for k, slope in enumerate(slopes) if is_angle[k]}
             cloud = self._cloud(
-                lambda point, limits: self._at(point, time, model.formulas.measures[sensor], limits), expected, is_angle
+                lambda point, limits: self._at(point, time, model.formulas.measures[sensor], limits), expected, angles
             )
             fusion = self.cov.fuse_cloud(cloud, misses, noises)
         else:
@@ -128,7 +129,10 @@ class Step:
                 values[at : at + 4] = rotations.logarithm(turn, limits)
             return values
 
-        self._follow(image, centre.end, model.formulas.config.model.is_angle, centre.noise)
+        is_angle = model.formulas.config.model.is_angle
+        self._follow(
+            image, centre.end, {i: row for i, row in enumerate(centre.transition) if is_angle[i]}, centre.noise
+        )
 
     def _integrate_points(self, time: Node, span: Node) -> None:
         """Half the noise enters before the points move, so that it feels the drift's curvature."""
@@ -161,7 +165,7 @@ class Step:
             self._limit_curvature(start, time, span, flow.deviations, limits)
             return end
 
-        self._follow(path, flow.motion.end, (False,) * model.n, rest)
+        self._follow(path, flow.motion.end, {}, rest)
 
     def _limit_curvature(self, point: Point, time: Node, span: Node, deviations: Vector, limits: Limits) -> None:
         model = self.model
@@ -172,13 +176,13 @@ class Step:
             if rate is not middle:
                 limits.at_most(span * magnitude(rate - mx.dot(row, offset, middle)), MOST_CURVATURE * deviation)
 
-    def _follow(self, function: PointFunction, centre: Point, is_angle: tuple[bool, ...], noise: Matrix) -> None:
+    def _follow(self, function: PointFunction, centre: Point, angles: dict[int, Vector], noise: Matrix) -> None:
         """The function gives each rotation as a turn from the centre's anchor, so points are averaged on the group."""
-        shift = self.cov.transform_cloud(self._cloud(function, centre.coordinates, is_angle))
+        shift = self.cov.transform_cloud(self._cloud(function, centre.coordinates, angles))
         self.mean = centre
         self._settle(shift, self.limits, noise, lambda e: rotations.right_jacobian(e, self.limits))
 
-    def _cloud(self, function: PointFunction, centre: Vector, is_angle: tuple[bool, ...]) -> Cloud:
+    def _cloud(self, function: PointFunction, centre: Vector, angles: dict[int, Vector]) -> Cloud:
         assert self.rule and self._new_leaves
         for x, variance in zip(self.mean.coordinates, self.cov.variances(), strict=True):
             self.limits.at_most(FINEST_SPREAD**2 * (x * x), variance)
@@ -186,9 +190,10 @@ class Step:
         reach = math.sqrt(2) * self.rule.radius
         point = Point(_sum(self.mean.coordinates, [reach * offset for offset in offsets]), self.mean.anchors)
         deviations = [value - middle for value, middle in zip(function(point, limits), centre, strict=True)]
-        for deviation, wraps in zip(deviations, is_angle, strict=True):
-            if wraps:
-                limits.at_most(magnitude(deviation), WIDEST_ANGLE)
+        for index, slope in angles.items():
+            # An angle that the formula itself wraps may have gone most of the way round. Its slope tells.
+            limits.at_most(magnitude(deviations[index]), WIDEST_ANGLE)
+            limits.at_most(magnitude(reach * mx.dot(slope, offsets)), WIDEST_ANGLE)
         weighted = [deviation * (1 / reach) for deviation in deviations]
         return Cloud(offsets, weighted, limits.conditions, 1 / reach, self.rule.centre_weight)
 
