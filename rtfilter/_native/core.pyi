@@ -3,8 +3,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._derive.code import Code
 from .._config import Model, Sensor
+from .._derive.code import Code
 from .._types import Array
 
 class Kernel:
@@ -49,6 +49,11 @@ class System:
     max_step: float
     max_substeps: int
     has_angles: bool
+    env_size: int
+    dt_slot: int
+    anchor_slot: int
+    given_slot: int
+    rotation_count: int
     still: bool
     additive: bool
     linear_motion: bool
