@@ -64,7 +64,7 @@ def run(target: str, *arguments: str) -> subprocess.CompletedProcess[str]:
     site = Path(atheris.origin).parents[1]
     env = os.environ | {
         "LD_PRELOAD": str(site / "asan_with_fuzzer.so"),
-        "ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1:quarantine_size_mb=64",
+        "ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1:quarantine_size_mb=64:malloc_context_size=0",
         "PYTHONMALLOC": "malloc",
         "PYTHONPATH": f"{WORK}{os.pathsep}{site}",
         "RTFILTER_CACHE": str(WORK / "cache"),

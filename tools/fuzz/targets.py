@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import functools
 import gzip
 import hashlib
 import math
@@ -20,7 +21,7 @@ import zmq
 from rtfilter import Filter
 from rtfilter._api.assembly import assemble
 from rtfilter._api.identity import filter_tables, fingerprint
-from rtfilter._config import read_config
+from rtfilter._config import Config, read_config
 from rtfilter._daemon import checkpoint_file, checkpointer
 from rtfilter._daemon.control import STREAM_COMMANDS
 from rtfilter._daemon.control.requests import read_request
@@ -28,7 +29,8 @@ from rtfilter._daemon.service import Service
 from rtfilter._daemon.sockets import Link
 from rtfilter._errors import InputError
 from rtfilter._logs import read_log
-from rtfilter._logs.recording import blocks, read_recording
+from rtfilter._logs import recording as reader
+from rtfilter._logs.recording import blocks, playback, read_recording
 from rtfilter._native.daemon import Recorder, forget_streams, split_entries, squeeze, unsqueeze
 from rtfilter._native.wire import Decoder
 
@@ -154,32 +156,44 @@ def control() -> Target:
 
 def csv() -> Target:
     descriptor = os.memfd_create("log")
+    guessing = CONFIG.replace({"sensors.pose": None})
+    told = guessing.replace({"log.encoding": "utf-8"})
+    header = "t,at_x,at_y,push_x,push_y,r,mark_x,mark_y,true_p_x\n"
 
-    def target(data: bytes) -> None:
-        os.ftruncate(descriptor, os.pwrite(descriptor, data, 0))
-        with contextlib.suppress(InputError), contextlib.redirect_stderr(None), contextlib.redirect_stdout(None):
-            for chunk in read_log(CONFIG, Path(f"/proc/self/fd/{descriptor}")):
+    def read(config: Config, text: bytes) -> None:
+        os.ftruncate(descriptor, os.pwrite(descriptor, text, 0))
+        with contextlib.redirect_stderr(None), contextlib.redirect_stdout(None):
+            for chunk in read_log(config, Path(f"/proc/self/fd/{descriptor}")):
                 assert all(map(math.isfinite, chunk.t))
 
-    plain = "t,at_x,at_y,push_x,push_y,r,mark_x,mark_y,true_p_x\n0.5,1e-3,-2,,,NaN,,,7\n1,,,0,1,4.25,3,4,\n"
-    dated = '# a comment\r\n"t";"at_x";"at_y";push_x;push_y\r\n2024-03-01T10:00:00.5Z;1,5;"1.234,5";0;0\r\n'
-    spaced = "time [ms]\tat_x\tat_y\tpush_x\tpush_y\n1000\t1\t2\t0\t0\n2000\t0.12345678901234567890123\tNA\t1e300\t0"
-    return target, [
-        plain.encode(),
-        gzip.compress(plain.encode()),
-        dated.encode("utf-16"),
-        dated.encode(),
-        spaced.encode(),
-    ]
+    def target(data: bytes) -> None:
+        """The first byte chooses a whole file, or rows under a good header."""
+        with contextlib.suppress(InputError):
+            if data[:1] == b"F":
+                read(guessing, data[1:])
+            else:
+                read(told, header.encode().replace(b",", data[:1]) + data[1:])
+
+    rows = "0.5,1e-3,-2,0,0,NaN,,,7\n1,,,0,1,4.25,3,4,\n2,0.12345678901234567890123,NA,1e300,-0,,,,\n"
+    dated = "# a note\r\n" + header.replace(",", ";") + '2024-03-01T10:00:00.5Z;1,5;"2,25";0;0;;;;\r\n'
+    spaced = ("t [ms]" + header[1:] + rows).replace(",", "\t")
+    files = [gzip.compress((header + rows).encode()), dated.encode("utf-16"), dated.encode(), spaced.encode()]
+    for file in files:
+        read(guessing, file)
+    return target, [f",{rows}".encode(), f",{rows}".replace(",", ";").encode(), *(b"F" + file for file in files)]
 
 
 def formula() -> Target:
     def target(data: bytes) -> None:
-        measured, _, defined = data.decode(errors="replace").partition("\n")
+        """A second line is a named formula, which takes a whole config to read."""
+        first, _, defined = data.decode(errors="replace").partition("\n")
         with contextlib.suppress(InputError):
-            CONFIG.replace({"sensors.range.measures.r": measured, "model.define": {"d": defined or "1"}})
+            if defined:
+                CONFIG.replace({"sensors.range.measures.r": first, "model.define": {"d": defined}})
+            else:
+                CONFIG.scope().read(first, "formula")
 
-    return target, [
+    pairs = [
         b"norm(p - mark) + d\nk^2*sin(t)/(1 + abs(p[0])) - 1e-3",
         b"where(p_x < 0 and push_y >= 1 or k > 2, clip(p_y, -1, 1), mod(floor(d), 3))\natan2(p_y, p_x)**2",
         b"dot(m @ p, [1, pi]) + cross(d, unrotate(q, [0, 0, 1]))[2]\nrotate(q*inverse(q), [p_x, p_y, 0])",
@@ -187,6 +201,7 @@ def formula() -> Target:
         b"max(min(p), hypot(p_x, 2), sqrt(exp(-k)))*sign(d)\nas_rotvec(quaternion(1, 0, t, 0))[1]",
         b"transpose(as_matrix(q))[0][0] + ([[1, 2], [3, k]] @ m)[0][1]",
     ]
+    return target, [*pairs, *(line for pair in pairs for line in pair.replace(b" d", b" k").split(b"\n"))]
 
 
 def checkpoint() -> Target:
@@ -220,9 +235,19 @@ def checkpoint() -> Target:
 def recording() -> Target:
     rig, head = Rig(), struct.Struct("<BH")
     config = CONFIG.replace({"log.id": "å"})
+    retuned = config.replace({"model.noise": 0.2})
+    usual = {repr(filter_tables(tuned)): read_config(filter_tables(tuned)) for tuned in (config, retuned)}
+    # Building a filter for each input would take most of the time.
+    estimator, built = (
+        Filter(config),
+        functools.lru_cache(100)(lambda text: assemble(read_config(msgpack.unpackb(text)))),
+    )
+    for module in (reader, playback):
+        vars(module)["assemble"] = lambda config: built(msgpack.packb(config.tables, default=str))
+    vars(reader)["read_config"] = lambda tables: usual.get(repr(tables)) or read_config(tables)
     notes = [
         msgspec.msgpack.encode(blocks.Note(blocks.VERSION, 0, filter_tables(tuned), [fingerprint(config)], lost))
-        for tuned, lost in ((config, 0), (config.replace({"model.noise": 0.2}), 3))
+        for tuned, lost in ((config, 0), (retuned, 3))
     ]
     rig.serve(msgpack.packb([*OBSERVATIONS, 7]))
     first = b"".join(rig.entries())
@@ -244,7 +269,7 @@ def recording() -> Target:
                 body if kind == 5 else blocks.pack_block(*((blocks.NOTE, notes[kind - 3]) if is_note else (kind, body)))
             )
         with contextlib.suppress(InputError):
-            estimator = Filter(config)
+            estimator.reset()
             for chunk in read_recording(config, pieces, lambda warning: None):
                 chunk.run(estimator)
 
