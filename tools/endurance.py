@@ -75,7 +75,8 @@ def kills(folder: Path, count: int) -> bool:
     }
     command = daemon_command(folder, "d", *(f"{key}={value}" for key, value in settings.items()))
     config, rng = read_config(folder / "tracker.toml", PARTICLES), random.Random(0)
-    unbroken, expected, starts, wrong, replayed = rtfilter.Filter(config), [], set(), 0, 0
+    unbroken, starts, wrong, replayed = rtfilter.Filter(config), set(), 0, 0
+    expected: list[tuple[Any, Any]] = []
     for life in range(count + 1):
         start = checkpoint_file.read(folder / "state", config).next_seq if (folder / "state").exists() else 0
         for k in range(len(expected), start + READINGS_A_LIFE):
