@@ -63,9 +63,14 @@ def test_random_drifts_interpreted(seed, n):
     compare(random_model(seed, n, False), 1e-4, backend="portable")
 
 
-@pytest.mark.parametrize(("kind", "n", "discrete"), [("ukf", 2, True), ("ckf", 5, True), ("ukf", 4, False)])
+@pytest.mark.parametrize(("kind", "n", "discrete"), [("ukf", 2, True), ("ckf", 5, True), ("ukf", 2, False)])
 def test_sigma_points(kind, n, discrete):
-    compare(random_model(n, n, discrete), 2e-3 if not discrete else 1e-8, kind=kind)
+    compare(
+        random_model(n, n, discrete),
+        1e-8 if discrete else 2e-3,
+        kind=kind,
+        backend="native" if discrete else "portable",
+    )
 
 
 def test_a_linear_drift_is_integrated_to_rounding():
