@@ -90,7 +90,7 @@ def fit(
     kept, found = _descend_without_outliers(whole, x, plan)
 
     on_stage("3 of 4, measuring the curvature")
-    is_rough = is_random
+    is_rough, margin = is_random, max(kept.no_difference, plan.rise / 5)
     if not is_random and (needed := _RISE_OVER_ROUGHNESS * search.roughness(kept, found.x, found.steps)) > plan.rise:
         is_rough, plan = True, replace(plan, rise=needed, tolerance=max(plan.tolerance, needed / 100))
     if is_thrifty or (is_rough and not is_random):
@@ -106,7 +106,7 @@ def fit(
         return search.descend(kept, x, rise, plan.tolerance, 10, sampler=plan.sampler(kept), steps=steps, free=axes)
 
     on_stage("4 of 4, looking for what the log does not determine")
-    x, standings = restrain(kept, found, refit, max(kept.no_difference, plan.rise / 5))
+    x, standings = restrain(kept, found, refit, margin)
     return _conclude(kept, replace(found, x=x), standings, outliers=whole.readings - kept.readings)
 
 
