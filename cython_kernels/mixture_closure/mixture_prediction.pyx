@@ -15,7 +15,8 @@ from .atoms cimport cut_along
 from .closer cimport Closer
 
 cdef double SUBSTEP_TURN = 1        # a substep times the typical rate
-cdef double LONE_TURN = 0.4         # a lone part is cheap to move, and may be exact but for this
+cdef double FINE_TURN = 0.4         # where the closure errs less than the time step would: one part, or many
+cdef int MANY_PARTS = 5
 cdef double GAIN_RATE_WEIGHT = 100  # noise that depends on the state is only of first order
 cdef double BEYOND_SQUARE = 0.1     # of a standard deviation, over a substep
 cdef double LIGHTEST_ATOM = 1e-13
@@ -134,7 +135,7 @@ cdef class MixturePrediction:
 
     cdef double longest_step(self, double t, double left) noexcept nogil:
         cdef double h = min(left, self.system.max_step * (1 + 1e-9)), rate
-        cdef double turn = LONE_TURN if self.mixture.count() == 1 else SUBSTEP_TURN
+        cdef double turn = SUBSTEP_TURN if 1 < self.mixture.count() < MANY_PARTS else FINE_TURN
         for _ in range(30):
             rate = self.typical_rate(t, h)
             if h * rate > turn:

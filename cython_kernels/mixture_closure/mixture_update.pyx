@@ -24,6 +24,7 @@ cdef int ZOOMING_NODES = 32
 cdef int MOST_ROUNDS = 24
 cdef double SMOOTH = 2              # the squared spacing over the posterior's local variance
 cdef double LONE_CARE = 2.3         # a lone part may be exactly Gaussian, and should then stay so
+cdef double GAUSSIAN_CARE = 1.3     # at truncation 2 it stays so anyway
 cdef double SOFTNESS = 0.7          # of the spacing
 
 # How far a density's logarithm lies below the highest.
@@ -50,7 +51,7 @@ cdef class MixtureUpdate:
         if self.is_linear[obs.sensor] and obs.dof == 0 and not obs.std_per_point:
             return self.fuse_linearly(obs)
         self.pool.clear(obs.count)
-        self.care = LONE_CARE if self.mixture.count() == 1 else 1
+        self.care = 1 if self.mixture.count() > 1 else LONE_CARE if self.mixture.capacity > 1 else GAUSSIAN_CARE
         self.atoms.count, self.summit = 0, -INFINITY
         for index in range(self.mixture.count()):
             status |= self.add_posterior(obs, self.mixture.part(index))
@@ -99,7 +100,7 @@ cdef class MixtureUpdate:
         cdef int rounds = 0, status = OK, node
         cdef double roughness
         self.line.begin(obs, part, reads_others, 0)
-        if self.care == 1:
+        if self.care < LONE_CARE:
             self.lay_out(FIRST_NODES, FIRST_SPACING)
         else:
             self.lay_out(ZOOMING_NODES, 0.75 * FIRST_SPACING)

@@ -19,15 +19,17 @@ cdef class StableMomentFilter(MomentFilter):
 
     cdef Program diffuse        # without a drift: the state after dt, its last argument
     cdef Program motion         # else the rates of change, or the next state in discrete time
-    cdef bint keeps_gaussian
+    cdef bint keeps_gaussian, stochastic
     cdef Spread spread
     cdef Program gaussian_rates  # as `motion`, with the Gaussian closure; or None
     cdef bint closes_by_gaussian
 
-    def __init__(self, System system not None, dict programs, list powers, matrix_slots, bint zero_closure):
+    def __init__(
+        self, System system not None, dict programs, list powers, matrix_slots, bint zero_closure, bint stochastic
+    ):
         super().__init__(system, programs, powers, matrix_slots)
         self.diffuse, self.motion = programs.get("diffuse"), programs.get("transition" if system.period else "rates")
-        self.keeps_gaussian = system.period != 0 or not zero_closure
+        self.keeps_gaussian, self.stochastic = system.period != 0 or not zero_closure, stochastic
         self.spread, self.gaussian_rates = Spread(system, self.flow), programs.get("gaussian_rates")
 
     cdef int predict_moments(self, double t, double dt) noexcept nogil:
@@ -118,6 +120,8 @@ cdef class StableMomentFilter(MomentFilter):
 
     cdef int update_moments(self, Observation* obs) noexcept nogil:
         cdef int status = OK, k
+        if self.stochastic:
+            self.drop_rounding()
         for k in range(obs.count):
             self.fuse_component(obs, k)
             copy(self.state, self.result, self.size)
@@ -125,6 +129,14 @@ cdef class StableMomentFilter(MomentFilter):
             if self.result[self.size + 1] > 0:
                 status = REPAIRED
         return status
+
+    cdef void drop_rounding(self) noexcept nogil:
+        """With stochastic moments each surprising reading multiplies a departure, even one that is only rounding."""
+        self.add_gaussian(-1)
+        if self.is_gaussian():
+            self.make_gaussian()
+        else:
+            self.add_gaussian(1)
 
     cdef int finish_moments(self) noexcept nogil:
         return self.mend()

@@ -42,6 +42,7 @@ class StableMomentFilter(MomentFilter):
         powers: list[tuple[int, ...]],
         matrix_slots: list[list[int]],
         zero_closure: bool,
+        stochastic: bool,
     ) -> None: ...
 
 class EulerMomentFilter(MomentFilter): ...

@@ -111,7 +111,8 @@ def _build_derived(setup: Setup, options: Options) -> Kernel:
     programs = setup.compile("moments.moment", **{**msgspec.structs.asdict(options), "truncation": box}).programs
     kernel: MomentFilter
     if options.scheme == "stable":
-        kernel = StableMomentFilter(setup.system, programs, powers, _matrix_slots(box), options.closure == "zero")
+        flags = options.closure == "zero", options.stochastic_moments
+        kernel = StableMomentFilter(setup.system, programs, powers, _matrix_slots(box), *flags)
         safeguard.attach(kernel, setup, max(options.taylor_degree, 3), math.inf)
     else:
         kernel = EulerMomentFilter(setup.system, programs, powers, _matrix_slots(box))

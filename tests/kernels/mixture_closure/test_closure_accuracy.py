@@ -146,9 +146,8 @@ def test_a_long_gap_ends_in_the_stationary_density():
     assert not estimator.step(20, np.nan)
     stationary = np.exp(2 * LINE**2 - LINE**4)
     assert_has_moments(estimator, moments_of(stationary, LINE, 6), 0.01)
-    points = [-1, 0, 1]
-    expected = np.interp(points, LINE, stationary) / (stationary.sum() * (LINE[1] - LINE[0]))
-    assert estimator.density(points) == pytest.approx(expected, rel=0.1)
+    below, wanted = np.cumsum(stationary) / stationary.sum(), [0.1, 0.3, 0.7, 0.9]
+    assert estimator.quantiles(wanted)[:, 0] == pytest.approx(np.interp(wanted, below, LINE), abs=0.05)
 
 
 def test_geometric_brownian_motion_has_its_lognormal_moments():

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import solve_discrete_are
 from support import models
-from support.allocations import in_counting_process, step_allocations
+from support.allocations import allocations_by_name, in_counting_process
 from support.linear_models import linear_problem
 from support.moments import interpreted, pendulum
 
@@ -155,8 +155,8 @@ def test_a_pickled_filter_goes_on_alike_with_either_back_end(kind):
     np.testing.assert_allclose(rest.cov, whole.cov[20:], rtol=1e-9)
 
 
-@pytest.mark.parametrize("options", [{"kind": "moment"}, {"kind": "moment", "scheme": "euler"}, {"kind": "bilinear"}])
-def test_no_step_allocates(options):
+def test_no_step_allocates():
     ts = np.append(0.1 * np.arange(1, 50), 1e5)
-    config = pendulum(filter={**options, "backend": "portable"})
-    assert in_counting_process(step_allocations, config, ts, np.cos(3 * ts)) == 0
+    every = [{"kind": "moment"}, {"kind": "moment", "scheme": "euler"}, {"kind": "bilinear"}]
+    configs = {str(options): pendulum(filter={**options, "backend": "portable"}) for options in every}
+    assert in_counting_process(allocations_by_name, configs, ts, np.cos(3 * ts)) == dict.fromkeys(configs, 0)
