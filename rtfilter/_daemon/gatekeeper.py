@@ -1,7 +1,8 @@
 """Answers libzmq's questions about each new connection, and follows what becomes of it.
 
 libzmq drops a connection that brings a huge frame, and its monitor cannot tell that from a peer that left. A second
-descriptor of the connection can. Each handshake waits for this thread, which therefore takes that descriptor in time.
+descriptor of the connection can. With keys, each handshake waits for this thread, which takes that descriptor in time.
+Without them it does not, since asking would shut out senders older than ZMTP 3.
 """
 
 import contextlib
@@ -97,7 +98,6 @@ class Gatekeeper:
         if self.access.pair:
             socket.curve_publickey, socket.curve_secretkey = self.access.pair
             socket.curve_server = True
-        if self.access.pair or table == "ingest":
             socket.zap_domain = table.encode()
             # A libzmq without its draft options lacks this one.
             with contextlib.suppress(zmq.ZMQError):

@@ -43,6 +43,7 @@ def test_an_oversize_frame_leaves_it_serving(rig, side):
     subscriber = daemon.subscriber()
     assert next(events) == zmq.EVENT_HANDSHAKE_SUCCEEDED
     for life in range(2):
+        assert daemon.status()["refused"]["oversize"] == life
         sender.send(bytes(1_000_000))
         assert [next(events), next(events)] == [zmq.EVENT_DISCONNECTED, zmq.EVENT_HANDSHAKE_SUCCEEDED]
         send(sender, {"t": life, "z": 1})
