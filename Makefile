@@ -27,6 +27,7 @@ lint-python: $(VENV)/.developer
 	$(BIN)/mypy tools/*.py
 	$(BIN)/mypy tools/papers
 	$(BIN)/mypy tools/arm
+	$(BIN)/mypy tools/fuzz
 
 bench: $(VENV)/.developer build
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest tests/benchmarks -q --benchmark-quiet
