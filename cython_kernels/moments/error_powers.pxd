@@ -25,7 +25,7 @@ cdef class Powers:
     # The covariance of the monomials under that Gaussian.
     cdef void gaussian_spread(self, const double* cov, double* spread) noexcept nogil
 
-    # Whether such a covariance gives each state that counts a fourth and a sixth moment that a density could have.
+    # Whether such a covariance gives each state that counts a fourth and a sixth moment that suit its Gaussian means.
     # Truncation lets the highest powers drift away from the lower ones, and the variance then grows unchecked.
     cdef bint is_plausible(self, const double* spread, const int* counts) noexcept nogil
 
