@@ -103,6 +103,7 @@ def tables(equations: Equations) -> str:
         flat("int", "given_columns", (config.given_columns.index(name) for s in sensors for name in s.given)),
         flat("int", "start_columns", config.prior.start.columns if config.prior.start else ()),
         flat("int", "is_held_backward", model.held_backward),
+        flat("int", "column_starts", equations.column_starts),
         flat("int", "state_at", equations.places),
         flat("int", "mean_at", equations.mean_places()),
         flat("int", "rotation_at", (equations.places[at] for at in model.rotations)),

@@ -1,7 +1,6 @@
 """The functions of an exported filter that depend on its formulas, as nodes of the generated step's graph."""
 
 import itertools
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,27 +11,12 @@ from .._derive.step import motion, rotations
 from .._derive.step.limits import Limits, limit_swings, swinging
 from .._derive.step.matrices import Matrix, Vector
 from .._derive.step.model import Model, Point
+from . import factors
+from .functions import Body, Function
 from .subject import Subject
 
 _STEPS = "const context *c, const real *restrict x, const real *restrict scales, real h"
 _SENSES = "int index, const context *c, const real *restrict x"
-
-
-class Body(NamedTuple):
-    stores: dict[str, Node]
-    """By the C that names their place."""
-    conditions: Vector | None = None
-    """If there are any, the function returns whether all hold."""
-    remark: str = ""
-
-
-class Function(NamedTuple):
-    purpose: str
-    signature: str
-    bodies: dict[int | None, Body]
-    """By the value of `index`, or one under None."""
-    leaves: dict[Node, str] | None = None
-    """Where it reads arguments other than the usual ones."""
 
 
 class Equations:
@@ -52,6 +36,8 @@ class Equations:
         # Sigma points depend on the order of the states, so there it must be the config's.
         self.order = list(range(self.n)) if self.has_point_motion or self.has_point_sensors else self._causes_first()
         self.places = [self.order.index(i) for i in range(self.n)]
+        self.column_starts: list[int] = []
+        """Of phi L, if there is code for that."""
         self.functions = [self._diffusion()] if subject.is_cubic else self._gaussian_functions()
         if any(formulas.stds):
             self.functions.append(self._stds())
@@ -88,26 +74,29 @@ class Equations:
         return sorted(range(self.n), key=lambda i: (drives[i].sum(), np.argmax(drives[i] & drives[:, i]), i))
 
     def _gaussian_functions(self) -> list[Function]:
-        functions = [self._motion(), self._sensors(with_slopes=True)]
+        functions = [*self._motion(), self._sensors(with_slopes=True)]
         if self.has_point_motion:
             functions += [self._point_motion(), self._diffusion()]
         if self.has_point_sensors:
             functions.append(self._sensors(with_slopes=False))
         return functions
 
-    def _motion(self) -> Function:
+    def _motion(self) -> list[Function]:
         limits, time = Limits(self.graph), self.formulas.time
         if self.formulas.discrete:
             moved = motion.apply_map(self.model, self._point, time)
         else:
             moved = motion.integrate(self.model, self._point, self._scales, time, self._span, limits).motion
-        stores = self._store_point("m->end", moved.end)
-        stores |= self._store_rows("m->phi", [moved.transition[i] for i in self.order])
-        return Function(
-            "One step of the model, but for its zeros. Returns whether it was short enough to be accurate.",
-            f"int linearised_motion({_STEPS}, motion *restrict m)",
-            {None: Body(stores | self._store_triangle("m->q", moved.noise), limits.conditions)},
-        )
+        phi, q = ([[matrix[i][j] for j in self.order] for i in self.order] for matrix in moved[1:])
+        stores = self._store_point("m->end", moved.end) | _store("m->q", _packed(q))
+        stores |= {f"m->phi[{i}][{j}]": entry for i, row in enumerate(phi) for j, entry in enumerate(row)}
+        purpose = "One step of the model. Returns whether it was short enough to be accurate."
+        signature = f"int linearised_motion({_STEPS}, motion *restrict m)"
+        functions = [Function(purpose, signature, {None: Body(stores, limits.conditions)})]
+        if self.n <= factors.MOST_STATES and not self.has_point_motion:
+            carry, self.column_starts = factors.sparse_carry(self.graph, phi, q)
+            functions.append(carry)
+        return functions
 
     def _point_motion(self) -> Function:
         limits = Limits(self.graph)
@@ -139,10 +128,11 @@ class Equations:
         return motion.reanchor(model, Point(end, model.anchors), limits)
 
     def _diffusion(self) -> Function:
+        noise = [[self.model.noise[i][j] for j in self.order] for i in self.order]
         return Function(
-            "The covariance of the model's noise, but for its zeros.",
+            "The covariance of the model's noise.",
             "void diffusion(const context *c, const real *restrict x, real *restrict q)",
-            {None: Body(self._store_triangle("q", self.model.noise))},
+            {None: Body(_store("q", _packed(noise)))},
         )
 
     def _sensors(self, with_slopes: bool) -> Function:
@@ -200,10 +190,6 @@ class Equations:
         stores = {f"{array}[{k}][{at}]": row[i] for k, row in enumerate(rows) for at, i in enumerate(self.order)}
         return {place: value for place, value in stores.items() if value.number != 0}
 
-    def _store_triangle(self, array: str, matrix: Matrix) -> dict[str, Node]:
-        entries = [matrix[i][j] for at, j in enumerate(self.order) for i in self.order[at:]]
-        return {place: value for place, value in _store(array, entries).items() if value.number != 0}
-
     def _name_leaves(self) -> dict[Node, str | float]:
         """Also chooses the parameters. One that differs between modes has its own value, and then each mode's."""
         formulas, model, modes = self.formulas, self.config.model, self.config.modes
@@ -231,3 +217,7 @@ class Equations:
 
 def _store(array: str, values: Vector) -> dict[str, Node]:
     return {f"{array}[{i}]": value for i, value in enumerate(values)}
+
+
+def _packed(matrix: Matrix) -> Vector:
+    return [entry for j, row in enumerate(matrix) for entry in row[j:]]

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from .._derive.code import OPERATIONS
 from .._derive.graph import Node, reachable
 from . import names, text
-from .equations import Body, Function
+from .functions import Body, Function
 
 _ATOM, _PRODUCT, _SUM = range(3)
 _BINDING = {"multiply": _PRODUCT, "divide": _PRODUCT, "add": _SUM, "subtract": _SUM, "negate": _SUM}

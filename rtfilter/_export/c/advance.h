@@ -16,7 +16,7 @@ static int advance(context *c, gaussian *g, real t, real span) {
 #endif
     for (long k = 0; k < (long)count; k++) {
         c->t = t + span / count * (real)k;
-        try_motion(c, g->x, 0, 0, &m);
+        linearised_motion(c, g->x, 0, 0, &m);
 #if HAS_POINT_MOTION
         status |= map_points(c, g, &m);
 #else
@@ -34,7 +34,7 @@ static int advance(context *c, gaussian *g, real t, real span) {
     c->t = t;
     error_scales(g, scales);
     for (int halvings = 0; halvings < 63; halvings++, count *= 2) {
-        if (!try_motion(c, g->x, scales, span / count, &m)) continue;
+        if (!linearised_motion(c, g->x, scales, span / count, &m)) continue;
         if (halvings) return repeat(c, g, scales, span / count, count);
         follow(g, &m);
         return 0;
@@ -52,7 +52,7 @@ static int advance(context *c, gaussian *g, real t, real span) {
         const real now = c->t = t + p.tick * (real)p.done, h = p.tick * (real)p.size;
         const int is_first = p.done == 0;
         error_scales(g, scales);
-        if (!accepts(&p, try_motion(c, g->x, scales, h, &m))) continue;
+        if (!accepts(&p, linearised_motion(c, g->x, scales, h, &m))) continue;
         if (!all_finite(m.end, POINT)) return is_first ? FAILED : FAILED | MODEL_DEGENERATE;
 #if HAS_POINT_MOTION
         if (integrate_points(c, g, now, h, &status)) continue;

@@ -3,7 +3,7 @@
 #define MOST_SKEW 1.5
 
 static int advance(context *c, gaussian *g, real t, real span) {
-    real q[PACKED] = {0};
+    real q[PACKED];
     c->t = t;
     diffusion(c, g->x, q);
 #if IS_EULER

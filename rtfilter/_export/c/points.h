@@ -49,6 +49,22 @@ static void through_chart(real *row, const real *e, real sign) {
     for (int j = 0; j < 3; j++) row[j] = old[0] * matrix[0][j] + old[1] * matrix[1][j] + old[2] * matrix[2][j];
 }
 
+/* P = T P T', where T is the identity but for this matrix at row `at`. Three columns of L must be made anew. */
+static void turn_rows(real *l, int at, real matrix[3][3]) {
+    real taken[3][N], weights[3];
+    for (int j = 0; j < at + 3; j++) {
+        real *const column = COLUMN(l, j), *const out = j < at ? column : taken[j - at], old[3];
+        for (int i = 0; i < 3; i++) old[i] = at + i > j ? column[at + i] : at + i == j;
+        if (j >= at) {
+            weights[j - at] = column[j];
+            for (int i = at + 3; i < N; i++) out[i] = column[i];
+            clear(column + j, N - j);
+        }
+        for (int i = 0; i < 3; i++) out[at + i] = dot(matrix[i], old, 3);
+    }
+    for (int k = 0; k < 3; k++) absorb(l, taken[k], weights[k], at);
+}
+
 static void displace(real *x, const real *move) {
     for (int i = 0; i < N; i++) x[i] += move[i];
 #if HAS_ROTATIONS
@@ -72,17 +88,12 @@ static void difference(const real *x, const real *origin, real *move) {
 static void shift_mean(gaussian *g, const real *move, real order, const real *detour) {
     displace(g->x, move);
 #if HAS_ROTATIONS
-    real phi[N][N] = {{0}}, matrix[3][3];
-    for (int i = 0; i < N; i++) phi[i][i] = 1;
     for (int r = 0; r < ROTATIONS; r++) {
-        const int at = rotation_at[r];
-        spin_matrix(move + at, order, matrix);
-        for (int i = 0; i < 3; i++) {
-            if (detour) through_chart(matrix[i], detour + at, -1);
-            copy(phi[at + i] + at, matrix[i], 3);
-        }
+        real matrix[3][3];
+        spin_matrix(move + rotation_at[r], order, matrix);
+        for (int i = 0; detour && i < 3; i++) through_chart(matrix[i], detour + rotation_at[r], -1);
+        turn_rows(g->l, rotation_at[r], matrix);
     }
-    carry(g->l, phi);
 #else
     (void)order, (void)detour;
 #endif

@@ -37,15 +37,30 @@ static void error_scales(const gaussian *g, real *scales) {
     for (int i = 0; i < N; i++) scales[i] = variance_of(g->l, i) + EPSILON * g->x[i] * (EPSILON * g->x[i]) + TINY;
 }
 
-static int try_motion(const context *c, const real *x, const real *scales, real h, motion *m) {
-    *m = (motion){{0}, {{0}}, {0}};
-    return linearised_motion(c, x, scales, h, m);
-}
-
-static void follow(gaussian *g, motion *m) {
+static void follow_densely(gaussian *g, motion *m) {
     copy(g->x, m->end, POINT);
     carry(g->l, m->phi);
     add_noise(g->l, m->q);
+}
+
+#if HAS_SPARSE_CARRY
+static int follow_sparsely(gaussian *g, const motion *m) {
+    real columns[N][N];
+    gaussian next;
+    if (!sparse_carry(m, g->l, next.l, columns)) return 0;
+    for (int j = 0; j < N; j++) absorb(next.l, columns[j], COLUMN(g->l, j)[j], column_starts[j]);
+    copy(next.x, m->end, POINT);
+    *g = next;
+    return 1;
+}
+#endif
+
+/* For a motion as `linearised_motion` gave it. */
+static void follow(gaussian *g, motion *m) {
+#if HAS_SPARSE_CARRY
+    if (follow_sparsely(g, m)) return;
+#endif
+    follow_densely(g, m);
 }
 
 /* x = phi x + end, for a linear model's motion from the origin. */
@@ -77,13 +92,13 @@ static int repeat(const context *c, gaussian *g, const real *scales, real h, rea
     const real origin[POINT] = {0};
     const int status = count * EPSILON > 1e-3 ? MODEL_DEGENERATE : 0;
     motion m, used;
-    try_motion(c, origin, scales, h, &m);
+    linearised_motion(c, origin, scales, h, &m);
     for (int bit = 0; bit < 64; bit++) {
         const real half = floor(count / 2);
         if (count > 2 * half) {
             used = m;
             apply_affine(&m, g->x, used.end);
-            follow(g, &used);
+            follow_densely(g, &used);
         }
         if (half == 0) return status;
         count = half;

@@ -79,10 +79,9 @@ static int follow_cloud(gaussian *g, cloud *s, const real *centre) {
 /* The model's noise times `span`, as a mean over the points. It is the mean's own if one is outside the domain. */
 static int find_noise(const context *c, const gaussian *g, real span, real *q) {
     int status = 0;
-    clear(q, PACKED);
     diffusion(c, g->x, q);
 #if !IS_ADDITIVE
-    real move[N], point[POINT], own[PACKED] = {0}, excess[PACKED] = {0};
+    real move[N], point[POINT], own[PACKED], excess[PACKED] = {0};
     cloud s;
     spread_out(g->l, &s);
     for (int index = 0; index < 2 * N; index++) {
