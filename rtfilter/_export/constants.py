@@ -16,6 +16,7 @@ from .sizes import sizes_of
 
 _ATTEMPTS_PER_SUBSTEP = 8
 """A substep of the package is two steps that may each be twice as long as one here, and some attempts fail."""
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _SIDES = {"both": 0, "above": 1, "below": -1}
 
 _TYPES = """
@@ -70,6 +71,7 @@ def macros(equations: Equations) -> dict[str, float | int | str]:
         radius, n = subject.rule.radius, equations.n
         root = math.sqrt(max(radius**2 + n * subject.rule.centre_weight, 0))
         found |= {"RADIUS": radius, "CENTRING": (radius - root) / n}
+        found["FIRST_SHARE"] = _GOLDEN if subject.facts["time_varying"] and model.max_substeps > 1 else 1.0
     return found
 
 
@@ -104,6 +106,7 @@ def tables(equations: Equations) -> str:
         flat("int", "start_columns", config.prior.start.columns if config.prior.start else ()),
         flat("int", "is_held_backward", model.held_backward),
         flat("int", "column_starts", equations.column_starts),
+        flat("real", "probe_reaches", (0.6 + 0.8 * ((0.5 + _GOLDEN * i) % 1) for i in order)),
         flat("int", "state_at", equations.places),
         flat("int", "mean_at", equations.mean_places()),
         flat("int", "rotation_at", (equations.places[at] for at in model.rotations)),

@@ -9,8 +9,9 @@ from .._derive.formulas import Formulas, flat
 from .._derive.graph import Node, depends, leaves_of
 from .._derive.step import motion, rotations
 from .._derive.step.limits import Limits, limit_swings, swinging
-from .._derive.step.matrices import Matrix, Vector
+from .._derive.step.matrices import Matrix, Vector, diagonal
 from .._derive.step.model import Model, Point
+from .._derive.system import _noise_rate
 from . import factors
 from .functions import Body, Function
 from .subject import Subject
@@ -32,6 +33,7 @@ class Equations:
         self._point = Point(self.graph.substitute(formulas.states, self._upright), model.anchors)
         self.is_exact = model.is_linear and not depends([*model.motion.values, *flat(model.noise)], [formulas.time])
         self.has_point_motion = bool(subject.rule) and not model.is_linear
+        self.has_point_drift = self.has_point_motion and not formulas.discrete
         self.has_point_sensors = bool(subject.rule) and not all(subject.facts["linear_sensors"])
         # Sigma points depend on the order of the states, so there it must be the config's.
         self.order = list(range(self.n)) if self.has_point_motion or self.has_point_sensors else self._causes_first()
@@ -77,6 +79,8 @@ class Equations:
         functions = [*self._motion(), self._sensors(with_slopes=True)]
         if self.has_point_motion:
             functions += [self._point_motion(), self._diffusion()]
+        if self.has_point_drift:
+            functions.append(self._tangent())
         if self.has_point_sensors:
             functions.append(self._sensors(with_slopes=False))
         return functions
@@ -126,6 +130,18 @@ class Equations:
         limit_swings(limits, samples, len(absolute))
         motion.limit_bends(limits, moves, bends, [self.graph.apply("sqrt", scale) for scale in self._scales])
         return motion.reanchor(model, Point(end, model.anchors), limits)
+
+    def _tangent(self) -> Function:
+        """Sigma points keep the config's order."""
+        formulas = self.formulas
+        stores = _store("at->drift", formulas.motion) | _store("at->noise", diagonal(formulas.noise_cov))
+        for i, row in enumerate(jacobian(formulas.motion, formulas.states)):
+            stores |= _store(f"at->slopes[{i}]", row)
+        return Function(
+            "Here a rotation's coordinates may be a turn from its quaternion.",
+            "void linearised_drift(const context *c, const real *restrict x, tangent *restrict at)",
+            {None: Body(stores | {"at->noise_rate": _noise_rate(formulas)})},
+        )
 
     def _diffusion(self) -> Function:
         noise = [[self.model.noise[i][j] for j in self.order] for i in self.order]

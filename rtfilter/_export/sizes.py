@@ -41,6 +41,7 @@ def flags_of(equations: Equations) -> dict[str, object]:
         "IS_ADDITIVE": equations.model.is_additive,
         "HAS_SPARSE_CARRY": equations.column_starts,
         "HAS_POINT_MOTION": equations.has_point_motion,
+        "HAS_POINT_DRIFT": equations.has_point_drift,
         "HAS_POINT_SENSORS": equations.has_point_sensors,
         "HAS_ITERATIONS": iterates and not all(subject.facts["linear_sensors"]),
         "HAS_ROTATIONS": model.rotations,

@@ -19,13 +19,18 @@ WORK = REPOSITORY / "build" / "aarch64"
 ROOT, SITE, CHECKOUT = WORK / "root", WORK / "site", WORK / "checkout"
 COMPILER = "aarch64-linux-gnu-gcc"
 TEST_PACKAGES = ["filterpy", "hypothesis", "pytest", "scipy", "tomlkit"]
+# Emulation is slow, so these are quick tests that between them run every kernel.
 TESTS = [
     "tests/kernels/numerics",
-    "tests/kernels/gaussian/test_linear_models.py",
-    "tests/kernels/moments/test_cubic_sensor.py",
-    "tests/kernels/particles",
+    "tests/kernels/gaussian/test_linear_models.py::test_every_size_is_exact_and_the_same_without_avx2",
+    "tests/kernels/moments/test_cubic_sensor.py::test_the_equations_hold_for_any_q_and_r",
+    "tests/kernels/particles/test_particles.py::test_a_seed_gives_the_same_bits_on_every_path",
+    "tests/kernels/features/test_rotations.py::test_a_plain_multiplicative_filter_agrees",
+    "tests/kernels/features/test_bounds.py::test_a_bound_takes_a_correlated_rotation_along",
+    "tests/kernels/features/test_modes.py::test_a_vague_prior",
     "tests/kernels/runtime/test_sensors.py",
-    "tests/daemon/test_serving.py",
+    "tests/every_kind/test_hard_cases.py::test_process_noise_reaches_the_update",
+    "tests/daemon/test_serving.py::test_an_estimate_has_the_documented_keys",
 ]
 
 
@@ -75,7 +80,7 @@ def count_neon() -> int:
 def emulated_python() -> Path:
     """A script that Python takes for its own executable, so that the processes that tests start are emulated too."""
     script = WORK / "python"
-    settings = shlex.join([f"PYTHONHOME={ROOT}/usr", f"CC={COMPILER}", "PYTHONDONTWRITEBYTECODE="])
+    settings = shlex.join([f"PYTHONHOME={ROOT}/usr", "PYTHONDONTWRITEBYTECODE="])
     emulator = shlex.join(["qemu-aarch64", "-cpu", "cortex-a72", "-L", str(ROOT), "-0", str(script)])
     script.write_text(f'#!/bin/sh\nexec env {settings} {emulator} {shlex.quote(f"{ROOT}/usr/bin/python3")} "$@"\n')
     script.chmod(0o755)
@@ -85,13 +90,23 @@ def emulated_python() -> Path:
     return script
 
 
+def cross_compiler() -> Path:
+    """A folder whose `cc` builds for aarch64, for the models that the tests compile."""
+    link = WORK / "bin" / "cc"
+    link.parent.mkdir(exist_ok=True)
+    link.unlink(missing_ok=True)
+    link.symlink_to(shutil.which(COMPILER) or COMPILER)
+    return link.parent
+
+
 def main() -> None:
     debian.require({COMPILER: "gcc-aarch64-linux-gnu", "qemu-aarch64": "qemu-user", "apt-get": "apt", "git": "git"})
     build(fetch())
     if not (neon := count_neon()):
         sys.exit("The vector code was built without NEON")
     print(f"The vector code has {neon} NEON instructions of arithmetic.", flush=True)
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    environment = {key: value for key, value in os.environ.items() if key not in ("PYTHONPATH", "CC")}
+    environment["PATH"] = f"{cross_compiler()}{os.pathsep}{environment['PATH']}"
     tests = [emulated_python(), "-m", "pytest", "-q", *(sys.argv[1:] or TESTS)]
     sys.exit(subprocess.run(tests, cwd=CHECKOUT, env=environment).returncode)
 

@@ -43,26 +43,23 @@ static int advance(context *c, gaussian *g, real t, real span) {
 }
 #else
 /* Integrates in substeps that keep within the limits of `linearised_motion`. */
-static int advance(context *c, gaussian *g, real t, real span) {
+static int integrate(context *c, gaussian *g, real t, real span) {
     real scales[N];
-    int status = 0;
     motion m;
     pace p = pace_over(span);
     while (goes_on(&p)) {
-        const real now = c->t = t + p.tick * (real)p.done, h = p.tick * (real)p.size;
         const int is_first = p.done == 0;
+        c->t = t + p.tick * (real)p.done;
         error_scales(g, scales);
-        if (!accepts(&p, linearised_motion(c, g->x, scales, h, &m))) continue;
+        if (!accepts(&p, linearised_motion(c, g->x, scales, p.tick * (real)p.size, &m))) continue;
         if (!all_finite(m.end, POINT)) return is_first ? FAILED : FAILED | MODEL_DEGENERATE;
-#if HAS_POINT_MOTION
-        if (integrate_points(c, g, now, h, &status)) continue;
-        status |= MODEL_REPAIRED;
-#else
-        (void)now;
-#endif
         follow(g, &m);
     }
-    return p.done < TICKS ? FAILED | MODEL_DEGENERATE : status;
+    return p.done < TICKS ? FAILED | MODEL_DEGENERATE : 0;
 }
+
+#if !HAS_POINT_MOTION
+static int advance(context *c, gaussian *g, real t, real span) { return integrate(c, g, t, span); }
+#endif
 #endif
 #endif

@@ -54,3 +54,10 @@ static real wrapped(real angle) { return into_range(angle, -PI, 2 * PI); }
 typedef struct {
     real end[POINT], phi[N][N], q[PACKED];
 } motion;
+
+#if HAS_POINT_DRIFT
+/* The drift at a point, its slopes, each state's diffusion, and the rate at which that feeds on the states. */
+typedef struct {
+    real drift[N], slopes[N][N], noise[N], noise_rate;
+} tangent;
+#endif

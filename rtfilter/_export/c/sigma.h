@@ -65,14 +65,20 @@ static int close_cloud(cloud *s, int count) {
     return all_finite(s->shift, count);
 }
 
-static int follow_cloud(gaussian *g, cloud *s, const real *centre) {
-    if (!close_cloud(s, N)) return 0;
+/* Value k's slopes by the states, from those along the columns. */
+static void slopes_by_state(const real *l, const cloud *s, int k, real *row) {
+    for (int j = N - 1; j >= 0; j--) {
+        const real *column = COLUMN(l, j);
+        row[j] = (column[j] > 0 ? s->slopes[j][k] / sqrt(column[j]) : 0) - dot(column + j + 1, row + j + 1, N - 1 - j);
+    }
+}
+
+static void follow_cloud(gaussian *g, cloud *s, const real *centre) {
     clear(g->l, PACKED);
     for (int j = 0; j < N; j++) absorb(g->l, s->slopes[j], 1, 0);
     for (int j = 0; j < N; j++) absorb(g->l, s->bends[j], 1, 0);
     copy(g->x, centre, POINT);
     shift_mean(g, s->shift, 2, 0);
-    return 1;
 }
 
 #if HAS_POINT_MOTION
@@ -110,10 +116,11 @@ static int map_points(const context *c, gaussian *g, motion *m) {
             if (is_angle[i]) deviations[i] = unwrapped(deviations[i], m->phi[i], move);
         note_point(&s, index, deviations, N);
     }
-    if (!follow_cloud(g, &s, m->end)) {
+    if (!close_cloud(&s, N)) {
         follow(g, m);
         return MODEL_REPAIRED;
     }
+    follow_cloud(g, &s, m->end);
     add_noise(g->l, m->q);
     return status;
 }
@@ -144,7 +151,30 @@ static void drift_point(context *c, real *x, const real *scales, real t, real sp
     if (p.done < TICKS) x[0] = NAN;
 }
 
-static int drift_points(context *c, gaussian *g, real t, real span) {
+/* Per state: the deviation that the drift's curvature has added so far in this prediction, and how fast it fades. */
+typedef struct {
+    real deviation[N], fading[N];
+} leftovers;
+
+/* The bends of one substep and the next have one cause, so their deviations add, not their variances. */
+static void carry_leftovers(const real *l, cloud *s, real span, leftovers *past) {
+    for (int i = 0; i < N; i++) {
+        real fresh = 0, slopes[N];
+        for (int j = 0; j < N; j++) fresh += s->bends[j][i] * s->bends[j][i];
+        fresh = past->fading[i] > 0 ? sqrt(fresh) : 0;
+        if (fresh == 0) {
+            past->deviation[i] = 0;
+            continue;
+        }
+        slopes_by_state(l, s, i, slopes);
+        const real kept = past->deviation[i] * fabs(slopes[i]) * exp(-span * past->fading[i]);
+        const real factor = sqrt(1 + 2 * kept / fresh);
+        past->deviation[i] = kept + fresh;
+        for (int j = 0; j < N; j++) s->bends[j][i] *= factor;
+    }
+}
+
+static int drift_points(context *c, gaussian *g, real t, real span, leftovers *past) {
     real scales[N], move[N], centre[POINT], point[POINT];
     cloud s;
     error_scales(g, scales);
@@ -160,16 +190,19 @@ static int drift_points(context *c, gaussian *g, real t, real span) {
         note_point(&s, index, move, N);
     }
     c->t = t + span;
-    return all_finite(centre, POINT) && follow_cloud(g, &s, centre);
+    if (!all_finite(centre, POINT) || !close_cloud(&s, N)) return 0;
+    carry_leftovers(g->l, &s, span, past);
+    follow_cloud(g, &s, centre);
+    return 1;
 }
 
 /* Two halves, with Simpson's shares of the noise before, between and after them. False if a point was lost. */
-static int integrate_points(context *c, gaussian *g, real t, real h, int *status) {
+static int integrate_points(context *c, gaussian *g, real t, real h, leftovers *past, int *status) {
     gaussian moved = *g;
     int own = diffuse(c, &moved, h / 6);
-    if (!drift_points(c, &moved, t, h / 2)) return 0;
+    if (!drift_points(c, &moved, t, h / 2, past)) return 0;
     own |= diffuse(c, &moved, 4 * h / 6);
-    if (!drift_points(c, &moved, t + h / 2, h / 2)) return 0;
+    if (!drift_points(c, &moved, t + h / 2, h / 2, past)) return 0;
     *status |= own | diffuse(c, &moved, h / 6);
     *g = moved;
     return 1;

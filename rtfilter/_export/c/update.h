@@ -70,12 +70,8 @@ static int fit_points(const context *c, const gaussian *g, const reading *r, fit
     if (!close_cloud(&s, r->count)) return 0;
     for (int k = 0; k < r->count; k++) {
         f->misses[k] -= s.shift[k];
-        for (int j = N - 1; j >= 0; j--) {
-            const real *column = COLUMN(g->l, j);
-            f->bends[k][j] = s.bends[j][k];
-            f->rows[k][j] = column[j] > 0 ? s.slopes[j][k] / sqrt(column[j]) : 0;
-            f->rows[k][j] -= dot(column + j + 1, f->rows[k] + j + 1, N - 1 - j);
-        }
+        for (int j = 0; j < N; j++) f->bends[k][j] = s.bends[j][k];
+        slopes_by_state(g->l, &s, k, f->rows[k]);
     }
     return 1;
 }
