@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._api.filter import Filter, Result
 from .._config import Config
@@ -23,11 +24,11 @@ class Gaps(NamedTuple):
 
     t: Array
     mean: Array
-    mean_at: Array
+    mean_at: NDArray[np.intp]
     std: Array
-    std_at: Array
-    status: Array
-    exported_status: Array
+    std_at: NDArray[np.intp]
+    status: NDArray[np.intc]
+    exported_status: NDArray[np.intc]
 
 
 def gaps_between(config: Config, t: Array, own: Result, exported: Result, is_single: bool) -> Gaps:
@@ -42,7 +43,8 @@ def gaps_between(config: Config, t: Array, own: Result, exported: Result, is_sin
 
 def check(exported: Exported, log: Path) -> tuple[str, bool]:
     """The report, and whether the exported filter can stand in for the package's."""
-    config, parts, origin = exported.config, [], None
+    config, origin = exported.config, None
+    parts: list[Gaps] = []
     own, built = Filter(config), HostFilter(exported)
     for chunk in read_log(config, log):
         if not parts and chunk.t_ns is not None and config.prior.t is None:

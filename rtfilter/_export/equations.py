@@ -53,7 +53,8 @@ class Equations:
 
     def mean_places(self) -> list[int]:
         """Where a point has each entry of the public mean."""
-        places, anchors = [], itertools.count(self.n)
+        places: list[int] = []
+        anchors = itertools.count(self.n)
         for i in range(self.n):
             if i in self.model.rotations:
                 places += itertools.islice(anchors, 4)

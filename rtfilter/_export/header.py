@@ -97,4 +97,4 @@ def _indices(equations: Equations, prefix: str) -> Iterator[str]:
         values,
     )
     if fixed := [name for name in model.parameters if name not in parameters]:
-        yield f"/* No formula of a step reads these parameters, so they have no entry: {names.remark(', '.join(fixed))} */"
+        yield f"/* No formula of a step reads these, so they have no entry: {names.remark(', '.join(fixed))} */"

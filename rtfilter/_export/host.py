@@ -40,7 +40,7 @@ class HostFilter:
 
 
 def rows_of(chunk: Chunk, origin_ns: int | None = None) -> Array:
-    """t, u, z and given. Exact stamps may count from an origin, since a double holds a date only to 0.2 microseconds."""
+    """t, u, z and given. Exact stamps may count from an origin: a double holds a date only to 0.2 microseconds."""
     t = chunk.t if chunk.t_ns is None or origin_ns is None else (chunk.t_ns - origin_ns) / 1e9
     return np.column_stack([part for part in (t, chunk.u, chunk.z, chunk.given) if part is not None])
 

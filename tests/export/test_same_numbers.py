@@ -36,7 +36,7 @@ ROBOT = {
             "angles": ["bearing"],
             "std": ["0.1 + 0.01*abs(x)", 0.02],
             "tails": {"dof": 3, "side": "above"},
-            "alarm": 1.5,
+            "alarm": 1,
             "timeout": 0.025,
         },
     },
@@ -108,6 +108,7 @@ def test_an_example(name, is_single, tmp_path):
         (ROBOT, {"filter.iterations": 5}),
         (BODY, {"filter.iterations": 5}),
         (BODY, {"filter.kind": "ckf"}),
+        (BODY, {"prior.std.q": 2}),
         (MAP, {}),
         (MAP, UKF),
         (MAP, MAP_IN_DT),
@@ -120,7 +121,8 @@ def test_uneven_steps_and_missing_components(tables, overrides, tmp_path):
     missing = rng.random(chunk.z.shape) < 0.3
     chunk.z[missing[:, 0] if tables is BODY else missing] = np.nan
     ours = assert_like_replay(config, chunk.take(rng.random(300) < 0.6))
-    assert tables is not ROBOT or {Status.REJECTED, Status.STALE, Status.INCONSISTENT} <= set(ours.status)
+    if tables is ROBOT:
+        assert np.bitwise_or.reduce(ours.status) == Status.REJECTED | Status.STALE | Status.INCONSISTENT
     assert_clang_is_silent(config, tmp_path)
 
 

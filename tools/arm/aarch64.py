@@ -107,7 +107,7 @@ def main() -> None:
     print(f"The vector code has {neon} NEON instructions of arithmetic.", flush=True)
     environment = {key: value for key, value in os.environ.items() if key not in ("PYTHONPATH", "CC")}
     environment["PATH"] = f"{cross_compiler()}{os.pathsep}{environment['PATH']}"
-    tests = [emulated_python(), "-m", "pytest", "-q", *(sys.argv[1:] or TESTS)]
+    tests = [str(emulated_python()), "-m", "pytest", "-q", *(sys.argv[1:] or TESTS)]
     sys.exit(subprocess.run(tests, cwd=CHECKOUT, env=environment).returncode)
 
 

@@ -53,7 +53,18 @@ def emulate(folder: Path, rows: Array) -> Run:
     # The filter alone, with all that it needs of libm and libgcc.
     run(*COMPILER, "model.o", "-Wl,-e,model_step,-u,model_init,-u,model_estimate", *LINKING, "-o", "alone.elf")
     code, data = map(int, run("arm-none-eabi-size", "alone.elf").splitlines()[1].split()[:2])
-    run(*COMPILER, "-I.", HERE / "board.c", "model.o", "-T", HERE / "board.ld", "-Wl,-e,reset", *LINKING, "-o", "board.elf")
+    run(
+        *COMPILER,
+        "-I.",
+        HERE / "board.c",
+        "model.o",
+        "-T",
+        HERE / "board.ld",
+        "-Wl,-e,reset",
+        *LINKING,
+        "-o",
+        "board.elf",
+    )
     run(*EMULATOR, "-kernel", "board.elf")
     *ticks, ticks_each, stack, state = np.fromfile(folder / "costs.bin")
     answers = np.fromfile(folder / "answers.bin").reshape(len(rows), -1)
@@ -76,7 +87,9 @@ def measure(path: Path, log: Path, folder: Path) -> bool:
     print(f"{'exported':10}{ours}", flush=True)
     if dense_ekf.write(config, folder / "dense"):
         peer = emulate(folder / "dense", rows)
-        print(f"{'dense EKF':10}{peer}  {np.median(gaps(peer).mean):.2g} standard deviations from replay, at the median")
+        print(
+            f"{'dense EKF':10}{peer}  {np.median(gaps(peer).mean):.2g} standard deviations from replay, at the median"
+        )
         print(f"The exported filter takes {ours.instructions.sum() / peer.instructions.sum():.2f} of its instructions.")
     return agrees
 

@@ -31,8 +31,10 @@ def write(config: Config, folder: Path) -> bool:
     if not {flag for flag, is_set in flags_of(equations).items() if is_set} <= _KNOWN:
         return False
     sizes, order = sizes_of(equations), equations.order
-    header = re.sub(r"/\* These four.*model_filter;\n", _STATE.format(**sizes), export(config, "model", True).header, flags=re.S)
-    tables = [
+    header = re.sub(
+        r"/\* These four.*model_filter;\n", _STATE.format(**sizes), export(config, "model", True).header, flags=re.S
+    )
+    tables: list[tuple[str, str, Iterable[float]]] = [
         ("real", "prior_mean", [*config.prior.mean[order], *config.prior.anchors]),
         ("real", "prior_cov", config.prior.cov[np.ix_(order, order)].ravel()),
         ("real", "parameters", [*(value for _, _, value in equations.parameters), 0]),
@@ -67,7 +69,10 @@ def _functions(equations: Equations) -> list[str]:
 
     slopes = model.motion.slopes
     for at in model.rotations:
-        block, spin = [row[at : at + 3] for row in slopes[at : at + 3]], mx.cross_matrix(model.motion.values[at : at + 3])
+        block, spin = (
+            [row[at : at + 3] for row in slopes[at : at + 3]],
+            mx.cross_matrix(model.motion.values[at : at + 3]),
+        )
         slopes = mx.placed(slopes, at, mx.entrywise(Node.__sub__, block, spin))
     step = stores(
         end=moved([h * rate for rate in model.motion.values]),

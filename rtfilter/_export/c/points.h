@@ -41,11 +41,11 @@ static void spin_matrix(const real *e, real order, real matrix[3][3]) {
     }
 }
 
-/* Multiplies three entries of a row by the right Jacobian at `sign` e. */
-static void through_chart(real *row, const real *e, real sign) {
-    const real turn[3] = {sign * e[0], sign * e[1], sign * e[2]}, old[3] = {row[0], row[1], row[2]};
+/* Multiplies three entries of a row by the right Jacobian at e. */
+static void through_chart(real *row, const real *e) {
+    const real old[3] = {row[0], row[1], row[2]};
     real matrix[3][3];
-    spin_matrix(turn, 2, matrix);
+    spin_matrix(e, 2, matrix);
     for (int j = 0; j < 3; j++) row[j] = old[0] * matrix[0][j] + old[1] * matrix[1][j] + old[2] * matrix[2][j];
 }
 
@@ -83,18 +83,16 @@ static void difference(const real *x, const real *origin, real *move) {
 #endif
 }
 
-/* Moves the mean, and takes the covariance into each new body frame by a `spin_matrix` of this order. `detour` is null,
- * or where an iterated update was linearised. */
-static void shift_mean(gaussian *g, const real *move, real order, const real *detour) {
+/* Moves the mean, and takes the covariance into each new body frame by a `spin_matrix` of this order. */
+static void shift_mean(gaussian *g, const real *move, real order) {
     displace(g->x, move);
 #if HAS_ROTATIONS
     for (int r = 0; r < ROTATIONS; r++) {
         real matrix[3][3];
         spin_matrix(move + rotation_at[r], order, matrix);
-        for (int i = 0; detour && i < 3; i++) through_chart(matrix[i], detour + rotation_at[r], -1);
         turn_rows(g->l, rotation_at[r], matrix);
     }
 #else
-    (void)order, (void)detour;
+    (void)order;
 #endif
 }

@@ -78,7 +78,7 @@ static void follow_cloud(gaussian *g, cloud *s, const real *centre) {
     for (int j = 0; j < N; j++) absorb(g->l, s->slopes[j], 1, 0);
     for (int j = 0; j < N; j++) absorb(g->l, s->bends[j], 1, 0);
     copy(g->x, centre, POINT);
-    shift_mean(g, s->shift, 2, 0);
+    shift_mean(g, s->shift, 2);
 }
 
 #if HAS_POINT_MOTION

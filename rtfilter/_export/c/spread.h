@@ -88,7 +88,8 @@ static real probe(const context *c, const real *x, const tangent *centre, real h
     return rate_of(&at) + 10 * at.noise_rate;
 }
 
-static real choose_substep(const context *c, const gaussian *g, real left, real *fading) {
+static real choose_substep(const context *c, const gaussian *g, real left, leftovers *past) {
+    real *const fading = past->fading;
     const real half = left / 2, least = half / (MOST_SUBSTEPS < 64 ? 16 : (real)(MOST_SUBSTEPS / 4));
     real h = rt_min(half, LONGEST_SUBSTEP);
     tangent centre;
@@ -107,7 +108,10 @@ static real choose_substep(const context *c, const gaussian *g, real left, real 
         if (shorter == h) break;
         h = rt_max(shorter, h / 4);
     }
-    for (int i = 0; i < N; i++) fading[i] += fading[i] > 0 ? FEEDBACK_FADING * sqrt(feedback(&centre, i)) : 0;
+    for (int i = 0; i < N; i++) {
+        if (h == half && past->deviation[i] == 0) fading[i] = 0; /* an uncut prediction keeps the rule's own bends */
+        if (fading[i] > 0) fading[i] += FEEDBACK_FADING * sqrt(feedback(&centre, i));
+    }
     const real rate = rate_of(&centre);
     h = rt_min(2 * h, LONGEST_SUBSTEP);
     return h * rate > LONGEST_TURN ? LONGEST_TURN / rate : h;
@@ -121,7 +125,7 @@ static int advance(context *c, gaussian *g, real t, real span) {
     motion m;
     for (long count = 0; left > 8 * EPSILON * span && !(status & FAILED); count++) {
         const real now = c->t = t + (span - left);
-        real h = rt_min(choose_substep(c, g, left, past.fading), count ? left : FIRST_SHARE * span);
+        real h = rt_min(choose_substep(c, g, left, &past), count ? left : FIRST_SHARE * span);
         if (count == MOST_SUBSTEPS || !(h > 0)) return status | MODEL_DEGENERATE | integrate(c, g, now, left);
         error_scales(g, scales);
         for (int k = 0; k < 4 && !linearised_motion(c, g->x, scales, h / 4, &m); k++) h /= 2;

@@ -92,7 +92,6 @@ static void add_bends(const reading *r, fit *f, real *noises) {
 }
 #endif
 
-#if HAS_ITERATIONS
 /* Twice minus the log posterior after this move, but for a constant. Linearises the sensor there. */
 static real misfit_at(const context *c, const gaussian *g, const reading *r, const real *move, fit *f) {
     real point[POINT], total = squared_distance(g->l, move);
@@ -104,7 +103,7 @@ static real misfit_at(const context *c, const gaussian *g, const reading *r, con
 #endif
     for (int k = 0; k < r->count; k++) {
 #if HAS_ROTATIONS
-        for (int i = 0; i < ROTATIONS; i++) through_chart(f->rows[k] + rotation_at[i], move + rotation_at[i], 1);
+        for (int i = 0; i < ROTATIONS; i++) through_chart(f->rows[k] + rotation_at[i], move + rotation_at[i]);
 #endif
         total += f->misses[k] * f->misses[k] / r->variance[k];
         f->misses[k] += dot(f->rows[k], move, N);
@@ -112,13 +111,13 @@ static real misfit_at(const context *c, const gaussian *g, const reading *r, con
     return all_finite(f->misses, r->count) ? total : NAN;
 }
 
-/* Gauss and Newton's method. A step that fits worse is halved. */
-static int iterate(const context *c, gaussian *g, reading *r) {
-    real place[N], trial[N] = {0}, step[N], l[PACKED];
+/* Gauss and Newton's method, from the move `trial`. A step that fits worse is halved. */
+static int iterate(const context *c, gaussian *g, reading *r, real *trial, int iterations) {
+    real place[N], step[N], l[PACKED];
     fit f, next;
     real misfit = misfit_at(c, g, r, trial, &next);
     if (!isfinite(misfit)) return FAILED;
-    for (int iteration = 0, halvings = 0; iteration < ITERATIONS && halvings < 30; iteration++) {
+    for (int iteration = 0, halvings = 0; halvings < 30; iteration++) {
         f = next;
         copy(place, trial, N);
         copy(l, g->l, PACKED);
@@ -134,19 +133,33 @@ static int iterate(const context *c, gaussian *g, reading *r) {
             for (int i = 0; i < N; i++) trial[i] = (trial[i] + place[i]) / 2;
         }
         if (halvings == 30) copy(trial, place, N);
+        if (iteration + 1 >= iterations) break;
     }
+#if HAS_ROTATIONS
+    /* A rotation's covariance goes with the mean to the peak, so its slopes are those in the body frame there. */
+    real point[POINT];
+    copy(point, g->x, POINT);
+    displace(point, place);
+    linearise(c, r, point, &next);
+#if HAS_CORRELATIONS
+    decorrelate(r, &next);
+#endif
+    copy(next.misses, f.misses, r->count);
+    fuse(g->l, &next, r->variance, r, step);
+#else
     copy(g->l, l, PACKED);
-    shift_mean(g, trial, 1, place);
+#endif
+    shift_mean(g, trial, 1);
     return 0;
 }
-#endif
 
-static int update(const context *c, gaussian *g, reading *r) {
+static int update_as_asked(const context *c, gaussian *g, reading *r) {
     real move[N], noises[WIDEST];
     int status = 0;
     fit f;
 #if HAS_ITERATIONS
-    if (!sensors[r->sensor].is_linear) return iterate(c, g, r);
+    clear(move, N);
+    if (!sensors[r->sensor].is_linear) return iterate(c, g, r, move, ITERATIONS);
 #endif
     copy(noises, r->variance, r->count);
     linearise(c, r, g->x, &f);
@@ -160,6 +173,48 @@ static int update(const context *c, gaussian *g, reading *r) {
     add_bends(r, &f, noises);
 #endif
     fuse(g->l, &f, noises, r, move);
-    shift_mean(g, move, 1, 0);
+    shift_mean(g, move, 1);
     return status;
 }
+
+#if HAS_ROTATIONS
+/* How much of a rotation's variance, in square radians, a reading must remove to be its first. */
+#define FIRST_SIGHT 0.5
+
+static real doubt(const gaussian *g, int at) {
+    return variance_of(g->l, at) + variance_of(g->l, at + 1) + variance_of(g->l, at + 2);
+}
+
+/* Half a turn off, the misfit has no slope. So this starts from a quarter turn, if one fits better than none. */
+static int find_rotation(const context *c, gaussian *g, reading *r, int at) {
+    real best[N] = {0}, cov[N], move[N];
+    fit f;
+    real least = misfit_at(c, g, r, best, &f);
+    for (int k = 0; k < 6; k++) {
+        covariances_with(g->l, at + k / 2, cov);
+        const real length = sqrt(dot(cov + at, cov + at, 3));
+        if (!(length > 0)) continue;
+        for (int i = 0; i < N; i++) move[i] = (k % 2 ? PI : -PI) / 2 / length * cov[i];
+        const real misfit = misfit_at(c, g, r, move, &f);
+        if (misfit < least) least = misfit, copy(best, move, N);
+    }
+    return iterate(c, g, r, best, ITERATIONS > 30 ? ITERATIONS : 30);
+}
+
+/* The first reading of an unknown rotation is iterated: one linearisation could leave it wrong and its variance small. */
+static int update(const context *c, gaussian *g, reading *r) {
+    int is_unknown = 0;
+    for (int k = 0; k < ROTATIONS; k++) is_unknown |= doubt(g, rotation_at[k]) > FIRST_SIGHT;
+    if (!is_unknown || sensors[r->sensor].is_linear) return update_as_asked(c, g, r);
+    const gaussian before = *g;
+    const int status = update_as_asked(c, g, r);
+    for (int k = 0; k < ROTATIONS; k++) {
+        if (!(doubt(&before, rotation_at[k]) - doubt(g, rotation_at[k]) > FIRST_SIGHT)) continue;
+        *g = before;
+        return find_rotation(c, g, r, rotation_at[k]);
+    }
+    return status;
+}
+#else
+static int update(const context *c, gaussian *g, reading *r) { return update_as_asked(c, g, r); }
+#endif
