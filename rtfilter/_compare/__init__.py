@@ -129,7 +129,7 @@ def _split(paths: Paths) -> list[Paths]:
 def _scored_states(config: Config, sample: Chunk, wanted: Sequence[str]) -> NDArray[np.bool_]:
     """By the covariance's coordinates. A vector or a rotation may be named whole."""
     model = config.model
-    has_truth = ~np.isnan(sample.truth[:, mean_columns(model)]).all(axis=0)
+    has_truth = np.asarray(~np.isnan(sample.truth[:, mean_columns(model)]).all(axis=0))
     places = {name: slice(i, i + 1) for i, name in enumerate(model.states)}
     places |= {each.name: each.coordinates for each in quantities(model)}
     named = np.full(len(has_truth), not wanted)

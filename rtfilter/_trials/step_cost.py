@@ -45,16 +45,18 @@ def slow_step_seconds(estimator: Filter, t: Array, z: Array, u: Array | None, gi
     mean, cov, status = np.empty((1, len(estimator.mean))), np.empty((1, n, n)), np.empty(1, np.intc)
 
     def timed(row: slice) -> float:
-        own = [None if part is None else part[row] for part in rows]
+        own = rows._make(None if part is None else part[row] for part in rows)
         statuses = status[: row.stop - row.start]
         begun = time.thread_time()
         estimator._run_rows(*own, mean, cov, statuses, None)
         return time.thread_time() - begun
 
-    passes, count = [], len(t)
+    passes: list[list[float]] = []
+    count = len(t)
     for _ in range(_PASSES):
         estimator.reset()
-        seconds, spent = [], 0.0
+        seconds: list[float] = []
+        spent = 0.0
         while len(seconds) < count and (passes or spent < 2 * _BUDGET_SECONDS):
             seconds.append(timed(slice(len(seconds), len(seconds) + 1)))
             spent += seconds[-1]
