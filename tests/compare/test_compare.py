@@ -33,7 +33,7 @@ def by_name(comparison):
 
 
 def without_time(comparison):
-    return [repr(dataclasses.replace(each, step_seconds=0)) for each in comparison.scores]
+    return [repr(dataclasses.replace(each, step_seconds=0, slow_step_seconds=0)) for each in comparison.scores]
 
 
 def test_a_linear_model_scores_its_closed_form():
