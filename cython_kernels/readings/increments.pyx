@@ -27,6 +27,7 @@ cdef class MovingIncrements(SensorWrapper):
     # do not cover yet. That work is put off, since the usual step ends with a reading that needs none.
     cdef PathIntegrals path
     cdef bint reads_system      # the inner kernel gets h from the System, so that it sees a correction
+    cdef bint at_rest           # only the state's noise changes h
     cdef bint centred_on_path   # the integrals are about `path.moments`, and `finish` must move them to the mean
     cdef double* periods        # per sensor of increments; else 0
     cdef double* papers_spans   # per sensor: up to this interval the state's noise is left out, as in the papers
@@ -40,11 +41,11 @@ cdef class MovingIncrements(SensorWrapper):
     cdef double* linearised
     cdef double* work
 
-    def __init__(self, Kernel inner not None, bint lazy, bint reads_system, sensors, linear_sensors):
+    def __init__(self, Kernel inner not None, bint lazy, bint reads_system, sensors, linear_sensors, bint at_rest):
         cdef int n = inner.n, widest = inner.system.widest
         self.path = PathIntegrals(inner.system, sensors)
         super().__init__(inner, lazy, self.path.size + 1)
-        self.reads_system = reads_system
+        self.reads_system, self.at_rest = reads_system, at_rest
         self.periods = self.arena.copy_doubles([s.kind == "increment" and s.period or 0 for s in sensors])
         self.papers_spans = self.arena.copy_doubles([
             0 if linear else (1 + JITTER) * (sensor.period or 0) for sensor, linear in zip(sensors, linear_sensors)
@@ -185,10 +186,12 @@ cdef class MovingIncrements(SensorWrapper):
         cdef double slight = SLIGHT_BIAS if counts_noise else PAPERS_BIAS
         if self.system.period != 0:
             return obs.interval > 1.5 * self.system.period
+        if self.at_rest and not counts_noise:
+            return False
         self.look_back(obs, moments)
         for k in range(obs.count):
             spread = quadratic(n, self.measured + obs.size + obs.index[k] * n, moments + n)
-            bias = self.correction[n + obs.index[k]] ** 2
+            bias = self.correction[n + obs.index[k]] * self.correction[n + obs.index[k]]
             bias += quadratic(n, self.correction + n + obs.size + obs.index[k] * n, moments + n)
             spread += 3 * self.leftovers[obs.index[k]]
             if bias * (spread + obs.variance[k]) > slight * spread * obs.variance[k]:
@@ -222,7 +225,7 @@ cdef class MovingIncrements(SensorWrapper):
                     turned[i] += slope[j] * self.linearised[n + j * n + i]
                 change[i] = (self.earlier[size + c * n + i] - slope[i]) * (0.5 / LOOK_BACK) - span / 2 * turned[i]
             self.leftovers[c] = span / 3 * quadratic(n, slope, self.linearised + n + n * n)
-            self.leftovers[c] += span ** 3 / 20 * quadratic(n, turned, self.linearised + n + n * n)
+            self.leftovers[c] += span * span * span / 20 * quadratic(n, turned, self.linearised + n + n * n)
 
     cdef void correct_by_integrals(self, const Observation* obs) noexcept nogil:
         cdef int n = self.n, size = obs.size, k, c, i
@@ -243,7 +246,7 @@ cdef class MovingIncrements(SensorWrapper):
         cdef int n = self.n, c
         self.look_back(obs, self.state)
         for c in range(obs.size):
-            self.leftovers[c] += self.correction[n + c] ** 2
+            self.leftovers[c] += self.correction[n + c] * self.correction[n + c]
             self.leftovers[c] += quadratic(n, self.correction + n + obs.size + c * n, self.state + n)
 
     cdef int take_corrected(self, Observation* obs) noexcept nogil:

@@ -1,5 +1,6 @@
 """Wraps a kernel so that it can take the readings of the config's sensors."""
 
+from .._config import formula
 from .._native.core import Kernel
 from .._native.readings import MovingIncrements, ShapedNoise
 from .setup import Setup
@@ -11,8 +12,11 @@ def wrap(setup: Setup, kernel: Kernel) -> Kernel:
     sensors, lazy = setup.config.sensors, setup.kind not in _MEAN_ALWAYS_CURRENT
     if _increments_can_blur(setup):
         has_own_programs = setup.kind in ("moment", "bilinear") and not kernel.weighs_points
+        at_rest = setup.system.still and formula.TIME not in formula.leaves(*(h for s in sensors for h in s.measures))
         lazy_cov = lazy or setup.config.filter.get("square_root", False)
-        kernel = MovingIncrements(kernel, lazy_cov, not has_own_programs, sensors, setup.facts["linear_sensors"])
+        kernel = MovingIncrements(
+            kernel, lazy_cov, not has_own_programs, sensors, setup.facts["linear_sensors"], at_rest
+        )
     if not kernel.weighs_points and any(sensor.dof or sensor.std_formulas for sensor in sensors):
         kernel = ShapedNoise(kernel, lazy)
     return kernel

@@ -8,5 +8,11 @@ class ShapedNoise(Kernel):
 
 class MovingIncrements(Kernel):
     def __init__(
-        self, inner: Kernel, lazy: bool, reads_system: bool, sensors: Sequence[Sensor], linear_sensors: Sequence[bool]
+        self,
+        inner: Kernel,
+        lazy: bool,
+        reads_system: bool,
+        sensors: Sequence[Sensor],
+        linear_sensors: Sequence[bool],
+        at_rest: bool,
     ) -> None: ...
