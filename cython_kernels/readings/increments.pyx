@@ -41,10 +41,10 @@ cdef class MovingIncrements(SensorWrapper):
     cdef double* linearised
     cdef double* work
 
-    def __init__(self, Kernel inner not None, bint lazy, bint reads_system, sensors, linear_sensors, bint at_rest):
-        cdef int n = inner.n, widest = inner.system.widest
-        self.path = PathIntegrals(inner.system, sensors)
-        super().__init__(inner, lazy, self.path.size + 1)
+    def __init__(self, Kernel kernel not None, bint lazy, bint reads_system, sensors, linear_sensors, bint at_rest):
+        cdef int n = kernel.n, widest = kernel.system.widest
+        self.path = PathIntegrals(kernel.system, sensors)
+        super().__init__(kernel, lazy, self.path.size + 1)
         self.reads_system, self.at_rest = reads_system, at_rest
         self.periods = self.arena.copy_doubles([s.kind == "increment" and s.period or 0 for s in sensors])
         self.papers_spans = self.arena.copy_doubles([

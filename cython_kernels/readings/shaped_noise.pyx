@@ -13,8 +13,8 @@ cdef class ShapedNoise(SensorWrapper):
     cdef double* stds
     cdef double* before
 
-    def __init__(self, Kernel inner not None, bint lazy):
-        super().__init__(inner, lazy)
+    def __init__(self, Kernel kernel not None, bint lazy):
+        super().__init__(kernel, lazy)
         self.stds, self.before = self.arena.doubles(self.system.widest), self.arena.doubles(self.state_size)
 
     cdef int update(self, Observation* obs) noexcept nogil:

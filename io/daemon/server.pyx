@@ -19,7 +19,6 @@ from ..core.kernel cimport (
     UNTRUSTED,
 )
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
-from ..numerics.memory cimport Arena
 from ..runtime.stepper cimport Track
 from ..runtime.streams cimport Book, Streams
 from ..wire.decoder cimport ACCEPTED, STREAMS_FULL, Decoder
@@ -32,7 +31,7 @@ from .port cimport Port, monotonic_ns, store, unix_ns
 from .publisher cimport Publisher
 from .recorder cimport Recorder
 from .roster cimport NOBODY, Member, Roster
-from .snapshots cimport book_of, copy_core, inherit_counts, lost_by
+from .snapshots cimport copy_core, inherit_counts, lost_by
 
 # Flags that a subscriber must see even if the estimate that raised them is not the one published.
 cdef int LASTING = REJECTED | REPAIRED | RESET

@@ -4,12 +4,12 @@ from .._config import Sensor
 from .core import Kernel
 
 class ShapedNoise(Kernel):
-    def __init__(self, inner: Kernel, lazy: bool) -> None: ...
+    def __init__(self, kernel: Kernel, lazy: bool) -> None: ...
 
 class MovingIncrements(Kernel):
     def __init__(
         self,
-        inner: Kernel,
+        kernel: Kernel,
         lazy: bool,
         reads_system: bool,
         sensors: Sequence[Sensor],

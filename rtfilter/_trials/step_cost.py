@@ -1,7 +1,7 @@
 """Measures what a filter's step costs on this machine."""
 
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,10 +45,11 @@ def slow_step_seconds(estimator: Filter, t: Array, z: Array, u: Array | None, gi
     mean, cov, status = np.empty((1, len(estimator.mean))), np.empty((1, n, n)), np.empty(1, np.intc)
 
     def timed(row: slice) -> float:
-        own = rows._make(None if part is None else part[row] for part in rows)
+        own: list[Any] = [None if part is None else part[row] for part in rows]
+        times, stamps_ns, readings, inputs = own
         statuses = status[: row.stop - row.start]
         begun = time.thread_time()
-        estimator._run_rows(*own, mean, cov, statuses, None)
+        estimator._run_rows(times, stamps_ns, readings, inputs, mean, cov, statuses, None)
         return time.thread_time() - begun
 
     passes: list[list[float]] = []
