@@ -65,7 +65,7 @@ build/.built: $(NATIVE_SOURCES) | $(VENV)/.installed
 define install
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check "setuptools>=77" "Cython>=3.1"
-	@echo "Compiling the kernels takes about a minute."
+	@echo "Compiling the kernels takes a minute or two."
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-build-isolation $(1)
 	$(BIN)/python -m compileall -q rtfilter
 	@mkdir -p build && touch $@ $(VENV)/.installed build/.built

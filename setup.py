@@ -82,6 +82,9 @@ def extension(folder: Path) -> Extension:
 class BuildWithPlainSetUp(build_ext):
     """Constructors and a module's start run once, yet optimising them would take a quarter of the build."""
 
+    # An editable install finds the command's options by this name.
+    command_name = "build_ext"
+
     def build_extension(self, module: Extension) -> None:
         source = Path(module.sources[0])
         write_if_changed(source, CONSTRUCTOR.sub("CYTHON_SMALL_CODE ", source.read_text()))
