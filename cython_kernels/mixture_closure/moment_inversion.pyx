@@ -49,7 +49,7 @@ cdef inline double largest_variance(
     const double* moments, int count, double low, double high, Recurrence* found
 ) noexcept nogil:
     """The largest that leaves the centres the moments of a distribution. `found` starts as theirs without any."""
-    cdef Recurrence tried
+    cdef Recurrence tried = found[0]
     cdef double centres[MOST_ORDERS]
     cdef double least = LEAST_ODDS, ratio = MOST_ODDS / LEAST_ODDS, best = 0, variance
     for _ in range(BISECTIONS):
