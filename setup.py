@@ -1,5 +1,6 @@
 """Compiles each folder of cython_kernels/ and io/ into one module of rtfilter._native, and ships configs/."""
 
+import gc
 import graphlib
 import multiprocessing
 import os
@@ -21,13 +22,17 @@ BUILT = {"build_lib": f"build/lib.{sysconfig.get_config_var('SOABI')}"}
 SANITIZE = ["-fsanitize=address", "-O1", "-g"] if os.environ.get("RTFILTER_SANITIZE") else []
 # No contraction into FMA: the AVX2 and the portable path, and both back ends, then round alike.
 ARITHMETIC = ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv"]
-FLAGS = ["-O3", "-g0", *ARITHMETIC, "-Wno-psabi", "-Wno-unused-function"]
-RUNS_ONCE = ("CYTHON_SMALL_CODE", '__attribute__((cold, optimize("O0")))')
+FLAGS = ["-g0", *ARITHMETIC, "-Wno-psabi", "-Wno-unused-function", "-Wno-unknown-attributes", "-Wno-unknown-pragmas"]
+# Their vector code keeps its sums in registers only if short loops are unrolled. Elsewhere -O3 only costs time.
+UNROLLED = ("numerics", "densities")
 
 NEIGHBOUR = re.compile(r"^from \.(\w+) cimport (?:\([^)]*\)|.*)", re.MULTILINE)
 OTHER_FOLDER = re.compile(r"^from \.\.(\w+)\.\w+ (c?import)", re.MULTILINE)
 DEFINITION = re.compile(r"^(?:def |cdef [\w *]+[ *])?(\w+)(?:\(| =)", re.MULTILINE)
-CONSTRUCTOR = re.compile(r"^(?=static int __pyx_p[wf]_\w+__init__\()", re.MULTILINE)
+
+C_FUNCTION = re.compile(r"^static [^\n;=]*?(__pyx_\w+)\([^;{]*\{\n.*?^\}", re.MULTILINE | re.DOTALL)
+CYTHON_SUPPORT = "/* #### Code section: module_exttypes ### */"
+RUNS_PER_READING = re.compile(r"(NativeFilter|Scanner)_(?!\d*__init__)|read_floats|format_rows|_address$|_to_array$")
 
 
 def check_names(folder: Path) -> None:
@@ -72,22 +77,28 @@ def extension(folder: Path) -> Extension:
         [str(join(folder))],
         include_dirs=HEADER_FOLDERS,
         depends=[str(header) for header in headers] if includes_c else [],
-        define_macros=[RUNS_ONCE],
         libraries=["m", "dl"],
-        extra_compile_args=FLAGS + SANITIZE,
+        extra_compile_args=["-O3" if folder.name in UNROLLED else "-O2", *FLAGS, *SANITIZE],
         extra_link_args=SANITIZE,
     )
 
 
+def spare_set_up(function: re.Match[str]) -> str:
+    holds_objects = "__Pyx_RefNannyDeclarations" in function[0]
+    is_spared = holds_objects and not RUNS_PER_READING.search(function[1])
+    return '__attribute__((cold, optimize("O0"))) ' * is_spared + function[0]
+
+
 class BuildWithPlainSetUp(build_ext):
-    """Constructors and a module's start run once, yet optimising them would take a quarter of the build."""
+    """Code that handles Python objects mostly runs once, yet optimising it would take a third of the build."""
 
     # An editable install finds the command's options by this name.
     command_name = "build_ext"
 
     def build_extension(self, module: Extension) -> None:
         source = Path(module.sources[0])
-        write_if_changed(source, CONSTRUCTOR.sub("CYTHON_SMALL_CODE ", source.read_text()))
+        text = C_FUNCTION.sub(spare_set_up, source.read_text())
+        write_if_changed(source, text.replace(CYTHON_SUPPORT, '#pragma GCC optimize("O0")'))
         super().build_extension(module)
 
 
@@ -97,6 +108,8 @@ class BuildWithExamples(build_py):
         shutil.copytree("configs", Path(self.build_lib) / "rtfilter" / "_examples", dirs_exist_ok=True)
 
 
+# Cython's trees live until it ends, so looking for garbage among them is wasted.
+gc.disable()
 for package in (PACKAGE, PACKAGE.parent):
     write_if_changed(package / "__init__.py", "")
 setup(

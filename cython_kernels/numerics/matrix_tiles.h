@@ -6,13 +6,14 @@
 #define FOR(i, count) for (int i = 0; i < (count); i++)
 
 /* Defines rt_NAME(avx2, n, ...) from NAME_four and NAME_sized. Four states get functions of their own, which need no
- * stack frame. */
+ * stack frame, and fewer never use AVX2. */
 #define SPREAD(...) __VA_ARGS__
-#define BUILD_SIZES(target, type, name, build, parameters, arguments)                              \
+#define BUILD_SIZES(target, least, type, name, build, parameters, arguments)                       \
     target __attribute__((noinline)) static type name##_four_##build parameters {                  \
         return name##_four arguments;                                                              \
     }                                                                                              \
     target __attribute__((noinline)) static type name##_any_##build(int n, SPREAD parameters) {    \
+        if (n < least) __builtin_unreachable();                                                    \
         switch (n) {                                                                               \
         case 1: return name##_sized(1, SPREAD arguments);                                          \
         case 2: return name##_sized(2, SPREAD arguments);                                          \
@@ -24,8 +25,8 @@
         return name##_sized(n, SPREAD arguments);                                                  \
     }
 #define BY_SIZE(type, name, parameters, arguments)                                                 \
-    BUILD_SIZES(, type, name, plain, parameters, arguments)                                        \
-    BUILD_SIZES(AVX2, type, name, avx2, parameters, arguments)                                     \
+    BUILD_SIZES(, 0, type, name, plain, parameters, arguments)                                     \
+    BUILD_SIZES(AVX2, 5, type, name, avx2, parameters, arguments)                                  \
     INLINE type rt_##name(int avx2, int n, SPREAD parameters) {                                    \
         if (n == 4) return avx2 ? name##_four_avx2 arguments : name##_four_plain arguments;        \
         return avx2 ? name##_any_avx2(n, SPREAD arguments) : name##_any_plain(n, SPREAD arguments); \
