@@ -50,11 +50,14 @@ cdef class Flow:
     # The largest change, in radians, of a periodic term's phase from one point to another. No step may span over 1.
     cdef double turn(self, const double* x, double t, const double* later_x, double later_t) noexcept nogil
 
-    cdef void linearise(self, const double* x, double t, double* out) noexcept nogil
+    cdef inline void linearise(self, const double* x, double t, double* out) noexcept nogil:
+        self.system.env[0] = t
+        self.system.linearised.run(x, self.system.env, out)
+
     cdef int iterate(self, double* x, double t, double count) noexcept nogil
     cdef int integrate(self, double* x, const double* cov, double t, double dt) noexcept nogil
     cdef int integrate_stiffly(self, double* x, const double* cov, double t, double dt) noexcept nogil
-    cdef void apply_linear(self, double* x, const double* move) noexcept nogil
+    cdef inline void apply_linear(self, double* x, const double* move) noexcept nogil
     cdef void runge_kutta(self, double* x, double t, double h, const double* start, double* transition) noexcept nogil
     cdef int finish_stiffly(self, double* x, const double* cov, double t, double dt, int spare) noexcept nogil
     cdef void follow_spread(self, const double* cov) noexcept nogil

@@ -9,14 +9,13 @@ from ..core.system cimport System
 from ..numerics.linalg cimport inner, multiply, transform_cov
 from ..numerics.memory cimport Arena
 from .linear_flow cimport LinearFlow
-from .phases cimport Phases
+from .phases cimport GOLDEN, Phases
 from .runge_kutta cimport take_runge_kutta
 from .step_errors cimport EASILY, Attempt, excess_carried_noise, excess_error
 from .stiff_step cimport StiffStep
 
 cdef double LONGEST_TURN = 0.4      # a substep times the rate
 cdef double STAND_IN = 0.2          # the excess up to which the last stage will do for the last knot
-cdef double GOLDEN = 0.6180339887498949
 cdef int FEWEST_STIFF_ATTEMPTS = 16
 cdef int STIFF_COST = 16            # in substeps
 
@@ -52,11 +51,7 @@ cdef class Flow:
         self.apply_linear(x, self.knots)
         return OK
 
-    cdef void linearise(self, const double* x, double t, double* out) noexcept nogil:
-        self.system.env[0] = t
-        self.system.linearised.run(x, self.system.env, out)
-
-    cdef void apply_linear(self, double* x, const double* move) noexcept nogil:
+    cdef inline void apply_linear(self, double* x, const double* move) noexcept nogil:
         cdef int n = self.n, i, j
         cdef double total
         self.transition, self.noise = self.linear.transition, self.linear.noise

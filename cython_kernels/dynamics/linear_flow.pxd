@@ -27,9 +27,9 @@ cdef class LinearFlow:
     # x <- slope x + w with cov(w) = D, `count` times.
     cdef void repeat(self, const double* slope, double count) noexcept nogil
 
-    cdef bint recall(self, const double* slope, double span) noexcept nogil
+    cdef inline bint recall(self, const double* slope, double span) noexcept nogil
     cdef void claim(self, const double* slope, double span) noexcept nogil
-    cdef void select(self, int slot) noexcept nogil
+    cdef inline void select(self, int slot) noexcept nogil
     cdef void sum_series(self, const double* slope, const double* noise_cov, double h) noexcept nogil
     cdef void double_span(self, double h) noexcept nogil
     cdef void keep_diagonal(self, double* squared) noexcept nogil

@@ -23,12 +23,14 @@ cdef class LinearFlow:
         self.spans = self.arena.copy_doubles([-1.0] * slots)
         self.departures, self.work = self.arena.doubles(n), self.arena.doubles(3 * n * n)
 
-    cdef bint recall(self, const double* slope, double span) noexcept nogil:
-        cdef int size = self.n * self.n, slot
-        for slot in range(self.slots):
+    cdef inline bint recall(self, const double* slope, double span) noexcept nogil:
+        """The newest first: older spans belong to stamps of another magnitude."""
+        cdef int size = self.n * self.n, slot = self.oldest
+        for _ in range(self.slots):
+            slot = (slot or self.slots) - 1
             if self.spans[slot] == span:
                 self.select(slot)
-                if memcmp(self.ramp + size, slope, 2 * size * sizeof(double)) == 0:
+                if are_equal(self.ramp + size, slope, 2 * size):
                     return True
         return False
 
@@ -42,7 +44,7 @@ cdef class LinearFlow:
         memset(self.departures, 0, self.n * sizeof(double))
         memcpy(self.ramp + size, slope, 2 * size * sizeof(double))
 
-    cdef void select(self, int slot) noexcept nogil:
+    cdef inline void select(self, int slot) noexcept nogil:
         self.transition = self.remembered + slot * MATRICES * self.n * self.n
         self.integral = self.transition + self.n * self.n
         self.noise = self.integral + self.n * self.n
@@ -149,3 +151,13 @@ cdef class LinearFlow:
                     self.integral[i] += self.transition[i]
                 multiply(n, slope, self.transition, self.work)
                 memcpy(self.transition, self.work, size * sizeof(double))
+
+
+cdef inline bint are_equal(const double* a, const double* b, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    if count > 8:
+        return memcmp(a, b, count * sizeof(double)) == 0
+    for i in range(count):
+        if memcmp(a + i, b + i, sizeof(double)):
+            return False
+    return True

@@ -4,6 +4,10 @@ from ..core.program cimport Program
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
 
+cdef extern from *:
+    # The share at which to cut or probe a span: no period of a model divides both parts.
+    const double GOLDEN "0.6180339887498949"
+
 
 @cython.final
 cdef class Phases:

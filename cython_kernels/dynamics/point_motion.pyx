@@ -16,6 +16,7 @@ from ..numerics.linalg cimport cholesky
 from ..numerics.memory cimport Arena, padded
 from ..numerics.vector cimport add_scaled, affine, centred_dot, dot, fill, fill_normal
 from .flow cimport Flow
+from .phases cimport GOLDEN
 from .spread cimport Spread
 
 cdef double MOST_BEND = 0.25        # a substep times the bend
@@ -83,7 +84,7 @@ cdef class Cloud:
     cdef int integrate(self, double* points, uint64_t* generator, double t, double dt) noexcept nogil:
         cdef int budget = self.system.max_substeps
         cdef double left = dt, now, h
-        cdef double longest = 0.6180339887498949 * dt if self.system.time_varying and budget > 1 else dt
+        cdef double longest = GOLDEN * dt if self.system.time_varying and budget > 1 else dt
         while left > 1e-12 * dt:
             now = t + (dt - left)
             h = min(self.spread.longest_step(self.guide, now, left, True), longest)

@@ -1,9 +1,9 @@
 from ..core.kernel cimport Kernel
+from ..core.wrapper cimport Wrapper
 from ..gaussian.ekf cimport ExtendedKalman
 
 
-cdef class Wrapper(Kernel):
-    # A kernel whose state begins with that of the kernel inside it.
+cdef class StateWrapper(Wrapper):
     cdef Kernel base                # the innermost
     cdef ExtendedKalman gaussian    # the same, or None if it is of another kind
     cdef bint has_samples

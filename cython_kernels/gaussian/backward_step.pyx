@@ -4,9 +4,8 @@ cimport cython
 from libc.string cimport memcpy, memset
 
 from ..numerics.cholesky_factors cimport absorb_column, divide_rows, join, orthogonalise
-from ..numerics.linalg cimport inner, multiply
+from ..numerics.linalg cimport all_finite, inner, multiply
 from ..numerics.memory cimport Arena, padded
-from .beliefs cimport all_finite
 
 # The share of a standard deviation below which what the other states leave of it is only rounding.
 cdef double NEGLIGIBLE = 1e-6

@@ -3,10 +3,8 @@
 # A step in covariance form that has lost digits returns IMPRECISE. The stepper then takes it again with
 # `system.careful` set, from which on the factor is carried until the covariance is well conditioned again.
 
-from libc.math cimport isfinite
-
 from ..core.kernel cimport IMPRECISE, OK
-from ..numerics.linalg cimport fuse_in_turn, is_well_conditioned, transform_cov
+from ..numerics.linalg cimport all_finite, fuse_in_turn, is_well_conditioned, transform_cov
 from ..numerics.memory cimport padded
 
 cdef extern from *:
@@ -57,14 +55,6 @@ cdef inline Py_ssize_t factor_room(Py_ssize_t n) noexcept nogil:
 cdef inline Py_ssize_t belief_work(Py_ssize_t n) noexcept nogil:
     """The size of `work` in all these functions."""
     return 2 * n * n + n * padded(2 * n)
-
-
-cdef inline bint all_finite(const double* values, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        if not isfinite(values[i]):
-            return False
-    return True
 
 
 cdef inline void carry_belief(

@@ -8,11 +8,11 @@ from ..core.kernel cimport FAILED, IMPRECISE, OK, REPAIRED, Kernel, Observation
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..dynamics.point_motion cimport Cloud
-from ..numerics.memory cimport address, to_array
+from ..numerics.linalg cimport all_finite
+from ..numerics.memory cimport address
 from .beliefs cimport (
     PLAIN,
     Belief,
-    all_finite,
     belief_work,
     carry_belief,
     factor_belief,
@@ -63,11 +63,8 @@ cdef class GaussianSum(Kernel):
         self.finish()
 
     def parts(self):
-        """The weights, the means and the covariances of the Gaussians in use."""
-        cdef int n = self.n
         self.attach()
-        table = to_array(self.mixture.storage + 1, self.mixture.count() * (1 + n + n * n)).reshape(-1, 1 + n + n * n)
-        return table[:, 0], table[:, 1:1 + n], table[:, 1 + n:].reshape(-1, n, n)
+        return self.mixture.parts()
 
     cdef inline void attach(self) noexcept nogil:
         self.mixture.storage = self.state + self.n + self.n * self.n

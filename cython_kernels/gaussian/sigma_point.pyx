@@ -10,6 +10,7 @@ from libc.string cimport memcpy, memset
 
 from ..core.kernel cimport DEGENERATE, FAILED, OK, REPAIRED
 from ..core.system cimport System
+from ..dynamics.phases cimport GOLDEN
 from ..dynamics.point_motion cimport Cloud
 from ..dynamics.point_readings cimport unwrap
 from ..numerics.cholesky_factors cimport expand
@@ -19,7 +20,6 @@ from .ekf cimport ExtendedKalman
 from .rotation_points cimport curve_points, straighten_points
 from .sigma_update cimport SigmaPointUpdate
 
-cdef double GOLDEN = 0.6180339887498949
 cdef double TURN_ERROR = 1e-5           # of the points' mean, per radian turned and per unit of variance
 
 

@@ -10,12 +10,12 @@ from libc.string cimport memcpy, memmove, memset
 
 from ..core.kernel cimport FAILED, RESET, Kernel, Observation, wrap_angle
 from ..numerics.cholesky_factors cimport expand, transform_chol
-from ..numerics.linalg cimport cholesky, inner, set_identity
+from ..numerics.linalg cimport all_finite, cholesky, inner, set_identity
 from ..numerics.memory cimport address
 from ..numerics.quaternions cimport apply_matrix, frame_change
 from ..runtime.stepper cimport Stepper
 from .backward_step cimport BackwardStep
-from .beliefs cimport PLAIN, Belief, all_finite, belief_work, write_factor
+from .beliefs cimport PLAIN, Belief, belief_work, write_factor
 from .bounds cimport Bounds
 from .ekf cimport ExtendedKalman
 from .rotation_points cimport fold_into_anchors, state_difference

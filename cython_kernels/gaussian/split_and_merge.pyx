@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 from ..core.kernel cimport wrap_angle
 from ..numerics.cholesky_factors cimport absorb_column, absorb_matrix
 from ..numerics.linalg cimport cholesky, inner
-from ..numerics.memory cimport Arena
+from ..numerics.memory cimport Arena, to_array
 from .beliefs cimport PLAIN, Belief, factor_belief, factor_room
 
 cdef double NEGLIGIBLE_WEIGHT = 1e-12
@@ -21,6 +21,12 @@ cdef class Mixture:
         self.n, self.capacity, self.arena = n, capacity, Arena()
         self.notes, self.offset = self.arena.doubles(capacity * (2 + n)), self.arena.doubles(n)
         self.work = self.arena.doubles(2 * n * n)
+
+    def parts(self):
+        """The weights, the means and the covariances of the Gaussians in use."""
+        cdef int n = self.n
+        table = to_array(self.storage + 1, self.count() * (1 + n + n * n)).reshape(-1, 1 + n + n * n)
+        return table[:, 0], table[:, 1:1 + n], table[:, 1 + n:].reshape(-1, n, n)
 
     cdef int neediest(self) noexcept nogil:
         cdef int best = 0, index

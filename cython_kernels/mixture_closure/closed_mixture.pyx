@@ -7,7 +7,7 @@ from ..core.kernel cimport OK, Kernel, Observation
 from ..core.system cimport System
 from ..gaussian.beliefs cimport Belief, belief_work, factor_room, restart_belief, settle_belief
 from ..gaussian.split_and_merge cimport Mixture, Part
-from ..numerics.memory cimport address, to_array
+from ..numerics.memory cimport address
 from .atoms cimport Atoms
 from .closer cimport Closer
 from .likelihood_line cimport MOST_NODES
@@ -60,11 +60,8 @@ cdef class ClosedMixture(Kernel):
         self.finish()
 
     def parts(self):
-        """The weights, the means and the covariances of the Gaussians in use."""
-        cdef int n = self.n
         self.attach()
-        table = to_array(self.mixture.storage + 1, self.mixture.count() * (1 + n + n * n)).reshape(-1, 1 + n + n * n)
-        return table[:, 0], table[:, 1:1 + n], table[:, 1 + n:].reshape(-1, n, n)
+        return self.mixture.parts()
 
     def higher_powers(self):
         return [tuple([(3 + k) * (i == self.axis) for i in range(self.n)]) for k in range(self.higher_count)]

@@ -22,8 +22,8 @@ cdef class MomentFilter(MomentFlow):
     cdef double* matrix
 
     cdef void add_gaussian(self, double factor) noexcept nogil
-    cdef void expand(self, const Observation* obs, int k, double* out) noexcept nogil
-    cdef void fuse_component(self, Observation* obs, int k) noexcept nogil
+    cdef inline void expand(self, const Observation* obs, int k, double* out) noexcept nogil
+    cdef inline void fuse_component(self, Observation* obs, int k) noexcept nogil
     cdef bint is_realisable(self) noexcept nogil
     cdef int approach_gaussian(self) noexcept nogil
 
@@ -32,11 +32,3 @@ cdef class MomentFilter(MomentFlow):
 
     cdef inline int keep_realisable(self) noexcept nogil:
         return OK if self.side <= 1 + self.n or self.is_realisable() else self.approach_gaussian()
-
-
-cdef inline void copy(double* target, const double* source, Py_ssize_t count) noexcept nogil:
-    # One by one: wide loads of values that were just stored singly would stall.
-    cdef volatile double* narrow = target
-    cdef Py_ssize_t i
-    for i in range(count):
-        narrow[i] = source[i]

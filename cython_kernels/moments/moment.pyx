@@ -6,7 +6,7 @@ from libc.string cimport memset
 from ..core.kernel cimport REPAIRED, Observation, residual
 from ..core.program cimport Program
 from ..core.system cimport System
-from ..numerics.linalg cimport is_semidefinite
+from ..numerics.linalg cimport copy_values, is_semidefinite
 from .moment_flow cimport MomentFlow
 
 cdef double REALISABLE_SLACK = 1e-6
@@ -43,16 +43,16 @@ cdef class MomentFilter(MomentFlow):
         for i in range(self.higher_count):
             higher[i] += factor * self.normal[i]
 
-    cdef void expand(self, const Observation* obs, int k, double* out) noexcept nogil:
+    cdef inline void expand(self, const Observation* obs, int k, double* out) noexcept nogil:
         cdef PyObject* program = self.expansions[obs.sensor * self.system.widest + obs.index[k]]
         (<Program>program).run(self.state, self.system.env, out)
         out[0] = residual(obs, k, out[0])
 
-    cdef void fuse_component(self, Observation* obs, int k) noexcept nogil:
+    cdef inline void fuse_component(self, Observation* obs, int k) noexcept nogil:
         """Runs `fuse` on one decorrelated component, expanded about the present mean, into `result`."""
         cdef double* expansion = self.arguments + self.size
         cdef int i, j
-        copy(self.arguments, self.state, self.size)
+        copy_values(self.arguments, self.state, self.size)
         self.expand(obs, k, expansion)
         for j in range(k if obs.unmix != NULL else 0):
             self.expand(obs, j, self.other)

@@ -52,7 +52,7 @@ cdef class MomentFlow(Kernel):
     cdef void measure_sizes(self, const double* values, const double* others) noexcept nogil
 
     # FAILED unless the state is finite; REPAIRED if the covariance had to be made semidefinite.
-    cdef int mend_cov(self) noexcept nogil
+    cdef inline int mend_cov(self) noexcept nogil
 
     # The same within a prediction, but FAILED if more than rounding was amiss: such repairs would pump it up.
     cdef int mend_cov_slightly(self) noexcept nogil

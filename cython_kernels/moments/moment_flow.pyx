@@ -7,9 +7,9 @@ from ..core.kernel cimport FAILED, IMPRECISE, OK, REPAIRED, Kernel, Observation
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..gaussian.beliefs cimport factor_room
-from ..numerics.linalg cimport is_semidefinite, is_well_conditioned, make_semidefinite, transform_cov
+from ..numerics.linalg cimport all_finite, copy_values, is_semidefinite, is_well_conditioned, make_semidefinite, transform_cov
 from ..numerics.memory cimport address
-from .dormand_prince cimport RULE_NODES, RULE_STAGES, RULE_WEIGHTS
+from .dormand_prince cimport RULE_NODES, RULE_STAGES, error_rate, reach_stage
 from .series_check cimport SeriesCheck
 
 import numpy as np
@@ -49,7 +49,7 @@ cdef class MomentFlow(Kernel):
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         cdef int n = self.n
-        memcpy(self.origin, self.state, self.size * sizeof(double))
+        copy_values(self.origin, self.state, self.size)
         if self.needs_factor():
             return self.adopt_fallback(self.consult_fallback(t, dt)) | (OK if self.linear else REPAIRED)
         cdef int status = self.predict_moments(t, dt)
@@ -133,21 +133,15 @@ cdef class MomentFlow(Kernel):
     cdef double attempt(self, double t, double h) noexcept nogil:
         """One step into `trial`. Returns its error as a multiple of the error allowed."""
         cdef Py_ssize_t size = self.size, i
-        cdef int stage, k
+        cdef int stage
         cdef double worst = 0, error, allowed
         for stage in range(1, RULE_STAGES):
-            for i in range(size):
-                error = 0
-                for k in range(stage):
-                    error += RULE_WEIGHTS[stage][k] * self.stages[k * size + i]
-                self.trial[i] = self.state[i] + h * error
+            reach_stage(stage, size, self.state, h, self.stages, self.trial)
             self.system.env[0] = t + RULE_NODES[stage] * h
             self.rates(self.trial, self.stages + stage * size)
         self.measure_sizes(self.state, self.trial)
         for i in range(size):
-            error = 0
-            for k in range(RULE_STAGES):
-                error += RULE_WEIGHTS[0][k] * self.stages[k * size + i]
+            error = error_rate(size, self.stages + i)
             allowed = self.sizes[i] + fabs(self.trial[i] - self.state[i]) + 1e-9 * fabs(self.state[i])
             allowed *= TOLERANCE if i < self.n + self.n * self.n else HIGHER_TOLERANCE
             error = h * fabs(error) / (allowed + 1e-300)
@@ -214,12 +208,10 @@ cdef class MomentFlow(Kernel):
         self.make_gaussian()
         return status
 
-    cdef int mend_cov(self) noexcept nogil:
+    cdef inline int mend_cov(self) noexcept nogil:
         cdef double* cov = self.state + self.n
-        cdef Py_ssize_t i
-        for i in range(self.size):
-            if not isfinite(self.state[i]):
-                return FAILED
+        if not all_finite(self.state, self.size):
+            return FAILED
         if is_semidefinite(self.n, cov, self.cov_work):
             return OK
         make_semidefinite(self.n, cov, self.cov_work)

@@ -36,10 +36,8 @@ cdef class SeriesCheck:
                 return False
         return True
 
-    cdef bint holds_for_sensor(self, const double* moments, const Observation* obs) noexcept nogil:
+    cdef bint fits_sensor(self, const double* moments, const Observation* obs) noexcept nogil:
         cdef Py_ssize_t count = self.place(moments, 1 + obs.sensor), k
-        if count == 0:
-            return True
         self.system.measure_block(obs.sensor, self.points, count, self.values, count)
         for k in range(obs.count):
             if self.inexact[(1 + obs.sensor) * self.height + obs.index[k]] and not self.fits(

@@ -8,7 +8,8 @@ from ..core.kernel cimport FAILED, OK, REPAIRED, Observation
 from ..core.program cimport Program
 from ..core.system cimport System
 from ..dynamics.spread cimport Spread
-from .moment cimport MomentFilter, copy
+from ..numerics.linalg cimport copy_values
+from .moment cimport MomentFilter
 
 cdef double ROUNDING = 1e-10            # a departure from the Gaussian below this share of its size is none
 
@@ -35,7 +36,7 @@ cdef class StableMomentFilter(MomentFilter):
     cdef int predict_moments(self, double t, double dt) noexcept nogil:
         cdef int status
         if self.diffuse is not None:
-            copy(self.arguments, self.state, self.size)
+            copy_values(self.arguments, self.state, self.size)
             self.arguments[self.size] = dt
             self.diffuse.run(self.arguments, self.system.env, self.state)
             return OK
@@ -50,7 +51,7 @@ cdef class StableMomentFilter(MomentFilter):
         if not (status & FAILED or self.system.period) and self.spread.hides_variance(self.origin, self.state, t, dt):
             status = FAILED
             if self.gaussian_rates is not None:
-                copy(self.state, self.origin, self.size)
+                copy_values(self.state, self.origin, self.size)
                 self.closes_by_gaussian = True
                 status = self.move_all(t, dt) | REPAIRED
                 self.closes_by_gaussian = False
@@ -94,7 +95,7 @@ cdef class StableMomentFilter(MomentFilter):
             if not self.series.holds_for_motion(self.state, 1):
                 return FAILED
             self.motion.run(self.state, self.system.env, self.result)
-            copy(self.state, self.result, self.size)
+            copy_values(self.state, self.result, self.size)
             status |= self.mend_midway()
             if status & FAILED:
                 break
@@ -124,7 +125,7 @@ cdef class StableMomentFilter(MomentFilter):
             self.drop_rounding()
         for k in range(obs.count):
             self.fuse_component(obs, k)
-            copy(self.state, self.result, self.size)
+            copy_values(self.state, self.result, self.size)
             obs.spread[k] = self.result[self.size]
             if self.result[self.size + 1] > 0:
                 status = REPAIRED

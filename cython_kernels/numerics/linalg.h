@@ -2,7 +2,6 @@
 #pragma once
 #include "matrix_tiles.h"
 
-#define ROUNDING 1e-12
 #define NO_VARIANCE 1e-15
 
 INLINE void multiply_four(const double *a, const double *b, double *product) {

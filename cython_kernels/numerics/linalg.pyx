@@ -1,14 +1,12 @@
 """Small dense linear algebra. The inner loops are in linalg.h."""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport fabs
 from libc.string cimport memset
 
 from .vector cimport uses_avx2
 
 
 cdef extern from "numerics/linalg.h" nogil:
-    const double ROUNDING
-
     ctypedef struct Scalars:
         int count
         const double* slopes
@@ -62,21 +60,13 @@ cdef void cholesky(int n, const double* cov, double* chol) noexcept nogil:
     rt_cholesky(wide(n), n, cov, chol)
 
 
-cdef bint is_semidefinite(int n, const double* cov, double* work) noexcept nogil:
-    if n == 1:
-        return 0 <= cov[0] < INFINITY
-    return rt_eliminate(wide(n), n, cov, 1 + ROUNDING, work)
-
-
-cdef bint is_well_conditioned(int n, const double* cov, double least, double* work) noexcept nogil:
-    if n == 1:
-        return 0 <= cov[0] < INFINITY
-    return rt_eliminate(wide(n), n, cov, 1 - least, work)
+cdef bint survives_elimination(int n, const double* cov, double factor, double* work) noexcept nogil:
+    return rt_eliminate(wide(n), n, cov, factor, work)
 
 
 cdef void make_semidefinite(int n, double* cov, double* work) noexcept nogil:
     cdef int i, j
-    cdef double share = ROUNDING, floor
+    cdef double share = PIVOT_ROUNDING, floor
     for i in range(n):
         cov[i * n + i] = fabs(cov[i * n + i])
     for i in range(n):

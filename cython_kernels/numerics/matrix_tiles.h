@@ -15,7 +15,6 @@
     target __attribute__((noinline)) static type name##_any_##build(int n, SPREAD parameters) {    \
         if (n < least) __builtin_unreachable();                                                    \
         switch (n) {                                                                               \
-        case 1: return name##_sized(1, SPREAD arguments);                                          \
         case 2: return name##_sized(2, SPREAD arguments);                                          \
         case 3: return name##_sized(3, SPREAD arguments);                                          \
         case 5: return name##_sized(5, SPREAD arguments);                                          \
@@ -25,9 +24,10 @@
         return name##_sized(n, SPREAD arguments);                                                  \
     }
 #define BY_SIZE(type, name, parameters, arguments)                                                 \
-    BUILD_SIZES(, 0, type, name, plain, parameters, arguments)                                     \
+    BUILD_SIZES(, 2, type, name, plain, parameters, arguments)                                     \
     BUILD_SIZES(AVX2, 5, type, name, avx2, parameters, arguments)                                  \
     INLINE type rt_##name(int avx2, int n, SPREAD parameters) {                                    \
+        if (n == 1) return name##_sized(1, SPREAD arguments);                                      \
         if (n == 4) return avx2 ? name##_four_avx2 arguments : name##_four_plain arguments;        \
         return avx2 ? name##_any_avx2(n, SPREAD arguments) : name##_any_plain(n, SPREAD arguments); \
     }

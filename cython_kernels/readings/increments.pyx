@@ -9,7 +9,8 @@ from libc.math cimport M_PI, fabs, isfinite, remainder
 from libc.string cimport memcpy, memset
 
 from ..core.kernel cimport FAILED, OK, Kernel, Observation, decorrelate
-from ..numerics.linalg cimport fuse_in_turn, inner
+from ..dynamics.phases cimport GOLDEN
+from ..numerics.linalg cimport copy_values, fuse_in_turn, inner
 from .path_integral cimport Integral, PathIntegrals
 from .wrapper cimport SensorWrapper
 
@@ -18,7 +19,6 @@ cdef double SLIGHT_BIAS = 0.01
 cdef double SLIGHT_NOISE = 0.03
 cdef double PAPERS_BIAS = 0.0625        # within `papers_spans`
 cdef double JITTER = 0.1                # the share by which an interval may differ from the time that has passed
-cdef double LOOK_BACK = 0.6180339887498949
 
 
 @cython.final
@@ -72,8 +72,8 @@ cdef class MovingIncrements(SensorWrapper):
             if 0 < (1 - JITTER / 100) * self.periods[sensor] < self.span_of(sensor, 0):
                 self.forget(sensor, NULL)
         self.system.env[0], self.uncovered()[0] = t, dt
-        memcpy(self.origin, self.state, (self.n + self.n * self.n) * sizeof(double))
-        memcpy(self.origin_env, self.system.env, self.system.env_size * sizeof(double))
+        copy_values(self.origin, self.state, self.n + self.n * self.n)
+        copy_values(self.origin_env, self.system.env, self.system.env_size)
         self.inner.state = self.state
         return status | self.inner.predict(t, dt)
 
@@ -108,7 +108,8 @@ cdef class MovingIncrements(SensorWrapper):
         self.inner.state = self.state
         cdef int status = self.inner.finish(), k
         # A path that cannot be followed spoils the integrals, which the next increment will notice.
-        self.cover(NULL)
+        if self.uncovered()[0] != 0:
+            self.cover(NULL)
         for k in range(self.path.width if self.centred_on_path else 0):
             self.path.at(self.integrals(), k).mean = self.integral_at_mean(k)
         self.centred_on_path = False
@@ -130,16 +131,15 @@ cdef class MovingIncrements(SensorWrapper):
                 return False
         return fabs(self.span_of(obs.sensor, obs.index[0]) - obs.interval) <= JITTER * obs.interval
 
-    cdef void forget(self, int sensor, const Observation* obs) noexcept nogil:
+    cdef inline void forget(self, int sensor, const Observation* obs) noexcept nogil:
         """The integrals of the components in this reading, or of all, start anew."""
         cdef int k
         for k in range(self.path.counts[sensor] if obs == NULL else obs.count):
-            memset(
-                self.path.at(self.integrals(), self.path.first[sensor] + (k if obs == NULL else obs.index[k])), 0,
-                sizeof(Integral) + self.n * sizeof(double),
-            )
+            integral = self.path.at(self.integrals(), self.path.first[sensor] + (k if obs == NULL else obs.index[k]))
+            if integral.span != 0 or integral.mean != 0:
+                memset(integral, 0, sizeof(Integral) + self.n * sizeof(double))
 
-    cdef int take_as_sample(self, Observation* obs) noexcept nogil:
+    cdef inline int take_as_sample(self, Observation* obs) noexcept nogil:
         if obs.count < self.path.width:
             self.cover(NULL)
         self.uncovered()[0] = 0
@@ -178,16 +178,16 @@ cdef class MovingIncrements(SensorWrapper):
             away[self.system.rotation_at[i // 3] + i % 3] = 0
         return integral.mean + inner(self.n, <double*>(integral + 1), away)
 
-    cdef bint state_moves(self, const Observation* obs, const double* moments) noexcept nogil:
-        """Whether h changes noticeably over the interval: by its drift, by its slope's, or by the state's noise."""
-        cdef int n = self.n, k
-        cdef double spread, bias
+    cdef inline bint state_moves(self, const Observation* obs, const double* moments) noexcept nogil:
         cdef bint counts_noise = obs.interval > self.papers_spans[obs.sensor]
-        cdef double slight = SLIGHT_BIAS if counts_noise else PAPERS_BIAS
         if self.system.period != 0:
             return obs.interval > 1.5 * self.system.period
-        if self.at_rest and not counts_noise:
-            return False
+        return (counts_noise or not self.at_rest) and self.h_changes(obs, moments, counts_noise)
+
+    cdef bint h_changes(self, const Observation* obs, const double* moments, bint counts_noise) noexcept nogil:
+        """Noticeably, over the interval: by its drift, by its slope's, or by the state's noise."""
+        cdef int n = self.n, k
+        cdef double spread, bias, slight = SLIGHT_BIAS if counts_noise else PAPERS_BIAS
         self.look_back(obs, moments)
         for k in range(obs.count):
             spread = quadratic(n, self.measured + obs.size + obs.index[k] * n, moments + n)
@@ -203,7 +203,7 @@ cdef class MovingIncrements(SensorWrapper):
     cdef void look_back(self, const Observation* obs, const double* moments) noexcept nogil:
         """The correction to first order in the interval, from h at an earlier point on the drift's tangent."""
         cdef int n = self.n, size = obs.size, c, i, j
-        cdef double now = self.system.env[0], back = LOOK_BACK * obs.interval, span = obs.interval
+        cdef double now = self.system.env[0], back = GOLDEN * obs.interval, span = obs.interval
         cdef const double* slope
         cdef double* change
         cdef double* turned = self.work + n
@@ -218,12 +218,12 @@ cdef class MovingIncrements(SensorWrapper):
         self.system.env[0] = now
         for c in range(size):
             slope, change = self.measured + size + c * n, self.correction + n + size + c * n
-            self.correction[n + c] = (self.earlier[c] - self.measured[c]) * (0.5 / LOOK_BACK)
+            self.correction[n + c] = (self.earlier[c] - self.measured[c]) * (0.5 / GOLDEN)
             for i in range(n):
                 turned[i] = 0
                 for j in range(n):
                     turned[i] += slope[j] * self.linearised[n + j * n + i]
-                change[i] = (self.earlier[size + c * n + i] - slope[i]) * (0.5 / LOOK_BACK) - span / 2 * turned[i]
+                change[i] = (self.earlier[size + c * n + i] - slope[i]) * (0.5 / GOLDEN) - span / 2 * turned[i]
             self.leftovers[c] = span / 3 * quadratic(n, slope, self.linearised + n + n * n)
             self.leftovers[c] += span * span * span / 20 * quadratic(n, turned, self.linearised + n + n * n)
 

@@ -1,8 +1,7 @@
-from ..core.kernel cimport Kernel
+from ..core.wrapper cimport Wrapper
 
 
-cdef class SensorWrapper(Kernel):
-    # Passes every call to the kernel inside it, whose state is the start of its own.
+cdef class SensorWrapper(Wrapper):
     cdef bint lazy          # the inner kernel's mean is up to date only after `finish`
     cdef double* variance   # the observation's, kept while the inner kernel is shown others
 

@@ -1,40 +1,13 @@
 """What the wrappers that prepare a reading have in common."""
 
-from libc.string cimport memcpy
+from ..core.kernel cimport OK, Kernel
+from ..core.wrapper cimport Wrapper
 
-from ..core.kernel cimport OK, Kernel, Observation
 
-
-cdef class SensorWrapper(Kernel):
+cdef class SensorWrapper(Wrapper):
     def __init__(self, Kernel inner not None, bint lazy, Py_ssize_t own_size=0):
-        super().__init__(inner.system, inner.state_size - inner.n - inner.n * inner.n + own_size)
-        memcpy(self.state, inner.state, inner.state_size * sizeof(double))
-        self.inner, self.lazy, self.added_size = inner, lazy, own_size
-        self.higher_count, self.weighs_points = inner.higher_count, inner.weighs_points
-        self.variance = self.arena.doubles(self.system.widest)
-
-    def higher_powers(self):
-        return self.inner.higher_powers()
-
-    cdef int predict(self, double t, double dt) noexcept nogil:
-        self.inner.state = self.state
-        return self.inner.predict(t, dt)
-
-    cdef int update(self, Observation* obs) noexcept nogil:
-        self.inner.state = self.state
-        return self.inner.update(obs)
-
-    cdef int finish(self) noexcept nogil:
-        self.inner.state = self.state
-        return self.inner.finish()
-
-    cdef void restart(self) noexcept nogil:
-        self.inner.state = self.state
-        self.inner.restart()
-
-    cdef double* samples(self, Py_ssize_t* stride, Py_ssize_t* count) noexcept nogil:
-        self.inner.state = self.state
-        return self.inner.samples(stride, count)
+        super().__init__(inner, own_size)
+        self.lazy, self.added_size, self.variance = lazy, own_size, self.arena.doubles(self.system.widest)
 
     cdef int settle(self) noexcept nogil:
         self.inner.state = self.state

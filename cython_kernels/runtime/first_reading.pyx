@@ -6,6 +6,7 @@ from libc.string cimport memcpy
 
 from ..core.kernel cimport Kernel
 from ..core.reading cimport Reading
+from ..numerics.linalg cimport all_finite
 from ..numerics.memory cimport Arena
 from .sensors cimport Sensor
 from .user_view cimport UserView
@@ -44,11 +45,3 @@ cdef class FirstReading:
         memcpy(kernel.state + kernel.n, self.cov, kernel.n * kernel.n * sizeof(double))
         kernel.restart()
         return True
-
-
-cdef bint all_finite(const double* values, Py_ssize_t count) noexcept nogil:
-    cdef double value
-    for value in values[:count]:
-        if not isfinite(value):
-            return False
-    return True

@@ -1,5 +1,5 @@
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 
 from ..core.kernel cimport Observation
@@ -13,8 +13,10 @@ cdef enum:
 cdef enum:
     NO_FAULT, LACKS_GIVEN, BAD_COVARIANCE, BAD_ROTATION
 
-cdef enum:
-    BEYOND_RADIANS = 7      # an angle in radians that is larger was probably meant in degrees
+cdef extern from *:
+    const double BEYOND_RADIANS "7.0"       # an angle in radians that is larger was probably meant in degrees
+    const double OFF_GRID "0.25"            # in periods; less is a clock's jitter
+    const double LONGEST_QUATERNION "2.0"   # and its inverse is the shortest
 
 
 cdef struct Tally:
@@ -32,7 +34,8 @@ cdef struct Sensor:
     int size
     int first               # its first column in a row of all components
     int kind
-    bint plain              # a reading without noise of its own needs none of `observe_any`
+    bint plain              # its Observation follows from a reading's values by one scale
+    double usual_scale      # that scale, while `obs` is of a whole reading that brought only values; else 0
     bint correlated
     bint by_formula         # its std is a formula
     double period
@@ -83,33 +86,34 @@ cdef int fault_of(Sensor* sensor, const Reading* reading) noexcept nogil
 cdef void observe_any(Sensor* sensor, const Reading* reading, Total* totals, double elapsed) noexcept nogil
 
 
-cdef inline void observe(Sensor* sensor, const Reading* reading, Total* totals, double elapsed) noexcept nogil:
-    """As `observe_any`, with the usual case inline."""
-    cdef Observation* obs = &sensor.obs
-    cdef int size = sensor.size, count = 0, c
-    cdef double scale = 1, interval = 1
-    if not sensor.plain or reading.std != NULL or reading.cov != NULL:
-        observe_any(sensor, reading, totals, elapsed)
-        return
-    if sensor.kind == INCREMENT:
-        interval = obs.interval = reading.interval if reading.interval != 0 else sensor.period
-        scale = 1 / interval
-    for c in range(size):
-        if reading.z[c] == reading.z[c]:
-            obs.index[count], obs.wraps[count], sensor.intervals[count] = c, sensor.is_angle[c], interval
-            obs.z[count], obs.variance[count] = reading.z[c] * scale, sensor.cov[c * size + c] * scale
-            if sensor.is_angle[c] and fabs(reading.z[c]) > BEYOND_RADIANS:
-                sensor.tally.beyond_radians += 1
-            count += 1
-    obs.count, obs.unmix = count, NULL
+cdef inline bint observe_usual(Sensor* sensor, const double* z) noexcept nogil:
+    """From one usual reading to the next, only the values change. False if this one needs `observe_any`."""
+    cdef double scale = sensor.usual_scale, value
+    cdef Py_ssize_t c
+    if scale == 0:
+        return False
+    for c in range(sensor.size):
+        value = z[c]
+        if not fabs(value) <= BEYOND_RADIANS and (isnan(value) or sensor.is_angle[c]):
+            return False
+        sensor.obs.z[c] = value * scale
+    return True
 
 
-cdef inline void observe_scalar(Sensor* sensor, const Reading* reading) noexcept nogil:
-    """As `observe`, for a plain sensor's one component, if that is present, no angle, and has no noise of its own."""
-    cdef Observation* obs = &sensor.obs
-    cdef double interval = 1, scale = 1
-    if sensor.kind == INCREMENT:
-        interval = obs.interval = reading.interval if reading.interval != 0 else sensor.period
-        scale = 1 / interval
-    obs.count, sensor.intervals[0] = 1, interval
-    obs.z[0], obs.variance[0] = reading.z[0] * scale, sensor.cov[0] * scale
+cdef inline bint brings_noise(const Reading* reading) noexcept nogil:
+    return reading.std != NULL or reading.cov != NULL
+
+
+cdef inline bint is_empty(const Sensor* sensor, const double* z) noexcept nogil:
+    cdef int c
+    for c in range(sensor.size):
+        if not isnan(z[c]):
+            return False
+    return True
+
+
+cdef inline void write_innovations(const Sensor* sensor, double* row) noexcept nogil:
+    """Of the latest reading, in standard deviations, into a row of all components."""
+    cdef int k
+    for k in range(sensor.obs.count):
+        row[sensor.first + sensor.column[sensor.obs.index[k]]] = sensor.obs.innovation[k] / sqrt(sensor.obs.spread[k])

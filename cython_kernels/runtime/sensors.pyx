@@ -14,6 +14,7 @@ import numpy as np
 
 KINDS = ("sample", "increment", "cumulative")
 SIDES = {"both": 0, "above": 1, "below": -1}
+READING_LIMITS = {"radians": BEYOND_RADIANS, "off_grid": OFF_GRID, "quaternion": LONGEST_QUATERNION}
 
 cdef double ASYMMETRY = 1e-6        # of a correlation, as single precision leaves it
 cdef double LEAST_PIVOT = 1e-12     # of a correlation matrix
@@ -79,8 +80,9 @@ cdef int fault_of(Sensor* sensor, const Reading* reading) noexcept nogil:
             return LACKS_GIVEN
     for c in range(sensor.rotation_count):
         q = reading.z + sensor.rotation_at[c]
-        if not 0.5 < length_of(q) < 2 and not (isnan(q[0]) and isnan(q[1]) and isnan(q[2]) and isnan(q[3])):
-            return BAD_ROTATION
+        if not 1 / LONGEST_QUATERNION < length_of(q) < LONGEST_QUATERNION:
+            if not (isnan(q[0]) and isnan(q[1]) and isnan(q[2]) and isnan(q[3])):
+                return BAD_ROTATION
     if reading.cov != NULL and (reading.std != NULL or not is_covariance(sensor, reading)):
         return BAD_COVARIANCE
     return NO_FAULT
@@ -117,7 +119,7 @@ cdef bint is_covariance(Sensor* sensor, const Reading* reading) noexcept nogil:
 cdef void observe_any(Sensor* sensor, const Reading* reading, Total* totals, double elapsed) noexcept nogil:
     cdef Observation* obs = &sensor.obs
     cdef int size = obs.size, count = 0, m, c
-    cdef double value, interval = 1, variance, unit
+    cdef double value, interval = 1, variance, unit, scale
     cdef bint own_std = False
     if sensor.kind == INCREMENT:
         interval = reading.interval if reading.interval != 0 else sensor.period
@@ -142,7 +144,8 @@ cdef void observe_any(Sensor* sensor, const Reading* reading, Total* totals, dou
             sensor.tally.beyond_radians += 1
         obs.std_per_point |= obs.by_formula[count]
         obs.index[count], obs.wraps[count], sensor.intervals[count] = m, sensor.is_angle[m], interval
-        obs.z[count], obs.variance[count] = 0 if sensor.is_rotation[m] else value / unit / interval, variance / interval
+        scale = 1 / interval  # as `observe_usual` multiplies, for the same bits
+        obs.z[count], obs.variance[count] = 0 if sensor.is_rotation[m] else value / unit * scale, variance * scale
         count += 1
     obs.count, obs.interval, obs.unmix = count, 0 if sensor.kind == SAMPLE else sensor.intervals[0], NULL
     if count > 1 and (reading.cov != NULL or sensor.correlated and not own_std):
@@ -151,6 +154,8 @@ cdef void observe_any(Sensor* sensor, const Reading* reading, Total* totals, dou
         sensor.intervals[m] *= sensor.units[obs.index[m]]
     if count:
         fill_slots(sensor, reading)
+    cdef bint is_usual = sensor.plain and count == size and reading.interval == 0 and not brings_noise(reading)
+    sensor.usual_scale = 1 / interval if is_usual else 0
 
 
 cdef void fill_slots(Sensor* sensor, const Reading* reading) noexcept nogil:

@@ -6,10 +6,10 @@ from ..core.kernel cimport Kernel
 from ..core.reading cimport Reading, Stamp, between
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
-from ..shortcuts.shortcut cimport Route, Shortcut
+from ..shortcuts.shortcut cimport Shortcut
 from .first_reading cimport FirstReading
 from .recovery cimport Recovery
-from .sensors cimport Sensor, Sensors
+from .sensors cimport OFF_GRID, Sensor, Sensors, Total
 from .track cimport Lapse, Track, Watch, watches_of
 from .user_view cimport UserView
 
@@ -40,11 +40,10 @@ cdef class Stepper:
     cdef double nis                     # of the latest reading; NaN if it had none
     cdef double period, frequency
     cdef double max_gap, usual_gaps     # a long step exceeds both
-    cdef bint has_timeouts, has_alarms, holds_backward
+    cdef bint has_timeouts, has_alarms
     cdef bint maps_once                 # the transition is applied once a step, whatever its length
     cdef int* held_backward
     cdef bint has_extras                # alarms, timeouts or angles
-    cdef double* usual_scales           # per sensor, z over a reading while its Observation is a usual one; or 0
     cdef Py_ssize_t inputs_at, totals_at, note_at, state_at
     cdef double* saved
     cdef Arena arena
@@ -92,6 +91,9 @@ cdef class Stepper:
     cdef inline double* held_inputs(self) noexcept nogil:
         return <double*>(<char*>self.track + self.inputs_at)
 
+    cdef inline Total* totals(self) noexcept nogil:
+        return <Total*>(<char*>self.track + self.totals_at)
+
     cdef inline Lapse lapse(self, const Track* track, const Stamp* stamp) noexcept nogil:
         if not track.started:
             return Lapse(0, 0)
@@ -114,31 +116,33 @@ cdef class Stepper:
         return gap > self.max_gap and gap > self.usual_gaps * self.track.usual_gap
 
     cdef inline bint is_off_grid(self, const Stamp* stamp, Lapse lapse) noexcept nogil:
-        """Less than a quarter of a period is jitter."""
-        return self.period != 0 and fabs(between(&self.track.origin, stamp) - lapse.elapsed) > 0.25 * self.period
+        return self.period != 0 and fabs(between(&self.track.origin, stamp) - lapse.elapsed) > OFF_GRID * self.period
+
+    cdef inline void hear(self, const Sensor* sensor) noexcept nogil:
+        self.watches()[sensor.obs.sensor].heard = self.track.elapsed
 
     # The rest of `step`, once the track has moved on by dt from the time `then`.
-    cdef int take(self, const Reading* reading, double then, double dt, int status, bint may_cut_short) noexcept nogil
+    cdef int take(self, const Reading* reading, double then, double dt, int status) noexcept nogil
 
-    # What comes before a route is followed on the selected track, and after it has been. `sensor` may be NULL.
-    cdef void aim(self, Route* route, Sensor* sensor) noexcept nogil
-    cdef inline void record_route(self, const Route* route, Sensor* sensor) noexcept nogil
-    cdef inline void hold_inputs(self, const double* inputs, double* held) noexcept nogil
-    cdef int round_off(self, Sensor* sensor, int count, int status) noexcept nogil
-
-    cdef inline bint observe_usual(self, Sensor* sensor, const Reading* reading) noexcept nogil
-    cdef void observe_other(self, Sensor* sensor, const Reading* reading) noexcept nogil
-    cdef inline bint try_shortcut(self, const Reading* reading, Sensor* sensor, double then, double dt) noexcept nogil
-    cdef void show_recorder(self, const Reading* reading, double then, double dt) noexcept nogil
-    cdef int fuse(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil
-    cdef inline int run_kernel(self, const Reading* reading, Sensor* sensor, double then, double dt) noexcept nogil
-    cdef int run_again(
-        self, const Reading* reading, Sensor* sensor, double then, double dt, bint careful
+    # The rest of `take`, once the sensor has its Observation. `sensor` and the new inputs `u` may be NULL.
+    cdef inline int advance(
+        self, Sensor* sensor, const double* u, double then, double dt, int status, bint suits_shortcut
     ) noexcept nogil
-    cdef inline int predict(self, const Reading* reading, double then, double dt) noexcept nogil
+
+    cdef bint observe_other(self, Sensor* sensor, const Reading* reading) noexcept nogil
+    cdef inline bint try_shortcut(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil
+    cdef void show_recorder(self, const double* u, double then, double dt) noexcept nogil
+    cdef inline int fuse(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
+    cdef int handle_trouble(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
+    cdef int predict_alone(self, const double* u, double then, double dt) noexcept nogil
+    cdef inline int run_kernel(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil
+    cdef int run_again(self, Sensor* sensor, const double* u, double then, double dt, bint careful) noexcept nogil
+    cdef inline int predict(self, const double* u, double then, double dt) noexcept nogil
+    cdef inline void hold_inputs(self, const double* inputs, double* held) noexcept nogil
     cdef inline int update(self, Sensor* sensor) noexcept nogil
     cdef inline void record_fused(self, Sensor* sensor) noexcept nogil
-    cdef inline void count_fused(self, Sensor* sensor, int components) noexcept nogil
+    cdef inline void count_fused(self, Sensor* sensor) noexcept nogil
+    cdef int round_off(self, Sensor* sensor, int status) noexcept nogil
     cdef int try_to_start(self, const Reading* reading, Sensor* sensor) noexcept nogil
-    cdef int back_out(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil
+    cdef int back_out(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
     cdef void wrap_angles(self) noexcept nogil

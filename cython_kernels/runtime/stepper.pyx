@@ -1,7 +1,7 @@
 """The one step function: time keeping, held inputs, the shortcut or the kernel, the gate, and undoing a failed step."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, isnan
+from libc.math cimport INFINITY, NAN, isnan
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -21,26 +21,10 @@ from ..core.kernel cimport (
 )
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp
 from ..numerics.memory cimport padded
-from ..shortcuts.shortcut cimport (
-    GATE_SCALAR,
-    HELD_ARRAY,
-    INNOVATION_ARRAY,
-    INPUT_ARRAY,
-    LIKELIHOOD_SCALAR,
-    NIS_SCALAR,
-    NOISE_ARRAY,
-    READING_ARRAY,
-    SPREAD_ARRAY,
-    STATE_ARRAY,
-    VOLUME_SCALAR,
-    Route,
-    Shortcut,
-    follow,
-    weight_of,
-)
+from ..shortcuts.shortcut cimport LIKELIHOOD_SCALAR, NIS_SCALAR, VOLUME_SCALAR, Route, Shortcut, connect, follow, weight_of
 from .first_reading cimport FirstReading
 from .recovery cimport Recovery
-from .sensors cimport BEYOND_RADIANS, INCREMENT, Sensor, Sensors, Total, observe
+from .sensors cimport Sensor, Sensors, Total, brings_noise, is_empty, observe_any, observe_usual
 from .track cimport (
     LONG_GAP,
     LONG_GAP_IN_STEPS,
@@ -50,7 +34,6 @@ from .track cimport (
     add_spread,
     alarms_of,
     copy_state,
-    is_empty,
     keep_time,
     likely,
     staleness_of,
@@ -82,13 +65,14 @@ cdef class Stepper:
         self.period = config.model.period or 0
         self.frequency, self.maps_once = 1 / self.period, config.model.discrete and not self.period
         self.held_backward = self.arena.copy_ints(config.model.held_backward)
-        self.holds_backward = any(config.model.held_backward)
         self.has_alarms = any([sensor.alarm for sensor in config.sensors])
         self.max_gap = config.timing.max_gap or LONG_GAP
         self.usual_gaps = 0 if config.timing.max_gap else LONG_GAP_IN_STEPS
         self.has_timeouts = any([sensor.timeout for sensor in config.sensors])
         self.has_extras = self.has_alarms or self.has_timeouts or self.system.has_angles
-        self.usual_scales = self.arena.doubles(sensors.count)
+        for i in range(sensors.count):
+            obs = &sensors.table[i].obs
+            connect(&self.shortcut.routes[i], obs, min(sensors.table[i].gates[obs.size], ABSURD_NIS))
         self.tallying, self.nis = True, NAN
         self.inputs_at = sizeof(Track) + sensors.count * sizeof(Watch)
         self.totals_at = self.inputs_at + self.system.input_count * sizeof(double)
@@ -113,7 +97,7 @@ cdef class Stepper:
         for i in range(sensors.count):
             self.watches()[i].heard = NAN
         for i in range(sensors.width):
-            (<Total*>(self.fresh + self.totals_at))[i] = Total(0, NAN if config.prior.t is None else 0)
+            self.totals()[i] = Total(0, NAN if config.prior.t is None else 0)
         cdef Stamp start = Stamp(config.prior.t or 0, 0, False)
         if config.prior.t is not None:
             if start.seconds == int(start.seconds) and abs(start.seconds) < 9e9:
@@ -132,133 +116,121 @@ cdef class Stepper:
             self.track.usual_gap = 0
         self.off_grid += self.is_off_grid(&reading.stamp, lapse)
         keep_time(self.track, &reading.stamp, lapse)
-        return self.take(reading, then, lapse.dt, status, True)
+        return self.take(reading, then, lapse.dt, status)
 
-    cdef int take(self, const Reading* reading, double then, double dt, int status, bint may_cut_short) noexcept nogil:
+    cdef int take(self, const Reading* reading, double then, double dt, int status) noexcept nogil:
         cdef Sensor* sensor = NULL
+        cdef bint suits_shortcut = True
         if reading.sensor != NO_SENSOR:
             sensor = &self.sensors.table[reading.sensor]
-            self.watches()[reading.sensor].heard = self.track.elapsed
-            if not self.observe_usual(sensor, reading):
-                self.observe_other(sensor, reading)
-                may_cut_short = may_cut_short and suits_shortcut(sensor, reading)
+            self.hear(sensor)
+            if unlikely(brings_noise(reading) or reading.interval != 0 or not observe_usual(sensor, reading.z)):
+                suits_shortcut = self.observe_other(sensor, reading)
         if unlikely(self.awaits_start()):
             return self.try_to_start(reading, sensor)
         if sensor != NULL and sensor.obs.count == 0:
             sensor = NULL
-        if not (may_cut_short and self.try_shortcut(reading, sensor, then, dt)):
-            status = self.fuse(reading, sensor, then, dt, status)
-        if reading.u != NULL:
-            self.hold_inputs(reading.u, self.held_inputs())
-        return self.round_off(sensor, sensor.obs.count if sensor else 0, status) if self.has_extras else status
+        return self.advance(sensor, reading.u, then, dt, status, suits_shortcut)
 
-    cdef inline bint observe_usual(self, Sensor* sensor, const Reading* reading) noexcept nogil:
-        """From one whole reading of a plain sensor to the next, only the values change."""
-        cdef double scale = self.usual_scales[reading.sensor], value
-        cdef Py_ssize_t c
-        if unlikely(scale == 0 or reading.std != NULL or reading.cov != NULL or reading.interval != 0):
-            return False
-        for c in range(sensor.size):
-            value = reading.z[c]
-            if not fabs(value) <= BEYOND_RADIANS and (isnan(value) or sensor.is_angle[c]):
-                return False
-            sensor.obs.z[c] = value * scale
-        return True
+    cdef bint observe_other(self, Sensor* sensor, const Reading* reading) noexcept nogil:
+        """Whether the reading suits a shortcut: it is empty, or whole with independent noises."""
+        cdef const Observation* obs = &sensor.obs
+        observe_any(sensor, reading, self.totals() + sensor.first, self.track.elapsed)
+        if obs.count < obs.size:
+            sensor.tally.empty += self.tallying and obs.count == 0 and is_empty(sensor, reading.z)
+            return obs.count == 0
+        self.shortcut.routes[obs.sensor].weight = weight_of(sensor.intervals, obs.size)
+        # A std that comes with the reading would replace the sensor's formula.
+        return obs.unmix == NULL and not (sensor.by_formula and brings_noise(reading))
 
-    cdef void observe_other(self, Sensor* sensor, const Reading* reading) noexcept nogil:
-        cdef Total* totals = <Total*>(<char*>self.track + self.totals_at)
-        observe(sensor, reading, totals + sensor.first, self.track.elapsed)
-        self.usual_scales[reading.sensor] = 0
-        if sensor.obs.count == 0 and self.tallying:
-            sensor.tally.empty += is_empty(sensor, reading.z)
-        elif sensor.plain and sensor.obs.count == sensor.size:
-            if reading.std == NULL and reading.cov == NULL and reading.interval == 0:
-                self.usual_scales[reading.sensor] = 1 / sensor.period if sensor.kind == INCREMENT else 1
+    cdef inline int advance(
+        self, Sensor* sensor, const double* u, double then, double dt, int status, bint suits_shortcut
+    ) noexcept nogil:
+        if not (suits_shortcut and self.try_shortcut(sensor, u, then, dt)):
+            status = self.fuse(sensor, u, then, dt, status)
+        if u != NULL:
+            self.hold_inputs(u, self.held_inputs())
+        return self.round_off(sensor, status) if self.has_extras else status
 
-    cdef inline bint try_shortcut(self, const Reading* reading, Sensor* sensor, double then, double dt) noexcept nogil:
+    cdef inline bint try_shortcut(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil:
         cdef Route* route = &self.shortcut.routes[sensor.obs.sensor if sensor else NO_SENSOR]
         if route.step == NULL or not dt <= self.shortcut.longest:
             return False
-        if self.kernel is not self.own_kernel:
-            self.show_recorder(reading, then, dt)
-        self.aim(route, sensor)
-        if sensor != NULL:
-            route.arrays[READING_ARRAY], route.arrays[NOISE_ARRAY] = sensor.obs.z, sensor.obs.variance
-            route.weight = weight_of(sensor.intervals, sensor.obs.size)
-        if not follow(route, reading.u, then, dt, self.track.elapsed):
+        if unlikely(self.kernel is not self.own_kernel):
+            self.show_recorder(u, then, dt)
+        if not follow(route, self.kernel.state, self.held_inputs(), u, then, dt, self.track.elapsed):
             return False
-        self.record_route(route, sensor)
-        return True
-
-    cdef void aim(self, Route* route, Sensor* sensor) noexcept nogil:
-        route.arrays[STATE_ARRAY] = self.kernel.state
-        route.arrays[HELD_ARRAY] = route.arrays[INPUT_ARRAY] = self.held_inputs()
-        if sensor != NULL:
-            route.arrays[INNOVATION_ARRAY], route.arrays[SPREAD_ARRAY] = sensor.obs.innovation, sensor.obs.spread
-            route.scalars[GATE_SCALAR] = min(sensor.gates[sensor.obs.size], ABSURD_NIS)
-
-    cdef inline void record_route(self, const Route* route, Sensor* sensor) noexcept nogil:
         self.nis = route.scalars[NIS_SCALAR]
         if sensor != NULL:
             self.track.log_likelihood += route.scalars[LIKELIHOOD_SCALAR]
             add_spread(self.track, route.weight * route.scalars[VOLUME_SCALAR])
-            self.count_fused(sensor, sensor.obs.size)
+            self.count_fused(sensor)
+        return True
 
-    cdef void show_recorder(self, const Reading* reading, double then, double dt) noexcept nogil:
+    cdef void show_recorder(self, const double* u, double then, double dt) noexcept nogil:
         """A smoother needs the kernel's own prediction, although the filter goes on as it would without a smoother."""
         if dt > 0:
             copy_state(self.saved, self.kernel.state, self.kernel.state_size)
-            if self.run_again(reading, NULL, then, dt, False) & IMPRECISE:
-                self.run_again(reading, NULL, then, dt, True)
+            self.predict_alone(u, then, dt)
             copy_state(self.kernel.state, self.saved, self.kernel.state_size)
 
-    cdef int fuse(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil:
-        """The kernel's step, once the track has its new time and the sensor, if any, its Observation."""
+    cdef inline int fuse(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:
+        """The kernel's step."""
         self.nis = NAN
         copy_state(self.saved, self.kernel.state, self.kernel.state_size)
-        status |= self.run_kernel(reading, sensor, then, dt)
-        if unlikely(status & IMPRECISE):
-            status = status & STALE | self.run_again(reading, sensor, then, dt, True)
-        if unlikely(status & (FAILED | REJECTED)):
-            status = self.back_out(reading, sensor, then, dt, status)
+        status |= self.run_kernel(sensor, u, then, dt)
+        if unlikely(status & (IMPRECISE | FAILED | REJECTED | DEGENERATE | RESET)):
+            return self.handle_trouble(sensor, u, then, dt, status)
+        if sensor != NULL:
+            self.record_fused(sensor)
+        return status
+
+    cdef int handle_trouble(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:
+        if status & IMPRECISE:
+            status = status & STALE | self.run_again(sensor, u, then, dt, True)
+        if status & (FAILED | REJECTED):
+            status = self.back_out(sensor, u, then, dt, status)
         elif sensor != NULL:
             self.record_fused(sensor)
         return status | UNTRUSTED if status & (DEGENERATE | RESET) else status
 
-    cdef inline int run_kernel(self, const Reading* reading, Sensor* sensor, double then, double dt) noexcept nogil:
-        cdef int status = self.predict(reading, then, dt)
+    cdef int predict_alone(self, const double* u, double then, double dt) noexcept nogil:
+        """From the saved state."""
+        cdef int status = self.run_again(NULL, u, then, dt, False)
+        return self.run_again(NULL, u, then, dt, True) if status & IMPRECISE else status
+
+    cdef inline int run_kernel(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil:
+        cdef int status = self.predict(u, then, dt)
         if likely(sensor != NULL and not status & FAILED):
             status |= self.update(sensor)
         if likely(not status & (FAILED | REJECTED)):
             status |= self.kernel.finish()
         return status
 
-    cdef int run_again(
-        self, const Reading* reading, Sensor* sensor, double then, double dt, bint careful
-    ) noexcept nogil:
+    cdef int run_again(self, Sensor* sensor, const double* u, double then, double dt, bint careful) noexcept nogil:
         copy_state(self.kernel.state, self.saved, self.kernel.state_size)
         self.system.careful = careful
-        cdef int status = self.run_kernel(reading, sensor, then, dt)
+        cdef int status = self.run_kernel(sensor, u, then, dt)
         self.system.careful = False
         return status & ~IMPRECISE if careful else status
 
-    cdef inline int predict(self, const Reading* reading, double then, double dt) noexcept nogil:
+    cdef inline int predict(self, const double* u, double then, double dt) noexcept nogil:
         """Moves on under the inputs that hold for this step, and leaves the environment ready for the update."""
         cdef int status = OK, i
-        if self.system.input_count:
-            memcpy(self.system.env + 1, self.held_inputs(), self.system.input_count * sizeof(double))
-            for i in range(self.system.input_count if self.holds_backward and reading.u != NULL else 0):
-                if self.held_backward[i] and not isnan(reading.u[i]):
-                    self.system.env[1 + i] = reading.u[i]
-        if self.maps_once and dt > 0:
+        for i in range(self.system.input_count):
+            if u != NULL and self.held_backward[i] and not isnan(u[i]):
+                self.system.env[1 + i] = u[i]
+            else:
+                self.system.env[1 + i] = self.held_inputs()[i]
+        if unlikely(self.maps_once) and dt > 0:
             if self.system.dt_slot >= 0:
                 self.system.env[self.system.dt_slot] = dt
             dt = 1
         if likely(dt > 0):
             status = self.kernel.predict(then, dt)
         self.system.env[0] = self.track.elapsed
-        if reading.u != NULL:
-            self.hold_inputs(reading.u, self.system.env + 1)
+        if u != NULL:
+            self.hold_inputs(u, self.system.env + 1)
         return status
 
     cdef inline void hold_inputs(self, const double* inputs, double* held) noexcept nogil:
@@ -295,20 +267,20 @@ cdef class Stepper:
         for k in range(obs.count):
             # The likelihood is that of the reading as given: dy, not dy / dt.
             add_spread(self.track, sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1))
-        self.count_fused(sensor, obs.count)
+        self.count_fused(sensor)
 
-    cdef inline void count_fused(self, Sensor* sensor, int components) noexcept nogil:
+    cdef inline void count_fused(self, Sensor* sensor) noexcept nogil:
         cdef Watch* watch = &self.watches()[sensor.obs.sensor]
         watch.fused, watch.rejections, self.track.failures = self.track.elapsed, 0, 0
         if likely(self.tallying):
             sensor.tally.fused += 1
-            sensor.tally.components += components
+            sensor.tally.components += sensor.obs.count
             sensor.tally.nis += self.nis
 
-    cdef int round_off(self, Sensor* sensor, int count, int status) noexcept nogil:
+    cdef int round_off(self, Sensor* sensor, int status) noexcept nogil:
         if self.has_alarms:
             if sensor != NULL:
-                watch_consistency(sensor, &self.watches()[sensor.obs.sensor], self.nis, count, status & REJECTED)
+                watch_consistency(sensor, &self.watches()[sensor.obs.sensor], self.nis, status & REJECTED)
             status |= alarms_of(self.track, self.sensors.table, self.sensors.count)
         if self.system.has_angles:
             self.wrap_angles()
@@ -318,7 +290,6 @@ cdef class Stepper:
 
     cdef int try_to_start(self, const Reading* reading, Sensor* sensor) noexcept nogil:
         """Until then the prior follows the clock. It holds at the reading that starts it, which is not fused."""
-        cdef Total* totals = <Total*>(<char*>self.track + self.totals_at)
         cdef double waited = self.track.elapsed
         cdef int i
         self.nis = NAN
@@ -326,7 +297,7 @@ cdef class Stepper:
             self.hold_inputs(reading.u, self.held_inputs())
         if sensor == NULL:
             return STALE | UNTRUSTED
-        self.predict(reading, 0, 0)
+        self.predict(reading.u, 0, 0)
         copy_state(self.saved, self.kernel.state, self.kernel.state_size)
         if not self.first_reading.offer(self.kernel, self.start_note(), sensor, reading):
             return STALE | UNTRUSTED
@@ -341,7 +312,7 @@ cdef class Stepper:
             for i in range(self.sensors.count):
                 self.watches()[i].heard -= waited
             for i in range(self.sensors.width):
-                totals[i].elapsed -= waited
+                self.totals()[i].elapsed -= waited
         for i in range(self.sensors.count):
             self.watches()[i].fused = self.track.elapsed
         return OK
@@ -369,12 +340,10 @@ cdef class Stepper:
             self.view.write_outputs(self.kernel.state, self.view.outputs)
         return self.view.outputs
 
-    cdef int back_out(self, const Reading* reading, Sensor* sensor, double then, double dt, int status) noexcept nogil:
+    cdef int back_out(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:
         """Keeps the prediction alone, or else the old state. Predicting twice here spares every good step a copy."""
         cdef bint rejected = status & REJECTED != 0
-        status = status & STALE | self.run_again(reading, NULL, then, dt, False)
-        if status & IMPRECISE:
-            status = status & STALE | self.run_again(reading, NULL, then, dt, True)
+        status = status & STALE | self.predict_alone(u, then, dt)
         if sensor != NULL and self.tallying:
             sensor.tally.rejected += rejected
             sensor.tally.undone += not rejected
@@ -408,10 +377,3 @@ cdef class Stepper:
         for i in range(self.kernel.n):
             if self.system.is_angle[i]:
                 self.kernel.state[i] = wrap_angle(self.kernel.state[i])
-
-
-cdef inline bint suits_shortcut(const Sensor* sensor, const Reading* reading) noexcept nogil:
-    """Empty, or whole with independent noises. A std that comes with the reading would replace the sensor's formula."""
-    if sensor.obs.count < sensor.obs.size:
-        return sensor.obs.count == 0
-    return sensor.obs.unmix == NULL and not (sensor.by_formula and (reading.std != NULL or reading.cov != NULL))

@@ -2,10 +2,10 @@
 
 from libc.math cimport INFINITY, isnan, log
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memcpy
 
 from ..core.kernel cimport INCONSISTENT, OK, STALE, UNTRUSTED
 from ..core.reading cimport Stamp
+from ..numerics.linalg cimport copy_values
 from .sensors cimport Sensor
 
 cdef extern from *:
@@ -68,14 +68,12 @@ cdef inline void add_spread(Track* track, double spread) noexcept nogil:
         track.log_likelihood, track.spreads = log_likelihood_so_far(track), 1
 
 
-cdef inline void watch_consistency(
-    const Sensor* sensor, Watch* watch, double nis, int count, bint rejected
-) noexcept nogil:
+cdef inline void watch_consistency(const Sensor* sensor, Watch* watch, double nis, bint rejected) noexcept nogil:
     if sensor.alarm == INFINITY or isnan(nis):
         return
     cdef double most = sensor.alarm * (WORST_UNUSED if rejected else WORST_FUSED)
     cdef double excess = 0 if isnan(watch.excess) else watch.excess
-    watch.excess = excess + ALARM_WEIGHT * (min(nis / count, most) - 1 - excess)
+    watch.excess = excess + ALARM_WEIGHT * (min(nis / sensor.obs.count, most) - 1 - excess)
 
 
 cdef inline int alarms_of(Track* track, const Sensor* sensors, int count) noexcept nogil:
@@ -100,18 +98,9 @@ cdef inline int staleness_of(Track* track, const Sensor* sensors, int count, dou
     return STALE | UNTRUSTED if all_silent else status
 
 
-cdef inline bint is_empty(const Sensor* sensor, const double* z) noexcept nogil:
-    cdef int c
-    for c in range(sensor.size):
-        if not isnan(z[c]):
-            return False
-    return True
-
-
 cdef inline void copy_state(double* target, const double* source, Py_ssize_t size) noexcept nogil:
-    # Wide loads of values that were just stored one by one stall, which doubles the time of the smallest filters.
-    cdef volatile double* narrow = target
+    """Every state has room for three values, and the smallest filters have no time for a loop."""
     if size <= 3:
-        narrow[0], narrow[1], narrow[2] = source[0], source[1], source[2]
+        copy_values(target, source, 3)
     else:
-        memcpy(target, source, size * sizeof(double))
+        copy_values(target, source, size)

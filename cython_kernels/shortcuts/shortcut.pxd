@@ -1,5 +1,6 @@
 from libc.stdint cimport int64_t
 
+from ..core.kernel cimport Observation
 from ..numerics.memory cimport Arena
 
 # The arrays that a whole step sees, in the order of rtfilter/_derive/step/plan.py.
@@ -38,10 +39,18 @@ cdef class Shortcut:
     cdef Arena arena
 
 
-cdef inline bint follow(Route* route, const double* inputs, double then, double span, double now) noexcept nogil:
+cdef inline void connect(Route* route, const Observation* obs, double gate) noexcept nogil:
+    route.arrays[READING_ARRAY], route.arrays[NOISE_ARRAY] = obs.z, obs.variance
+    route.arrays[INNOVATION_ARRAY], route.arrays[SPREAD_ARRAY] = obs.innovation, obs.spread
+    route.scalars[GATE_SCALAR] = gate
+
+
+cdef inline bint follow(
+    Route* route, double* state, double* held, const double* inputs, double then, double span, double now
+) noexcept nogil:
     """Whether the route has taken the step."""
-    if inputs != NULL:
-        route.arrays[INPUT_ARRAY] = <double*>inputs
+    route.arrays[STATE_ARRAY], route.arrays[HELD_ARRAY] = state, held
+    route.arrays[INPUT_ARRAY] = held if inputs == NULL else <double*>inputs
     route.scalars[THEN_SCALAR], route.scalars[SPAN_SCALAR], route.scalars[NOW_SCALAR] = then, span, now
     if not route.step(route):
         return False

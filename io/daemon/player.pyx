@@ -1,14 +1,14 @@
 """Reads the entries of a recording, and takes its messages through a filter as the daemon did."""
 
 cimport cython
-from libc.math cimport NAN, sqrt
+from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcmp, memcpy
 
 from ..core.kernel cimport DROPPED, REJECTED
 from ..core.reading cimport NO_SENSOR, Reading
 from ..numerics.memory cimport address
-from ..runtime.sensors cimport Sensor
+from ..runtime.sensors cimport Sensor, write_innovations
 from ..runtime.stepper cimport PUBLIC_BITS, Stepper
 from ..runtime.streams cimport Streams
 from ..wire.decoder cimport ACCEPTED, Decoder, peek_id
@@ -149,10 +149,7 @@ cdef class Player:
         cdef int status = self.streams.submit(reading)
         # After a late reading the sensor holds the innovation of a later one.
         if (sensor.tally.fused != fused or status & REJECTED) and self.streams.events.refiltered == refiltered:
-            for k in range(sensor.obs.count):
-                innovations[sensor.first + sensor.column[sensor.obs.index[k]]] = (
-                    sensor.obs.innovation[k] / sqrt(sensor.obs.spread[k])
-                )
+            write_innovations(sensor, innovations)
         return status
 
 

@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from .._config import Config, limits
 from .._errors import InputError
-from .._filters.features import GAUSSIAN_KINDS, listed
+from .._filters import GAUSSIAN_KINDS
+from .._filters.features import listed
 from .._native.gaussian import Bounds, Recorder
 from .._native.runtime import NativeFilter
 from .._types import Array

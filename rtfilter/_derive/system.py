@@ -17,7 +17,7 @@ def derive(model: Formulas) -> Derivation:
     additive = not depends(noise, states)
     if not additive:
         codes["noise"] = model.code(noise, blocks=True)
-        codes["noise_rate"] = model.code([_noise_rate(model)])
+        codes["noise_rate"] = model.code([noise_rate(model)])
     if not model.discrete and (periodic := phases(codes["linearised"])) is not None:
         codes["phases"] = periodic
     linear_sensors = []
@@ -52,7 +52,7 @@ def derive(model: Formulas) -> Derivation:
     return Derivation(codes, facts)
 
 
-def _noise_rate(model: Formulas) -> Node:
+def noise_rate(model: Formulas) -> Node:
     """The sum of |dg_ik/dx_j dg_jk/dx_i|, which does not depend on the states' units."""
     graph, terms = model.graph, []
     for column in zip(*model.noise, strict=True):

@@ -11,7 +11,7 @@ from .._derive.step import motion, rotations
 from .._derive.step.limits import Limits, limit_swings, swinging
 from .._derive.step.matrices import Matrix, Vector, diagonal
 from .._derive.step.model import Model, Point
-from .._derive.system import _noise_rate
+from .._derive.system import noise_rate
 from . import factors
 from .functions import Body, Function
 from .subject import Subject
@@ -141,7 +141,7 @@ class Equations:
         return Function(
             "Here a rotation's coordinates may be a turn from its quaternion.",
             "void linearised_drift(const context *c, const real *restrict x, tangent *restrict at)",
-            {None: Body(stores | {"at->noise_rate": _noise_rate(formulas)})},
+            {None: Body(stores | {"at->noise_rate": noise_rate(formulas)})},
         )
 
     def _diffusion(self) -> Function:

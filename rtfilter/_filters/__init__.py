@@ -31,6 +31,8 @@ BUILDERS = {
     "yau_yau": "yau_yau",
     "direct": "direct",
 }
+SIGMA_POINT_KINDS = ("ukf", "ckf", "ghkf", "sparse_grid")
+GAUSSIAN_KINDS = ("kalman", "ekf", *SIGMA_POINT_KINDS)
 
 
 class Choice(msgspec.Struct):

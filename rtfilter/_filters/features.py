@@ -9,11 +9,9 @@ from .._config import formula
 from .._errors import ConfigError
 from .._native.core import Kernel
 from .._native.features import Bounded, Modes, Rotations
-from . import builder_of, readings
+from . import GAUSSIAN_KINDS, SIGMA_POINT_KINDS, builder_of, readings
 from .setup import Setup
 
-SIGMA_POINT_KINDS = ("ukf", "ckf", "ghkf", "sparse_grid")
-GAUSSIAN_KINDS = ("kalman", "ekf", *SIGMA_POINT_KINDS)
 _WITH_ROTATIONS = ("ekf", *SIGMA_POINT_KINDS, "enkf", "sir")
 _WITH_BOUNDS = (*GAUSSIAN_KINDS, "gaussian_sum", "enkf", "sir", "moment", "bilinear")
 

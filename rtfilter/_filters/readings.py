@@ -3,13 +3,12 @@
 from .._config import formula
 from .._native.core import Kernel
 from .._native.readings import MovingIncrements, ShapedNoise
+from . import GAUSSIAN_KINDS
 from .setup import Setup
-
-_MEAN_ALWAYS_CURRENT = ("kalman", "ekf", "ukf", "ckf", "ghkf", "sparse_grid")
 
 
 def wrap(setup: Setup, kernel: Kernel) -> Kernel:
-    sensors, lazy = setup.config.sensors, setup.kind not in _MEAN_ALWAYS_CURRENT
+    sensors, lazy = setup.config.sensors, setup.kind not in GAUSSIAN_KINDS
     if _increments_can_blur(setup):
         has_own_programs = setup.kind in ("moment", "bilinear") and not kernel.weighs_points
         at_rest = setup.system.still and formula.TIME not in formula.leaves(*(h for s in sensors for h in s.measures))

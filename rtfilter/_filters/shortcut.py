@@ -12,9 +12,9 @@ from .._derive.step.whole import Shape
 from .._native.core import Kernel
 from .._native.shortcuts import Shortcut
 from .._types import Array
+from . import GAUSSIAN_KINDS
 from .setup import Setup
 
-_KINDS = ("kalman", "ekf", "ukf", "ckf", "ghkf", "sparse_grid")
 _MOST_STATES = 64
 _MOST_OPERATIONS = 12_000
 """Scalar operations. The compiler takes about half a millisecond for each."""
@@ -22,7 +22,7 @@ _MOST_OPERATIONS = 12_000
 
 def find_shortcut(setup: Setup, options: Any, kernel: Kernel) -> tuple[Shortcut | None, str]:
     """Also says which step a Gaussian filter got, and why."""
-    if setup.kind not in _KINDS:
+    if setup.kind not in GAUSSIAN_KINDS:
         own = getattr(kernel, "shortcut", None)
         return own() if own else None, ""
     try:

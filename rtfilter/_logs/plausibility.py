@@ -8,14 +8,10 @@ from numpy.typing import NDArray
 
 from .._config import Config
 from .._errors import InputError
+from .._native.runtime import READING_LIMITS
 from .._types import Array
 from .chunk import Chunk
 from .layout import angle_periods, sensor_columns
-
-_OFF_GRID = 0.1
-"""In periods. Less is a clock's jitter."""
-_BEYOND_RADIANS = 7
-"""Noise takes a reading a little past a whole turn."""
 
 
 class Plausibility:
@@ -41,10 +37,11 @@ class Plausibility:
                     cause = f"the reading of sensor {sensor.name!r} comes without {sensor.given[column]!r}"
                     faults.append((row, f"{cause}. A given value never carries over: write it in every such row"))
             for w in sensor.rotations:
-                q = z[:, w : w + 4]
-                for row in np.flatnonzero(~np.isnan(q).all(axis=1) & ~(np.abs(q).max(axis=1) > 0))[:1]:
+                q, longest = z[:, w : w + 4], READING_LIMITS["quaternion"]
+                length = np.hypot.reduce(q, axis=1)
+                for row in np.flatnonzero(~np.isnan(q).all(axis=1) & ~((1 / longest < length) & (length < longest)))[:1]:
                     cause = f"{', '.join(sensor.components[w : w + 4])} are no rotation"
-                    faults.append((row, f"{cause}. Give all four and not all 0, or leave all four empty"))
+                    faults.append((row, f"{cause}. Give all four, with a length near 1, or leave all four empty"))
         if faults:
             row, message = min(faults)
             raise InputError(f"line {lines[row]}: {message}")
@@ -53,7 +50,7 @@ class Plausibility:
         if self._origin is None:
             self._origin = float(chunk.t[0])
         steps = (chunk.t - self._origin) / period
-        limit = _OFF_GRID + 2 * np.spacing(np.abs(chunk.t).max()) / period
+        limit = READING_LIMITS["off_grid"] + 2 * np.spacing(np.abs(chunk.t).max()) / period
         for row in np.flatnonzero(np.abs(steps - np.rint(steps)) > limit)[:1]:
             self._period = None
             self._warn(
@@ -64,7 +61,7 @@ class Plausibility:
 
     def _check_radians(self, name: str, chunk: Chunk, lines: NDArray[np.int64]) -> None:
         values = self._column(name, chunk)
-        for row in np.flatnonzero((np.abs(values) > _BEYOND_RADIANS) & (np.abs(values) < 361))[:1]:
+        for row in np.flatnonzero((np.abs(values) > READING_LIMITS["radians"]) & (np.abs(values) < 361))[:1]:
             self._radians.remove(name)
             self._warn(
                 f"line {lines[row]}: {name!r} is an angle in radians, but reads {values[row]:g}. "

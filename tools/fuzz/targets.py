@@ -28,8 +28,9 @@ from rtfilter._daemon.control.requests import read_request
 from rtfilter._daemon.service import Service
 from rtfilter._daemon.sockets import Link
 from rtfilter._errors import InputError
-from rtfilter._logs import read_log
+from rtfilter._logs import read_log, source
 from rtfilter._logs import recording as reader
+from rtfilter._logs import rows as log_rows
 from rtfilter._logs.recording import blocks, playback, read_recording
 from rtfilter._native.daemon import Recorder, forget_streams, split_entries, squeeze, unsqueeze
 from rtfilter._native.wire import Decoder
@@ -156,6 +157,8 @@ def control() -> Target:
 
 def csv() -> Target:
     descriptor = os.memfd_create("log")
+    # Small buffers are quick to sanitize, and put the ends of chunks and blocks within reach.
+    vars(log_rows)["_CHUNK_ROWS"], vars(source)["BLOCK_BYTES"] = 5, 512
     guessing = CONFIG.replace({"sensors.pose": None})
     told = guessing.replace({"log.encoding": "utf-8"})
     header = "t,at_x,at_y,push_x,push_y,r,mark_x,mark_y,true_p_x\n"
