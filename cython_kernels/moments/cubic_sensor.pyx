@@ -1,24 +1,19 @@
 """Equations (14) and (16) of Luo, Jiao, Chiou and Yau (2016), for dx = dv, dy = x^3 dt + dw."""
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, copysign, fabs, log, sqrt
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 from ..core.kernel cimport FAILED, OK, Kernel, Observation
 from ..core.system cimport System
 from ..shortcuts.shortcut cimport (
-    GATE_SCALAR,
-    INNOVATION_ARRAY,
-    LIKELIHOOD_SCALAR,
-    NIS_SCALAR,
     NOISE_ARRAY,
     READING_ARRAY,
     SPAN_SCALAR,
-    SPREAD_ARRAY,
     STATE_ARRAY,
-    VOLUME_SCALAR,
     WORK_ARRAY,
     Route,
     Shortcut,
+    passes_gate,
 )
 
 cdef extern from *:
@@ -88,35 +83,52 @@ cdef inline void update_stably(
         m.p3 = copysign(MOST_SKEW * m.p2 * sqrt(m.p2), m.p3)
 
 
-cdef inline int step_stably(Route* route, bint third) noexcept nogil:
-    """The kernel's three phases as a shortcut, whose one value of work is q."""
+cdef inline void update_by_euler(
+    Moments* m, bint third, double z, double r, double* innovation, double* spread
+) noexcept nogil:
+    cdef SensorMoments h = close(m, third)
+    cdef double dt_over_r = 1 / r
+    innovation[0], spread[0] = z - h.expected, r
+    m.x += h.gain * dt_over_r * innovation[0]
+    m.p2 -= h.gain * h.gain * dt_over_r
+    m.p3 -= 3 * h.gain * h.skewing * dt_over_r
+
+
+cdef inline int step_whole(Route* route, bint third, bint stable) noexcept nogil:
+    """The kernel's three phases as a shortcut, whose work is q and `third`."""
     cdef double** arrays = route.arrays
-    cdef double* scalars = route.scalars
     cdef Moments* state = <Moments*>arrays[STATE_ARRAY]
-    cdef Moments m = Moments(state.x, state.p2 + arrays[WORK_ARRAY][0] * scalars[SPAN_SCALAR], state.p3 if third else 0)
-    cdef double innovation, spread
-    update_stably(&m, third, arrays[READING_ARRAY][0], arrays[NOISE_ARRAY][0], &innovation, &spread)
-    cdef double nis = innovation * innovation / spread
-    if not nis < scalars[GATE_SCALAR] or check(&m) != OK:
+    cdef Moments m = Moments(state.x, state.p2, state.p3 if third else 0)
+    cdef double added_variance = arrays[WORK_ARRAY][0] * route.scalars[SPAN_SCALAR], innovation, spread
+    if stable:
+        m.p2 += added_variance
+        update_stably(&m, third, arrays[READING_ARRAY][0], arrays[NOISE_ARRAY][0], &innovation, &spread)
+    else:
+        update_by_euler(&m, third, arrays[READING_ARRAY][0], arrays[NOISE_ARRAY][0], &innovation, &spread)
+        m.p2 += added_variance
+    if not passes_gate(route, innovation, spread) or check(&m) != OK:
         return False
-    state[0], scalars[NIS_SCALAR], arrays[INNOVATION_ARRAY][0], arrays[SPREAD_ARRAY][0] = m, nis, innovation, spread
-    scalars[LIKELIHOOD_SCALAR], scalars[VOLUME_SCALAR] = -0.5 * (nis + log(2 * M_PI)), spread
+    state[0] = m
     return True
 
 
 cdef int step_by_14(Route* route) noexcept nogil:
-    return step_stably(route, False)
+    return step_whole(route, False, True)
 
 
 cdef int step_by_16(Route* route) noexcept nogil:
-    return step_stably(route, True)
+    return step_whole(route, True, True)
+
+
+cdef int step_by_euler(Route* route) noexcept nogil:
+    return step_whole(route, route.arrays[WORK_ARRAY][1] != 0, False)
 
 
 @cython.final
 cdef class StableCubicSensor(CubicSensor):
     """Agrees with the equations to first order in dt, and keeps the variance positive at any dt."""
 
-    def shortcut(self):
+    def shortcut(self, sensors):
         cdef Shortcut shortcut = Shortcut(self.system, [self.q])
         shortcut.routes.step = step_by_16 if self.third else step_by_14
         return shortcut
@@ -139,18 +151,17 @@ cdef class EulerCubicSensor(CubicSensor):
 
     cdef double added_variance
 
+    def shortcut(self, sensors):
+        cdef Shortcut shortcut = Shortcut(self.system, [self.q, self.third])
+        shortcut.routes.step = step_by_euler
+        return shortcut
+
     cdef int predict(self, double t, double dt) noexcept nogil:
         self.added_variance = self.q * dt
         return OK
 
     cdef int update(self, Observation* obs) noexcept nogil:
-        cdef Moments* m = <Moments*>self.state
-        cdef SensorMoments h = close(m, self.third)
-        cdef double dt_over_r = 1 / obs.variance[0]
-        obs.innovation[0], obs.spread[0] = obs.z[0] - h.expected, obs.variance[0]
-        m.x += h.gain * dt_over_r * obs.innovation[0]
-        m.p2 -= h.gain * h.gain * dt_over_r
-        m.p3 -= 3 * h.gain * h.skewing * dt_over_r
+        update_by_euler(<Moments*>self.state, self.third, obs.z[0], obs.variance[0], obs.innovation, obs.spread)
         return OK
 
     cdef int finish(self) noexcept nogil:

@@ -24,11 +24,15 @@ cdef class MomentFilter(MomentFlow):
     cdef void add_gaussian(self, double factor) noexcept nogil
     cdef inline void expand(self, const Observation* obs, int k, double* out) noexcept nogil
     cdef inline void fuse_component(self, Observation* obs, int k) noexcept nogil
-    cdef bint is_realisable(self) noexcept nogil
+    cdef bint has_no_negative_square(self, const double* moments) noexcept nogil
     cdef int approach_gaussian(self) noexcept nogil
 
     cdef inline double* higher(self) noexcept nogil:
         return self.state + self.n + self.n * self.n
 
+    cdef inline bint is_realisable(self, const double* moments) noexcept nogil:
+        """Given that the covariance is semidefinite."""
+        return self.side <= 1 + self.n or self.has_no_negative_square(moments)
+
     cdef inline int keep_realisable(self) noexcept nogil:
-        return OK if self.side <= 1 + self.n or self.is_realisable() else self.approach_gaussian()
+        return OK if self.is_realisable(self.state) else self.approach_gaussian()

@@ -61,12 +61,12 @@ cdef class MomentFilter(MomentFlow):
         expansion[self.width], obs.innovation[k] = obs.variance[k], expansion[0]
         self.fuse.run(self.arguments, self.system.env, self.result)
 
-    cdef bint is_realisable(self) noexcept nogil:
+    cdef bint has_no_negative_square(self, const double* moments) noexcept nogil:
         """Every square has a mean of at least 0. In one state this implies the bounds of Lemma 3.6."""
         cdef int side = self.side, i, slot
         for i in range(side * side):
             slot = self.matrix_slots[i]
-            self.matrix[i] = self.state[slot] if slot >= 0 else slot + 2
+            self.matrix[i] = moments[slot] if slot >= 0 else slot + 2
         for i in range(side):
             self.matrix[i * side + i] = self.matrix[i * side + i] * (1 + REALISABLE_SLACK) + 1e-290
         return is_semidefinite(side, self.matrix, self.matrix + side * side)
@@ -78,7 +78,7 @@ cdef class MomentFilter(MomentFlow):
         for _ in range(HALVINGS):
             for i in range(self.higher_count):
                 higher[i] = (higher[i] + self.normal[i]) / 2
-            if self.is_realisable():
+            if self.is_realisable(self.state):
                 return REPAIRED
         self.restart()
         return REPAIRED

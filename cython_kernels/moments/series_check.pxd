@@ -24,8 +24,11 @@ cdef class SeriesCheck:
     # Over a span of time, or 1 for a map.
     cdef bint holds_for_motion(self, const double* moments, double span) noexcept nogil
 
+    cdef inline bint is_exact_for(self, int sensor) noexcept nogil:
+        return self.axes[(1 + sensor) * (self.n + 1)] == 0
+
     cdef inline bint holds_for_sensor(self, const double* moments, const Observation* obs) noexcept nogil:
-        return self.axes[(1 + obs.sensor) * (self.n + 1)] == 0 or self.fits_sensor(moments, obs)
+        return self.is_exact_for(obs.sensor) or self.fits_sensor(moments, obs)
 
     cdef bint fits_sensor(self, const double* moments, const Observation* obs) noexcept nogil
     cdef Py_ssize_t place(self, const double* moments, int group) noexcept nogil

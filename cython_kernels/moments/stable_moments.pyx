@@ -9,6 +9,7 @@ from ..core.program cimport Program
 from ..core.system cimport System
 from ..dynamics.spread cimport Spread
 from ..numerics.linalg cimport copy_values
+from .driftless_step cimport DriftlessStep
 from .moment cimport MomentFilter
 
 cdef double ROUNDING = 1e-10            # a departure from the Gaussian below this share of its size is none
@@ -32,6 +33,14 @@ cdef class StableMomentFilter(MomentFilter):
         self.diffuse, self.motion = programs.get("diffuse"), programs.get("transition" if system.period else "rates")
         self.keeps_gaussian, self.stochastic = system.period != 0 or not zero_closure, stochastic
         self.spread, self.gaussian_rates = Spread(system, self.flow), programs.get("gaussian_rates")
+
+    def shortcut(self, sensors):
+        if self.diffuse is None or self.n > 1 or self.stochastic or self.system.input_count:
+            return None
+        return DriftlessStep(self, [
+            index for index, sensor in enumerate(sensors)
+            if len(sensor.measures) == 1 and not any(sensor.is_angle) and self.series.is_exact_for(index)
+        ])
 
     cdef int predict_moments(self, double t, double dt) noexcept nogil:
         cdef int status

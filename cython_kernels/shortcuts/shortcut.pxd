@@ -1,3 +1,4 @@
+from libc.math cimport M_PI, log
 from libc.stdint cimport int64_t
 
 from ..core.kernel cimport Observation
@@ -56,6 +57,15 @@ cdef inline bint follow(
         return False
     route.taken += 1
     return True
+
+
+cdef inline bint passes_gate(Route* route, double innovation, double spread) noexcept nogil:
+    """For a step with one Gaussian component. It writes the step's answers."""
+    cdef double nis = innovation * innovation / spread
+    route.arrays[INNOVATION_ARRAY][0], route.arrays[SPREAD_ARRAY][0] = innovation, spread
+    route.scalars[NIS_SCALAR] = nis
+    route.scalars[LIKELIHOOD_SCALAR], route.scalars[VOLUME_SCALAR] = -0.5 * (nis + log(2 * M_PI)), spread
+    return 0 <= nis < route.scalars[GATE_SCALAR]
 
 
 cdef inline double weight_of(const double* intervals, int count) noexcept nogil:

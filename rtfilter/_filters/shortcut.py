@@ -24,7 +24,7 @@ def find_shortcut(setup: Setup, options: Any, kernel: Kernel) -> tuple[Shortcut 
     """Also says which step a Gaussian filter got, and why."""
     if setup.kind not in GAUSSIAN_KINDS:
         own = getattr(kernel, "shortcut", None)
-        return own() if own else None, ""
+        return own(setup.config.sensors) if own else None, ""
     try:
         derivation = derive(setup.config, "step.whole", shape=_shape(setup, options, kernel))
         if "unsuited" in derivation.facts:

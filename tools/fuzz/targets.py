@@ -20,7 +20,7 @@ import zmq
 
 from rtfilter import Filter
 from rtfilter._api.assembly import assemble
-from rtfilter._api.identity import filter_tables, fingerprint
+from rtfilter._api.identity import differences, filter_tables, fingerprint
 from rtfilter._config import Config, read_config
 from rtfilter._daemon import checkpoint_file, checkpointer
 from rtfilter._daemon.control import STREAM_COMMANDS
@@ -187,12 +187,16 @@ def csv() -> Target:
 
 
 def formula() -> Target:
+    # A config without a rotation, or the other sensors, is several times quicker to check.
+    small = CONFIG.replace({"model.states": {"p": 2}, "sensors.fix": None, "sensors.pose": None})
+
     def target(data: bytes) -> None:
         """A second line is a named formula, which takes a whole config to read."""
         first, _, defined = data.decode(errors="replace").partition("\n")
         with contextlib.suppress(InputError):
             if defined:
-                CONFIG.replace({"sensors.range.measures.r": first, "model.define": {"d": defined}})
+                config = CONFIG if "q" in defined.replace("sqrt", "") else small
+                config.replace({"sensors.range.measures.r": first, "model.define": {"d": defined}})
             else:
                 CONFIG.scope().read(first, "formula")
 
@@ -247,6 +251,8 @@ def recording() -> Target:
     )
     for module in (reader, playback):
         vars(module)["assemble"] = lambda config: built(msgpack.packb(config.tables, default=str))
+    compare = functools.lru_cache(100)(lambda *texts: differences(*(built(text).setup.config for text in texts)))
+    vars(playback)["differences"] = lambda *configs: compare(*(msgpack.packb(c.tables, default=str) for c in configs))
     vars(reader)["read_config"] = lambda tables: usual.get(repr(tables)) or read_config(tables)
     notes = [
         msgspec.msgpack.encode(blocks.Note(blocks.VERSION, 0, filter_tables(tuned), [fingerprint(config)], lost))

@@ -1,0 +1,52 @@
+"""The moment filter's whole step for one state that only diffuses: three programs in a row."""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from ..core.program cimport Program
+from ..numerics.linalg cimport all_finite, copy_values
+from ..shortcuts.shortcut cimport (
+    NOISE_ARRAY,
+    NOW_SCALAR,
+    READING_ARRAY,
+    SPAN_SCALAR,
+    STATE_ARRAY,
+    Route,
+    Shortcut,
+    passes_gate,
+)
+from .moment cimport MomentFilter
+
+
+@cython.final
+cdef class DriftlessStep(Shortcut):
+    def __init__(self, MomentFilter kernel not None, sensors):
+        """`sensors` are those with one component, which is a polynomial and no angle."""
+        super().__init__(kernel.system, ())
+        self.kernel, self.diffuse = kernel, kernel.programs["diffuse"]
+        for sensor in sensors:
+            self.routes[<int>sensor].step = step_without_drift
+
+    cdef bint take(self, Route* route) noexcept nogil:
+        cdef Py_ssize_t size = self.kernel.size, sensor = route - self.routes
+        cdef double* env = self.kernel.system.env
+        cdef double* predicted = self.kernel.arguments
+        cdef double* moments = self.kernel.result
+        cdef double* expansion = predicted + size
+        copy_values(moments, route.arrays[STATE_ARRAY], size)
+        moments[size], env[0] = route.scalars[SPAN_SCALAR], route.scalars[NOW_SCALAR]
+        self.diffuse.run(moments, env, predicted)
+        (<Program>self.kernel.expansions[sensor * self.kernel.system.widest]).run(predicted, env, expansion)
+        expansion[0] = route.arrays[READING_ARRAY][0] - expansion[0]
+        expansion[self.kernel.width] = route.arrays[NOISE_ARRAY][0]
+        self.kernel.fuse.run(predicted, env, moments)
+        if moments[size + 1] > 0 or not (0 <= moments[1] < INFINITY and all_finite(moments, size)):
+            return False
+        if not (self.kernel.is_realisable(moments) and passes_gate(route, expansion[0], moments[size])):
+            return False
+        copy_values(route.arrays[STATE_ARRAY], moments, size)
+        return True
+
+
+cdef int step_without_drift(Route* route) noexcept nogil:
+    return (<DriftlessStep>route.owner).take(route)
