@@ -98,7 +98,9 @@ class BuildWithPlainSetUp(build_ext):
     def build_extension(self, module: Extension) -> None:
         source = Path(module.sources[0])
         text = C_FUNCTION.sub(spare_set_up, source.read_text())
-        write_if_changed(source, text.replace(CYTHON_SUPPORT, '#pragma GCC optimize("O0")'))
+        if source.stem != "runtime":  # `step` reads its arguments through Cython's support code
+            text = text.replace(CYTHON_SUPPORT, '#pragma GCC optimize("O0")')
+        write_if_changed(source, text)
         super().build_extension(module)
 
 

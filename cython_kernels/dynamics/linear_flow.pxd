@@ -28,6 +28,7 @@ cdef class LinearFlow:
     cdef void repeat(self, const double* slope, double count) noexcept nogil
 
     cdef inline bint recall(self, const double* slope, double span) noexcept nogil
+    cdef void scale_and_square(self, const double* slope, double dt) noexcept nogil
     cdef void claim(self, const double* slope, double span) noexcept nogil
     cdef inline void select(self, int slot) noexcept nogil
     cdef void sum_series(self, const double* slope, const double* noise_cov, double h) noexcept nogil

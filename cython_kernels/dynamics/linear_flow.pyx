@@ -25,13 +25,12 @@ cdef class LinearFlow:
 
     cdef inline bint recall(self, const double* slope, double span) noexcept nogil:
         """The newest first: older spans belong to stamps of another magnitude."""
-        cdef int size = self.n * self.n, slot = self.oldest
+        cdef Py_ssize_t size = self.n * self.n, slot = self.oldest
         for _ in range(self.slots):
             slot = (slot or self.slots) - 1
-            if self.spans[slot] == span:
+            if self.spans[slot] == span and are_equal(self.remembered + (slot * MATRICES + 4) * size, slope, 2 * size):
                 self.select(slot)
-                if are_equal(self.ramp + size, slope, 2 * size):
-                    return True
+                return True
         return False
 
     cdef void claim(self, const double* slope, double span) noexcept nogil:
@@ -45,16 +44,17 @@ cdef class LinearFlow:
         memcpy(self.ramp + size, slope, 2 * size * sizeof(double))
 
     cdef inline void select(self, int slot) noexcept nogil:
-        self.transition = self.remembered + slot * MATRICES * self.n * self.n
-        self.integral = self.transition + self.n * self.n
-        self.noise = self.integral + self.n * self.n
-        self.ramp = self.noise + self.n * self.n
+        cdef Py_ssize_t size = self.n * self.n
+        cdef double* first = self.remembered + slot * MATRICES * size
+        self.transition, self.integral, self.noise, self.ramp = first, first + size, first + 2 * size, first + 3 * size
 
     cdef void discretise(self, const double* slope, double dt) noexcept nogil:
+        if not self.recall(slope, dt):
+            self.scale_and_square(slope, dt)
+
+    cdef void scale_and_square(self, const double* slope, double dt) noexcept nogil:
         cdef int n = self.n, doublings = 0, i, j
         cdef double norm = 0, row
-        if self.recall(slope, dt):
-            return
         for i in range(n):
             row = 0
             for j in range(n):
@@ -154,10 +154,9 @@ cdef class LinearFlow:
 
 
 cdef inline bint are_equal(const double* a, const double* b, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t i
-    if count > 8:
-        return memcmp(a, b, count * sizeof(double)) == 0
-    for i in range(count):
-        if memcmp(a + i, b + i, sizeof(double)):
-            return False
-    return True
+    """With a constant size, the comparison needs no call."""
+    if count == 2:
+        return memcmp(a, b, 2 * sizeof(double)) == 0
+    if count == 8:
+        return memcmp(a, b, 8 * sizeof(double)) == 0
+    return memcmp(a, b, count * sizeof(double)) == 0

@@ -42,8 +42,8 @@ cdef class RowFeeder:
     cdef inline Reading row_at(self, const Rows* rows, Py_ssize_t row) noexcept nogil
     cdef Py_ssize_t glide(self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
     cdef inline Py_ssize_t glide_over(
-        self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop, int count, bint lean
+        self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop, int shape
     ) noexcept nogil
-    cdef int coast(self, const double* u, double then, double dt) noexcept nogil
+    cdef int take_row(self, const Rows* rows, Py_ssize_t row, double then, double dt) noexcept nogil
     cdef int hand_over(self, const Rows* rows, Py_ssize_t row, int index, double then, double dt) noexcept nogil
     cdef inline void write_estimate(self, const Rows* rows, Py_ssize_t row) noexcept nogil

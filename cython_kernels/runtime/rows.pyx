@@ -1,7 +1,6 @@
 """Rows of readings in, rows of estimates out: the loop of `run` and of `replay`."""
 
 cimport cython
-from libc.math cimport isnan
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -9,9 +8,14 @@ from ..core.kernel cimport DEGENERATE, INCONSISTENT, OK, REJECTED, REPAIRED, RES
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, stamp_from_ns
 from ..numerics.memory cimport Arena
 from .sensors cimport Sensor, is_empty, observe_usual, write_innovations
-from .stepper cimport PUBLIC_BITS
+from .stepper cimport PUBLIC_BITS, Lane
 from .streams cimport SUSPECT_GAP, Streams
 from .track cimport LONG_GAP, Track, keep_time, likely, unlikely
+
+cdef enum:
+    ANY_ROWS
+    PLAIN_ROWS      # one sensor in, and only the kernel's own mean and covariance out
+    SCALAR_ROWS     # the same with one component and one state, in continuous time
 
 
 @cython.final
@@ -54,64 +58,78 @@ cdef class RowFeeder:
         """
         if rows.t == NULL or not self.streams.is_settled() or self.stepper.track.usual_gap > LONG_GAP:
             return start
+        if self.stepper.kernel is not self.stepper.own_kernel or self.stepper.awaits_start():
+            return start
         cdef bint has_more = rows.u != NULL or rows.innovations != NULL or rows.outputs != NULL or rows.modes != NULL
-        if self.stepper.sensors.count == 1 and self.stepper.view.plain and not has_more:
-            return self.glide_over(rows, start, stop, 1, True)
-        return self.glide_over(rows, start, stop, self.stepper.sensors.count, False)
+        if has_more or self.stepper.sensors.count > 1 or not self.stepper.view.plain:
+            return self.glide_over(rows, start, stop, ANY_ROWS)
+        if self.stepper.kernel.n == self.stepper.sensors.width == 1 and self.stepper.period == 0:
+            return self.glide_over(rows, start, stop, SCALAR_ROWS)
+        return self.glide_over(rows, start, stop, PLAIN_ROWS)
 
     cdef inline Py_ssize_t glide_over(
-        self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop, int count, bint lean
+        self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop, int shape
     ) noexcept nogil:
-        """With `lean` as a constant the compiler drops what would outweigh the smallest filters."""
-        cdef Track* track = self.stepper.track
-        cdef Sensor* sensors = self.stepper.sensors.table
-        cdef Py_ssize_t width = self.stepper.sensors.width, stride = width + self.stepper.sensors.given_width, row
-        cdef double longest = min(self.stepper.max_gap, <double>LONG_GAP), then, dt
-        cdef const double* u = NULL
-        cdef int status = self.status, latest, index
+        """With the shape as a constant, the compiler drops what would outweigh the smallest filters."""
+        cdef Lane lane = self.stepper.lane_of(0)
+        cdef Track* track = lane.track
+        cdef const double* state = self.stepper.kernel.state
+        cdef Py_ssize_t width = 1 if shape == SCALAR_ROWS else self.stepper.sensors.width, row
+        cdef Py_ssize_t n = 1 if shape == SCALAR_ROWS else self.stepper.kernel.n
+        cdef Py_ssize_t stride = width + self.stepper.sensors.given_width
+        cdef double longest = min(self.stepper.max_gap, <double>LONG_GAP, self.stepper.shortcut.longest), then
+        cdef int status = self.status
         for row in range(start, stop):
             stamp = Stamp(rows.t[row], 0, False)
             lapse, then = self.stepper.lapse(track, &stamp), track.elapsed
-            dt = lapse.dt
-            if unlikely(not 0 < dt <= min(longest, SUSPECT_GAP * track.usual_gap)):
+            if unlikely(not 0 < lapse.dt <= min(longest, SUSPECT_GAP * track.usual_gap)):
                 break
-            if unlikely(self.stepper.is_off_grid(&stamp, lapse) or self.stepper.awaits_start()):
+            if shape != SCALAR_ROWS and unlikely(self.stepper.is_off_grid(&stamp, lapse)):
+                break
+            # A filter that has been reset may be waiting for its first reading again.
+            if unlikely(status & RESET) and self.stepper.awaits_start():
                 break
             keep_time(track, &stamp, lapse)
-            if not lean and rows.u != NULL:
-                u = rows.u + row * self.stepper.system.input_count
-            status = OK
-            for index in range(count):
-                sensor = sensors + index
-                z, fused = rows.z + row * stride + (sensor.first if count > 1 else 0), sensor.tally.fused
-                if unlikely(isnan(z[0])) and is_empty(sensor, z):
-                    continue
-                if likely(observe_usual(sensor, z) and not (index and self.stepper.awaits_start())):
-                    self.stepper.hear(sensor)
-                    latest = self.stepper.advance(sensor, u, then, dt, OK, True)
-                else:
-                    latest = self.hand_over(rows, row, index, then, dt)
-                if not lean and rows.innovations != NULL and (sensor.tally.fused != fused or latest & REJECTED):
-                    write_innovations(sensor, rows.innovations + row * width)
-                status, then, dt = merged(status, latest, OK) if count > 1 and status else latest, track.elapsed, 0
-            if dt > 0:
-                status = self.coast(u, then, dt)
-            rows.status[row] = status & PUBLIC_BITS
-            if lean:
-                write_plainly(self.stepper.kernel.state, self.stepper.kernel.n, rows, row)
+            if shape != ANY_ROWS and likely(observe_usual(lane.sensor, rows.z + row * stride, width)):
+                lane.watch.heard = lapse.elapsed
+                status = self.stepper.advance(lane, NULL, then, lapse.dt, OK)
             else:
+                status = self.take_row(rows, row, then, lapse.dt)
+            rows.status[row] = status & PUBLIC_BITS
+            if shape == ANY_ROWS:
                 self.write_estimate(rows, row)
+            else:
+                write_plainly(state, n, rows, row)
         else:
             row = stop
         self.status = status
         return row
 
-    cdef int coast(self, const double* u, double then, double dt) noexcept nogil:
-        """A row without a value."""
+    cdef int take_row(self, const Rows* rows, Py_ssize_t row, double then, double dt) noexcept nogil:
+        """As `submit_each`, for a row whose time has been kept."""
+        cdef Py_ssize_t width = self.stepper.sensors.width, index
+        cdef const double* z = rows.z + row * (width + self.stepper.sensors.given_width)
+        cdef const double* u = rows.u + row * self.stepper.system.input_count if rows.u else NULL
+        cdef int status = OK, latest
+        for index in range(self.stepper.sensors.count):
+            sensor = &self.stepper.sensors.table[index]
+            if is_empty(sensor, z + sensor.first):
+                continue
+            fused = sensor.tally.fused
+            if observe_usual(sensor, z + sensor.first, sensor.size) and not status & RESET:
+                self.stepper.watches()[index].heard = self.stepper.track.elapsed
+                latest = self.stepper.advance(self.stepper.lane_of(index), u, then, dt, OK)
+            else:
+                latest = self.hand_over(rows, row, index, then, dt)
+            if rows.innovations != NULL and (sensor.tally.fused != fused or latest & REJECTED):
+                write_innovations(sensor, rows.innovations + row * width)
+            status, then, dt = merged(status, latest, OK), self.stepper.track.elapsed, 0
+        if dt == 0:
+            return status
         if self.single:
-            self.stepper.hear(self.stepper.sensors.table)
+            self.stepper.watches().heard = self.stepper.track.elapsed
             self.stepper.sensors.table.tally.empty += 1
-        return self.stepper.advance(NULL, u, then, dt, OK, True)
+        return self.stepper.advance(self.stepper.lane_of(NO_SENSOR), u, then, dt, OK)
 
     cdef int hand_over(self, const Rows* rows, Py_ssize_t row, int index, double then, double dt) noexcept nogil:
         """Gives the stepper one sensor's part of a row whose time has been kept."""

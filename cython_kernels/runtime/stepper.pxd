@@ -6,7 +6,7 @@ from ..core.kernel cimport Kernel
 from ..core.reading cimport Reading, Stamp, between
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
-from ..shortcuts.shortcut cimport Shortcut
+from ..shortcuts.shortcut cimport Route, Shortcut
 from .first_reading cimport FirstReading
 from .recovery cimport Recovery
 from .sensors cimport OFF_GRID, Sensor, Sensors, Total
@@ -16,6 +16,14 @@ from .user_view cimport UserView
 
 cdef enum:
     PUBLIC_BITS = 511
+
+
+cdef struct Lane:
+    # What a step touches. A run of rows looks it up once.
+    Track* track
+    Sensor* sensor      # NULL without a reading, and so is the next
+    Watch* watch
+    Route* route        # NULL if the kernel must take the step
 
 
 @cython.final
@@ -118,21 +126,18 @@ cdef class Stepper:
     cdef inline bint is_off_grid(self, const Stamp* stamp, Lapse lapse) noexcept nogil:
         return self.period != 0 and fabs(between(&self.track.origin, stamp) - lapse.elapsed) > OFF_GRID * self.period
 
-    cdef inline void hear(self, const Sensor* sensor) noexcept nogil:
-        self.watches()[sensor.obs.sensor].heard = self.track.elapsed
-
     # The rest of `step`, once the track has moved on by dt from the time `then`.
     cdef int take(self, const Reading* reading, double then, double dt, int status) noexcept nogil
 
-    # The rest of `take`, once the sensor has its Observation. `sensor` and the new inputs `u` may be NULL.
-    cdef inline int advance(
-        self, Sensor* sensor, const double* u, double then, double dt, int status, bint suits_shortcut
-    ) noexcept nogil
+    # For a sensor, or NO_SENSOR. It holds while this track stays selected.
+    cdef inline Lane lane_of(self, Py_ssize_t index) noexcept nogil
+
+    # The rest of `take`, once the lane's sensor has its Observation. The new inputs `u` may be NULL.
+    cdef inline int advance(self, Lane lane, const double* u, double then, double dt, int status) noexcept nogil
 
     cdef bint observe_other(self, Sensor* sensor, const Reading* reading) noexcept nogil
-    cdef inline bint try_shortcut(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil
     cdef void show_recorder(self, const double* u, double then, double dt) noexcept nogil
-    cdef inline int fuse(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
+    cdef int fuse(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
     cdef int handle_trouble(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
     cdef int predict_alone(self, const double* u, double then, double dt) noexcept nogil
     cdef inline int run_kernel(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil
@@ -141,7 +146,7 @@ cdef class Stepper:
     cdef inline void hold_inputs(self, const double* inputs, double* held) noexcept nogil
     cdef inline int update(self, Sensor* sensor) noexcept nogil
     cdef inline void record_fused(self, Sensor* sensor) noexcept nogil
-    cdef inline void count_fused(self, Sensor* sensor) noexcept nogil
+    cdef inline void count_fused(self, Lane lane) noexcept nogil
     cdef int round_off(self, Sensor* sensor, int status) noexcept nogil
     cdef int try_to_start(self, const Reading* reading, Sensor* sensor) noexcept nogil
     cdef int back_out(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil

@@ -21,7 +21,7 @@ from ..core.kernel cimport (
 )
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp
 from ..numerics.memory cimport padded
-from ..shortcuts.shortcut cimport LIKELIHOOD_SCALAR, NIS_SCALAR, VOLUME_SCALAR, Route, Shortcut, connect, follow, weight_of
+from ..shortcuts.shortcut cimport LIKELIHOOD_SCALAR, NIS_SCALAR, VOLUME_SCALAR, Shortcut, aim, connect, follow, weight_of
 from .first_reading cimport FirstReading
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors, Total, brings_noise, is_empty, observe_any, observe_usual
@@ -123,14 +123,17 @@ cdef class Stepper:
         cdef bint suits_shortcut = True
         if reading.sensor != NO_SENSOR:
             sensor = &self.sensors.table[reading.sensor]
-            self.hear(sensor)
-            if unlikely(brings_noise(reading) or reading.interval != 0 or not observe_usual(sensor, reading.z)):
+            self.watches()[reading.sensor].heard = self.track.elapsed
+            if brings_noise(reading) or reading.interval != 0 or not observe_usual(sensor, reading.z, sensor.size):
                 suits_shortcut = self.observe_other(sensor, reading)
         if unlikely(self.awaits_start()):
             return self.try_to_start(reading, sensor)
-        if sensor != NULL and sensor.obs.count == 0:
-            sensor = NULL
-        return self.advance(sensor, reading.u, then, dt, status, suits_shortcut)
+        cdef Lane lane = self.lane_of(reading.sensor if sensor != NULL and sensor.obs.count else NO_SENSOR)
+        if not suits_shortcut or dt > self.shortcut.longest:
+            lane.route = NULL
+        if unlikely(self.kernel is not self.own_kernel) and lane.route != NULL:
+            self.show_recorder(reading.u, then, dt)
+        return self.advance(lane, reading.u, then, dt, status)
 
     cdef bint observe_other(self, Sensor* sensor, const Reading* reading) noexcept nogil:
         """Whether the reading suits a shortcut: it is empty, or whole with independent noises."""
@@ -143,29 +146,28 @@ cdef class Stepper:
         # A std that comes with the reading would replace the sensor's formula.
         return obs.unmix == NULL and not (sensor.by_formula and brings_noise(reading))
 
-    cdef inline int advance(
-        self, Sensor* sensor, const double* u, double then, double dt, int status, bint suits_shortcut
-    ) noexcept nogil:
-        if not (suits_shortcut and self.try_shortcut(sensor, u, then, dt)):
-            status = self.fuse(sensor, u, then, dt, status)
+    cdef inline Lane lane_of(self, Py_ssize_t index) noexcept nogil:
+        cdef Lane lane = Lane(self.track, NULL, NULL, &self.shortcut.routes[index])
+        if index != NO_SENSOR:
+            lane.sensor, lane.watch = &self.sensors.table[index], &self.watches()[index]
+        if lane.route.step == NULL:
+            lane.route = NULL
+        else:
+            aim(lane.route, self.kernel.state, self.held_inputs())
+        return lane
+
+    cdef inline int advance(self, Lane lane, const double* u, double then, double dt, int status) noexcept nogil:
+        if lane.route == NULL or unlikely(not follow(lane.route, u, then, dt, lane.track.elapsed)):
+            status = self.fuse(lane.sensor, u, then, dt, status)
+        else:
+            self.nis = lane.route.scalars[NIS_SCALAR]
+            if lane.sensor != NULL:
+                lane.track.log_likelihood += lane.route.scalars[LIKELIHOOD_SCALAR]
+                add_spread(lane.track, lane.route.weight * lane.route.scalars[VOLUME_SCALAR])
+                self.count_fused(lane)
         if u != NULL:
             self.hold_inputs(u, self.held_inputs())
-        return self.round_off(sensor, status) if self.has_extras else status
-
-    cdef inline bint try_shortcut(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil:
-        cdef Route* route = &self.shortcut.routes[sensor.obs.sensor if sensor else NO_SENSOR]
-        if route.step == NULL or not dt <= self.shortcut.longest:
-            return False
-        if unlikely(self.kernel is not self.own_kernel):
-            self.show_recorder(u, then, dt)
-        if not follow(route, self.kernel.state, self.held_inputs(), u, then, dt, self.track.elapsed):
-            return False
-        self.nis = route.scalars[NIS_SCALAR]
-        if sensor != NULL:
-            self.track.log_likelihood += route.scalars[LIKELIHOOD_SCALAR]
-            add_spread(self.track, route.weight * route.scalars[VOLUME_SCALAR])
-            self.count_fused(sensor)
-        return True
+        return self.round_off(lane.sensor, status) if self.has_extras else status
 
     cdef void show_recorder(self, const double* u, double then, double dt) noexcept nogil:
         """A smoother needs the kernel's own prediction, although the filter goes on as it would without a smoother."""
@@ -174,7 +176,7 @@ cdef class Stepper:
             self.predict_alone(u, then, dt)
             copy_state(self.kernel.state, self.saved, self.kernel.state_size)
 
-    cdef inline int fuse(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:
+    cdef int fuse(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:
         """The kernel's step."""
         self.nis = NAN
         copy_state(self.saved, self.kernel.state, self.kernel.state_size)
@@ -267,15 +269,14 @@ cdef class Stepper:
         for k in range(obs.count):
             # The likelihood is that of the reading as given: dy, not dy / dt.
             add_spread(self.track, sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1))
-        self.count_fused(sensor)
+        self.count_fused(Lane(self.track, sensor, &self.watches()[obs.sensor], NULL))
 
-    cdef inline void count_fused(self, Sensor* sensor) noexcept nogil:
-        cdef Watch* watch = &self.watches()[sensor.obs.sensor]
-        watch.fused, watch.rejections, self.track.failures = self.track.elapsed, 0, 0
+    cdef inline void count_fused(self, Lane lane) noexcept nogil:
+        lane.watch.fused, lane.watch.rejections, lane.track.failures = lane.track.elapsed, 0, 0
         if likely(self.tallying):
-            sensor.tally.fused += 1
-            sensor.tally.components += sensor.obs.count
-            sensor.tally.nis += self.nis
+            lane.sensor.tally.fused += 1
+            lane.sensor.tally.components += lane.sensor.obs.count
+            lane.sensor.tally.nis += self.nis
 
     cdef int round_off(self, Sensor* sensor, int status) noexcept nogil:
         if self.has_alarms:

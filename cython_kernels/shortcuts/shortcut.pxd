@@ -46,12 +46,14 @@ cdef inline void connect(Route* route, const Observation* obs, double gate) noex
     route.scalars[GATE_SCALAR] = gate
 
 
-cdef inline bint follow(
-    Route* route, double* state, double* held, const double* inputs, double then, double span, double now
-) noexcept nogil:
+cdef inline void aim(Route* route, double* state, double* held) noexcept nogil:
+    route.arrays[STATE_ARRAY], route.arrays[HELD_ARRAY], route.arrays[INPUT_ARRAY] = state, held, held
+
+
+cdef inline bint follow(Route* route, const double* inputs, double then, double span, double now) noexcept nogil:
     """Whether the route has taken the step."""
-    route.arrays[STATE_ARRAY], route.arrays[HELD_ARRAY] = state, held
-    route.arrays[INPUT_ARRAY] = held if inputs == NULL else <double*>inputs
+    if inputs != NULL:
+        route.arrays[INPUT_ARRAY] = <double*>inputs
     route.scalars[THEN_SCALAR], route.scalars[SPAN_SCALAR], route.scalars[NOW_SCALAR] = then, span, now
     if not route.step(route):
         return False
