@@ -130,8 +130,12 @@ def control() -> Target:
     rig.sender.send(msgpack.packb(OBSERVATIONS))
     thread = threading.Thread(target=rig.service.loop.run, daemon=True)
     thread.start()
-    atexit.register(thread.join)
-    atexit.register(rig.service.loop.stop)
+
+    @atexit.register
+    def stop() -> None:
+        """It also keeps the rig's sockets open until then."""
+        rig.service.loop.stop()
+        thread.join()
 
     def target(data: bytes) -> None:
         with contextlib.suppress(InputError):
