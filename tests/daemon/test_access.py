@@ -9,7 +9,8 @@ from support.files import cli
 
 import rtfilter
 from rtfilter._config.settings import Security
-from rtfilter._daemon.access import check_bind
+from rtfilter._daemon import gatekeeper
+from rtfilter._daemon.access import Access, check_bind
 from rtfilter._transport.clients import Controller
 from rtfilter._transport.keys import create_keys
 
@@ -65,6 +66,26 @@ def test_only_listed_keys_can_send_read_or_reset(rig):
     assert status["events"]["denied"] >= 3
     assert not any(reader.poll(0) for reader in readers)
     daemon.stop()
+
+
+@pytest.mark.parametrize("is_enforced", [True, False])
+def test_no_key_gets_in_once_the_handler_is_gone(rig, is_enforced):
+    """Left to itself, libzmq would then let every key in."""
+    public, secret = create_keys(rig.folder / "daemon")
+    access = Access(Security(key=str(secret), allowed=[str(public)]))
+    inlet, keeper = rig.socket(zmq.PULL), gatekeeper.Gatekeeper(access, rig.context, rig.stack)
+    keeper.guard(inlet, "ingest")
+    keeper._questions.unbind("inproc://zeromq.zap.01")
+    if not is_enforced:
+        inlet.set(gatekeeper._ZAP_ENFORCE_DOMAIN, 0)
+    # The stranger is left without an answer until this many milliseconds are up.
+    inlet.handshake_ivl = 500 if is_enforced else 0
+    inlet.bind(rig.endpoint("ingest"))
+    own = dict(zip(("curve_publickey", "curve_secretkey"), zmq.curve_keypair(), strict=True))
+    stranger = rig.socket(zmq.PUSH, curve_serverkey=access.pair[0], **own)
+    events = rig.monitor(stranger)
+    stranger.connect(rig.endpoint("ingest"))
+    assert next(events) == (zmq.EVENT_DISCONNECTED if is_enforced else zmq.EVENT_HANDSHAKE_SUCCEEDED)
 
 
 def test_readers_only_read_senders_only_send_and_a_reload_changes_who_may(rig):

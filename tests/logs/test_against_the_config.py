@@ -45,7 +45,7 @@ def test_a_given_column_is_required(read):
         read(LANDMARKS, "t,z,mark_x\n1,1,1\n")
 
 
-@pytest.mark.parametrize("cells", ["1,0,,0", "0,0,0,0"])
+@pytest.mark.parametrize("cells", ["1,0,,0", "0,0,0,0", "0.1,0,0,0", "16384,0,0,0"])
 def test_part_of_a_rotation_is_refused(read, cells):
     with pytest.raises(InputError, match="line 3: seen_w, seen_x, seen_y, seen_z are no rotation"):
         read(POSE, f"t,seen_w,seen_x,seen_y,seen_z,z\n0,,,,,1\n1,{cells},1\n")
