@@ -32,7 +32,7 @@ DEFINITION = re.compile(r"^(?:def |cdef [\w *]+[ *])?(\w+)(?:\(| =)", re.MULTILI
 
 C_FUNCTION = re.compile(r"^static [^\n;=]*?(__pyx_\w+)\([^;{]*\{\n.*?^\}", re.MULTILINE | re.DOTALL)
 CYTHON_SUPPORT = "/* #### Code section: module_exttypes ### */"
-RUNS_PER_READING = re.compile(r"(NativeFilter|Scanner)_(?!\d*__init__)|read_floats|format_rows|_address$|_to_array$")
+RUNS_PER_READING = re.compile(r"(NativeFilter|Scanner)_(?!\d*__init__)|read_floats|_address$|_to_array$")
 
 
 def check_names(folder: Path) -> None:
@@ -85,7 +85,8 @@ def extension(folder: Path) -> Extension:
 
 def spare_set_up(function: re.Match[str]) -> str:
     holds_objects = "__Pyx_RefNannyDeclarations" in function[0]
-    is_spared = holds_objects and not RUNS_PER_READING.search(function[1])
+    lets_go_of_the_gil = "PyEval_SaveThread" in function[0] or "Py_UNBLOCK_THREADS" in function[0]
+    is_spared = holds_objects and not (lets_go_of_the_gil or RUNS_PER_READING.search(function[1]))
     return '__attribute__((cold, optimize("O0"))) ' * is_spared + function[0]
 
 

@@ -1,5 +1,6 @@
 """The command line's entry point: a wrong input ends in a message and status 2."""
 
+import gc
 import os
 import sys
 
@@ -9,6 +10,9 @@ from ._errors import InputError
 
 
 def main() -> None:
+    # Imports and derivation make many objects and little garbage. Python's usual pace costs a tenth of their time.
+    gc.freeze()
+    gc.set_threshold(20_000)
     try:
         if not _run_daemon_directly(sys.argv[1:]):
             from ._cli import app

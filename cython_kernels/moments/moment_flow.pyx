@@ -7,7 +7,14 @@ from ..core.kernel cimport FAILED, IMPRECISE, OK, REPAIRED, Kernel, Observation
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..gaussian.beliefs cimport factor_room
-from ..numerics.linalg cimport all_finite, copy_values, is_semidefinite, is_well_conditioned, make_semidefinite, transform_cov
+from ..numerics.linalg cimport (
+    all_finite,
+    copy_values,
+    is_semidefinite,
+    is_well_conditioned,
+    make_semidefinite,
+    transform_cov,
+)
 from ..numerics.memory cimport address
 from .dormand_prince cimport RULE_NODES, RULE_STAGES, error_rate, reach_stage
 from .series_check cimport SeriesCheck

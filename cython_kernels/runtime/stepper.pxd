@@ -59,15 +59,8 @@ cdef class Stepper:
     # `apply`, for a track that has started and a lapse that is known. Returns status bits.
     cdef int step(self, const Reading* reading, Lapse lapse) noexcept nogil
 
-    # Moves the selected track, which should be a copy, to the stamp without a reading.
-    cdef int forecast(self, const Stamp* stamp) noexcept nogil
-
     # Makes the prior hold at this stamp.
     cdef void begin(self, const Stamp* stamp) noexcept nogil
-
-    # Sets states of the selected track. The request is a user's mean, standard deviations and covariance, each NaN
-    # where it is to be kept. FAILED, with nothing changed, if the kernel cannot hold that.
-    cdef int assign(self, const double* request) noexcept nogil
 
     # The outputs of the selected track, then their standard deviations. They hold until the next call.
     cdef const double* outputs(self) noexcept nogil

@@ -2,13 +2,11 @@
 
 cimport cython
 from libc.math cimport INFINITY, NAN, isnan
-from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from ..core.kernel cimport (
     DEGENERATE,
     FAILED,
-    FORECAST,
     IMPRECISE,
     OK,
     REJECTED,
@@ -19,9 +17,18 @@ from ..core.kernel cimport (
     Observation,
     wrap_angle,
 )
-from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp
+from ..core.reading cimport NO_SENSOR, Reading, Stamp
 from ..numerics.memory cimport padded
-from ..shortcuts.shortcut cimport LIKELIHOOD_SCALAR, NIS_SCALAR, VOLUME_SCALAR, Shortcut, aim, connect, follow, weight_of
+from ..shortcuts.shortcut cimport (
+    LIKELIHOOD_SCALAR,
+    NIS_SCALAR,
+    VOLUME_SCALAR,
+    Shortcut,
+    aim,
+    connect,
+    follow,
+    weight_of,
+)
 from .first_reading cimport FirstReading
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors, Total, brings_noise, is_empty, observe_any, observe_usual
@@ -318,22 +325,6 @@ cdef class Stepper:
             self.watches()[i].fused = self.track.elapsed
         return OK
 
-    cdef int assign(self, const double* request) noexcept nogil:
-        cdef int i
-        copy_state(self.saved, self.kernel.state, self.kernel.state_size)
-        self.view.read_estimate(request, self.kernel.state)
-        self.kernel.restart()
-        if self.kernel.finish() & FAILED:
-            copy_state(self.kernel.state, self.saved, self.kernel.state_size)
-            return FAILED
-        self.wrap_angles()
-        if self.first_reading is not None:
-            self.start_note()[0] = 0
-        self.track.failures = 0
-        for i in range(self.sensors.count):
-            self.watches()[i].rejections, self.watches()[i].excess = 0, 0
-        return OK
-
     cdef const double* outputs(self) noexcept nogil:
         if self.output_count:
             self.system.env[0] = self.track.elapsed
@@ -358,20 +349,6 @@ cdef class Stepper:
             return status | self.recovery.count_failure(self.kernel, self.track)
         cdef Watch* watch = &self.watches()[sensor.obs.sensor]
         return status | self.recovery.count_rejection(self.kernel, self.track, watch, self.nis)
-
-    cdef int forecast(self, const Stamp* stamp) noexcept nogil:
-        cdef Reading nothing = Reading(stamp[0], NO_SENSOR, NO_SEQ, 0, NULL, NULL, NULL, NULL, NULL)
-        cdef double silence_limit = max(1, 100 * self.track.usual_gap)
-        if self.gap(self.track, stamp) < 0:
-            nothing.stamp = self.track.now
-        cdef double nis = self.nis
-        cdef int64_t off_grid = self.off_grid
-        cdef int status = self.apply(&nothing)
-        self.nis, self.off_grid = nis, off_grid
-        # It is only the copy that has returned to the prior.
-        if status & RESET:
-            status = status & ~RESET | DEGENERATE
-        return status | FORECAST | staleness_of(self.track, self.sensors.table, self.sensors.count, silence_limit)
 
     cdef void wrap_angles(self) noexcept nogil:
         cdef int i

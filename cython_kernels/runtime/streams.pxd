@@ -73,7 +73,7 @@ cdef class Streams:
     # Back to the prior, with these status bits for the next estimate.
     cdef void reset(self, int pending) noexcept nogil
 
-    # `Stepper.assign`, which readings from before it can no longer undo.
+    # `assign_states`, which readings from before it can no longer undo.
     cdef int assign(self, const double* request) noexcept nogil
 
     # As for a new stream: also forgets the counters.

@@ -8,6 +8,7 @@ from libc.string cimport memcpy, memset
 from ..core.kernel cimport DROPPED, FAILED, OK, REPAIRED, RESET, UNTRUSTED
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
 from ..numerics.memory cimport padded
+from .between_steps cimport assign_states, forecast_to
 from .history cimport History, Ring
 from .sequence cimport Channel, Sequence, count_lost, is_duplicate
 from .stepper cimport Stepper, Track
@@ -88,7 +89,7 @@ cdef class Streams:
         self.book.track_size = self.stepper.track_size
 
     cdef int assign(self, const double* request) noexcept nogil:
-        if self.stepper.assign(request) & FAILED:
+        if assign_states(self.stepper, request) & FAILED:
             return FAILED
         self.book.jump, self.book.ring = NO_JUMP, Ring(0, 0)
         return OK
@@ -100,7 +101,7 @@ cdef class Streams:
     cdef int forecast(self, const Stamp* stamp) noexcept nogil:
         memcpy(self.scratch, self.book + 1, self.stepper.track_size)
         self.stepper.select(self.scratch)
-        return self.stepper.forecast(stamp)
+        return forecast_to(self.stepper, stamp)
 
     cdef int sort_out(self, const Reading* given) noexcept nogil:
         cdef Reading reading = given[0]

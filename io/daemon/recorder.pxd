@@ -40,7 +40,7 @@ cdef class Recorder:
     cdef int64_t capacity, offset
     cdef int64_t written, known_taken
     cdef int64_t[8] apart                   # keeps the other thread's count off the loop's cache line
-    cdef int64_t taken
+    cdef int64_t taken, lent
     cdef Arena arena
 
     # Each comes before the change that it tells of.

@@ -1,7 +1,8 @@
 """The loop's half of the flight recorder. It never waits for the other half, which writes the file."""
 
 cimport cython
-from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.buffer cimport PyBUF_READ
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
 
@@ -22,27 +23,25 @@ cdef class Recorder:
         self.mark, self.full_part = Mark(0, 1, 0, 0), -1
 
     def take(self):
-        """The next mark, or the next entries with how many of them are not states; None if there is nothing."""
-        cdef int64_t end = load_wide(&self.written), size = 0, count = 0
+        """The next mark, or the next entries with how many of them are not states; None if there is nothing.
+
+        The entries are a view of the ring, which holds until the next call.
+        """
+        store_wide(&self.taken, self.taken + self.lent)
         cdef const uint8_t* start = self.ring + self.taken % self.capacity
-        cdef int64_t most = min(end - self.taken, self.ring + self.capacity - start)
-        cdef uint32_t body
+        cdef int64_t most = min(load_wide(&self.written) - self.taken, self.ring + self.capacity - start), count = 0
         cdef Mark mark
+        self.lent = most
         if most == 0:
             return None
         if start[0] == WRAP_ENTRY:
-            store_wide(&self.taken, self.taken + most)
             return self.take()
         if start[0] == MARK_ENTRY:
             memcpy(&mark, start + ENTRY_HEAD, sizeof(Mark))
-            store_wide(&self.taken, self.taken + ENTRY_HEAD + sizeof(Mark))
+            self.lent = ENTRY_HEAD + sizeof(Mark)
             return mark
-        while size < min(most, BLOCK_BYTES) and start[size] < MARK_ENTRY:
-            memcpy(&body, start + size + 1, 4)
-            size, count = size + ENTRY_HEAD + body, count + (start[size] != STATE_ENTRY)
-        entries = PyBytes_FromStringAndSize(<const char*>start, size)
-        store_wide(&self.taken, self.taken + size)
-        return entries, count
+        self.lent = measure_block(start, min(most, BLOCK_BYTES), &count)
+        return PyMemoryView_FromMemory(<char*>start, self.lent, PyBUF_READ), count
 
     def end_part(self, int64_t part):
         store_wide(&self.full_part, part)
@@ -155,3 +154,14 @@ cdef class Recorder:
     cdef inline void lose(self) noexcept nogil:
         self.mark.lost += 1
         self.mark_due = self.overflowing = True
+
+
+cdef int64_t measure_block(const uint8_t* start, int64_t most, int64_t* count) noexcept nogil:
+    """The size of the entries that begin within `most` bytes, up to any mark."""
+    cdef int64_t size = 0, found = 0
+    cdef uint32_t body
+    while size < most and start[size] < MARK_ENTRY:
+        memcpy(&body, start + size + 1, 4)
+        size, found = size + ENTRY_HEAD + body, found + (start[size] != STATE_ENTRY)
+    count[0] = found
+    return size

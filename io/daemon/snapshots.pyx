@@ -41,10 +41,13 @@ cpdef load_snapshot(Streams streams, Py_ssize_t index, bytes snapshot):
 
 def squeeze(bytes snapshot not None):
     """Most words are 0. Of each eight, this keeps a byte with a bit for those that are not, and then those."""
-    cdef Py_ssize_t words = len(snapshot) // 8, size = 8, i
-    cdef const char* source = snapshot
+    cdef Py_ssize_t words = len(snapshot) // 8
     roomy = PyBytes_FromStringAndSize(NULL, 17 + 8 * words + words // 8)
-    cdef uint8_t* target = roomy
+    return roomy[:drop_zeros(snapshot, words, roomy)]
+
+
+cdef Py_ssize_t drop_zeros(const char* source, Py_ssize_t words, uint8_t* target) noexcept nogil:
+    cdef Py_ssize_t size = 8, i
     cdef uint8_t* mask = NULL
     cdef uint64_t word = words
     memcpy(target, &word, 8)
@@ -56,29 +59,35 @@ def squeeze(bytes snapshot not None):
         memcpy(target + size, &word, 8)
         mask[0] |= (word != 0) << (i % 8)
         size += 8 * (word != 0)
-    return roomy[:size]
+    return size
 
 
 def unsqueeze(bytes squeezed not None):
     cdef const uint8_t* source = squeezed
-    cdef Py_ssize_t end = len(squeezed), at = 8, i
+    cdef Py_ssize_t end = len(squeezed)
     cdef uint64_t words = 0
-    cdef uint8_t mask = 0
     memcpy(&words, source, min(end, 8))
     if end < 8 or words > <uint64_t>(8 * end):
         raise ValueError("a stream is cut short")
     snapshot = PyBytes_FromStringAndSize(NULL, 8 * words)
-    cdef char* target = <char*>memset(<char*>snapshot, 0, 8 * words)
-    for i in range(<Py_ssize_t>words):
+    if restore_zeros(source, end, words, snapshot) != end:
+        raise ValueError("a stream has the wrong length")
+    return snapshot
+
+
+cdef Py_ssize_t restore_zeros(const uint8_t* source, Py_ssize_t end, Py_ssize_t words, char* target) noexcept nogil:
+    """Returns how many bytes of the source that takes. It reads none beyond `end`."""
+    cdef Py_ssize_t at = 8, i
+    cdef uint8_t mask = 0
+    memset(target, 0, 8 * words)
+    for i in range(words):
         if i % 8 == 0:
             mask, at = source[at] if at < end else 0, at + 1
         if mask >> (i % 8) & 1:
             if at + 8 <= end:
                 memcpy(target + 8 * i, source + at, 8)
             at += 8
-    if at != end:
-        raise ValueError("a stream has the wrong length")
-    return snapshot
+    return at
 
 
 cdef inline char* entry_at(Streams streams, const Book* book, Py_ssize_t position) noexcept nogil:

@@ -104,7 +104,8 @@ class Recording:
             try:
                 if self._mark["epoch"] != self._broken_epoch:
                     self._catch_up()
-                    self._append(blocks.pack_block(blocks.ENTRIES, entries) if entries else b"")
+                    if entries:
+                        self._append(blocks.head_of(blocks.ENTRIES, entries), entries)
                     self._written += count
                     continue
             except OSError as error:
@@ -152,13 +153,15 @@ class Recording:
             with open(file, "wb"):  # noqa: PTH123
                 os.fsync(file)
 
-    def _append(self, data: bytes) -> None:
+    def _append(self, *pieces: bytes | memoryview) -> None:
         """All of it, or the file stays as it was."""
         assert self._file is not None
         done = 0
         try:
-            while done < len(data):
-                done += os.pwrite(self._file, memoryview(data)[done:], self._size + done)
+            for piece in map(memoryview, pieces):
+                while piece:
+                    count = os.pwrite(self._file, piece, self._size + done)
+                    piece, done = piece[count:], done + count
         except OSError:
             os.ftruncate(self._file, self._size)
             raise

@@ -39,7 +39,9 @@ class Plausibility:
             for w in sensor.rotations:
                 q, longest = z[:, w : w + 4], READING_LIMITS["quaternion"]
                 length = np.hypot.reduce(q, axis=1)
-                for row in np.flatnonzero(~np.isnan(q).all(axis=1) & ~((1 / longest < length) & (length < longest)))[:1]:
+                for row in np.flatnonzero(~np.isnan(q).all(axis=1) & ~((1 / longest < length) & (length < longest)))[
+                    :1
+                ]:
                     cause = f"{', '.join(sensor.components[w : w + 4])} are no rotation"
                     faults.append((row, f"{cause}. Give all four, with a length near 1, or leave all four empty"))
         if faults:

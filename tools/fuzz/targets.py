@@ -95,7 +95,7 @@ class Rig:
         return estimates
 
     def entries(self) -> Iterator[bytes]:
-        return (news[0] for news in iter(self.recorder.take, None) if isinstance(news, tuple))
+        return (bytes(news[0]) for news in iter(self.recorder.take, None) if isinstance(news, tuple))
 
 
 def wire() -> Target:

@@ -40,8 +40,12 @@ class Block(NamedTuple):
     is_damaged: bool
 
 
+def head_of(kind: int, body: bytes | memoryview) -> bytes:
+    return _HEAD.pack(kind, len(body), zlib.crc32(body))
+
+
 def pack_block(kind: int, body: bytes) -> bytes:
-    return _HEAD.pack(kind, len(body), zlib.crc32(body)) + body
+    return head_of(kind, body) + body
 
 
 def read_blocks(file: IO[bytes], skipping: int | None = None) -> Iterator[Block]:

@@ -1,0 +1,40 @@
+"""What may be done to the selected track between two readings."""
+
+from libc.stdint cimport int64_t
+
+from ..core.kernel cimport DEGENERATE, FAILED, FORECAST, OK, RESET
+from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp
+from .stepper cimport Stepper
+from .track cimport copy_state, staleness_of
+
+
+cdef int assign_states(Stepper stepper, const double* request) noexcept nogil:
+    cdef int i
+    copy_state(stepper.saved, stepper.kernel.state, stepper.kernel.state_size)
+    stepper.view.read_estimate(request, stepper.kernel.state)
+    stepper.kernel.restart()
+    if stepper.kernel.finish() & FAILED:
+        copy_state(stepper.kernel.state, stepper.saved, stepper.kernel.state_size)
+        return FAILED
+    stepper.wrap_angles()
+    if stepper.first_reading is not None:
+        stepper.start_note()[0] = 0
+    stepper.track.failures = 0
+    for i in range(stepper.sensors.count):
+        stepper.watches()[i].rejections, stepper.watches()[i].excess = 0, 0
+    return OK
+
+
+cdef int forecast_to(Stepper stepper, const Stamp* stamp) noexcept nogil:
+    cdef Reading nothing = Reading(stamp[0], NO_SENSOR, NO_SEQ, 0, NULL, NULL, NULL, NULL, NULL)
+    cdef double silence_limit = max(1, 100 * stepper.track.usual_gap)
+    if stepper.gap(stepper.track, stamp) < 0:
+        nothing.stamp = stepper.track.now
+    cdef double nis = stepper.nis
+    cdef int64_t off_grid = stepper.off_grid
+    cdef int status = stepper.apply(&nothing)
+    stepper.nis, stepper.off_grid = nis, off_grid
+    # It is only the copy that has returned to the prior.
+    if status & RESET:
+        status = status & ~RESET | DEGENERATE
+    return status | FORECAST | staleness_of(stepper.track, stepper.sensors.table, stepper.sensors.count, silence_limit)
