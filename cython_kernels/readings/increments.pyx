@@ -9,16 +9,12 @@ from libc.math cimport M_PI, fabs, isfinite, remainder
 from libc.string cimport memcpy, memset
 
 from ..core.kernel cimport FAILED, OK, Kernel, Observation, decorrelate
-from ..dynamics.phases cimport GOLDEN
 from ..numerics.linalg cimport copy_values, fuse_in_turn, inner
+from .look_back cimport SLIGHT_BIAS, LookBack, quadratic
 from .path_integral cimport Integral, PathIntegrals
 from .wrapper cimport SensorWrapper
 
-# What is too small to correct: a squared bias over the variance after the update, and a variance over the sensor's.
-cdef double SLIGHT_BIAS = 0.01
-cdef double SLIGHT_NOISE = 0.03
-cdef double PAPERS_BIAS = 0.0625        # within `papers_spans`
-cdef double JITTER = 0.1                # the share by which an interval may differ from the time that has passed
+cdef double JITTER = 0.1    # the share by which an interval may differ from the time that has passed
 
 
 @cython.final
@@ -34,11 +30,11 @@ cdef class MovingIncrements(SensorWrapper):
     cdef double* origin         # the moments before that prediction
     cdef double* origin_env
     cdef double* present_env
-    cdef double* correction     # as System has it
-    cdef double* leftovers      # per component, the variance that the correction leaves
+    cdef LookBack look_back
+    cdef double* correction     # these three are the LookBack's
+    cdef double* leftovers
     cdef double* measured
-    cdef double* earlier
-    cdef double* linearised
+    cdef double* rows
     cdef double* work
 
     def __init__(self, Kernel kernel not None, bint lazy, bint reads_system, sensors, linear_sensors, bint at_rest):
@@ -50,11 +46,12 @@ cdef class MovingIncrements(SensorWrapper):
         self.papers_spans = self.arena.copy_doubles([
             0 if linear else (1 + JITTER) * (sensor.period or 0) for sensor, linear in zip(sensors, linear_sensors)
         ])
-        self.origin, self.linearised = self.arena.doubles(n + n * n), self.arena.doubles(n + 2 * n * n)
+        self.origin, self.rows = self.arena.doubles(n + n * n), self.arena.doubles(widest * n)
         self.origin_env = self.arena.doubles(self.system.env_size)
         self.present_env = self.arena.doubles(self.system.env_size)
-        self.correction, self.leftovers = self.arena.doubles(n + widest * (1 + n)), self.arena.doubles(widest)
-        self.measured, self.earlier = self.arena.doubles(widest * (1 + n)), self.arena.doubles(widest * (1 + n))
+        cdef LookBack look_back = LookBack(self.system)
+        self.look_back = look_back
+        self.correction, self.leftovers, self.measured = look_back.correction, look_back.leftovers, look_back.measured
         self.work = self.arena.doubles(4 * n + widest)
 
     cdef inline double* integrals(self) noexcept nogil:
@@ -182,50 +179,7 @@ cdef class MovingIncrements(SensorWrapper):
         cdef bint counts_noise = obs.interval > self.papers_spans[obs.sensor]
         if self.system.period != 0:
             return obs.interval > 1.5 * self.system.period
-        return (counts_noise or not self.at_rest) and self.h_changes(obs, moments, counts_noise)
-
-    cdef bint h_changes(self, const Observation* obs, const double* moments, bint counts_noise) noexcept nogil:
-        """Noticeably, over the interval: by its drift, by its slope's, or by the state's noise."""
-        cdef int n = self.n, k
-        cdef double spread, bias, slight = SLIGHT_BIAS if counts_noise else PAPERS_BIAS
-        self.look_back(obs, moments)
-        for k in range(obs.count):
-            spread = quadratic(n, self.measured + obs.size + obs.index[k] * n, moments + n)
-            bias = self.correction[n + obs.index[k]] * self.correction[n + obs.index[k]]
-            bias += quadratic(n, self.correction + n + obs.size + obs.index[k] * n, moments + n)
-            spread += 3 * self.leftovers[obs.index[k]]
-            if bias * (spread + obs.variance[k]) > slight * spread * obs.variance[k]:
-                return True
-            if counts_noise and self.leftovers[obs.index[k]] > SLIGHT_NOISE * obs.variance[k]:
-                return True
-        return False
-
-    cdef void look_back(self, const Observation* obs, const double* moments) noexcept nogil:
-        """The correction to first order in the interval, from h at an earlier point on the drift's tangent."""
-        cdef int n = self.n, size = obs.size, c, i, j
-        cdef double now = self.system.env[0], back = GOLDEN * obs.interval, span = obs.interval
-        cdef const double* slope
-        cdef double* change
-        cdef double* turned = self.work + n
-        self.system.linearised.run(moments, self.system.env, self.linearised)
-        if self.system.period != 0:
-            as_rates(n, self.linearised, moments, self.system.period)
-        self.system.measure_linearised(obs.sensor, moments, self.measured)
-        for i in range(n):
-            self.correction[i], self.work[i] = moments[i], moments[i] - back * self.linearised[i]
-        self.system.env[0] = now - back
-        self.system.measure_linearised(obs.sensor, self.work, self.earlier)
-        self.system.env[0] = now
-        for c in range(size):
-            slope, change = self.measured + size + c * n, self.correction + n + size + c * n
-            self.correction[n + c] = (self.earlier[c] - self.measured[c]) * (0.5 / GOLDEN)
-            for i in range(n):
-                turned[i] = 0
-                for j in range(n):
-                    turned[i] += slope[j] * self.linearised[n + j * n + i]
-                change[i] = (self.earlier[size + c * n + i] - slope[i]) * (0.5 / GOLDEN) - span / 2 * turned[i]
-            self.leftovers[c] = span / 3 * quadratic(n, slope, self.linearised + n + n * n)
-            self.leftovers[c] += span * span * span / 20 * quadratic(n, turned, self.linearised + n + n * n)
+        return (counts_noise or not self.at_rest) and self.look_back.notices_change(obs, moments, counts_noise)
 
     cdef void correct_by_integrals(self, const Observation* obs) noexcept nogil:
         cdef int n = self.n, size = obs.size, k, c, i
@@ -244,7 +198,7 @@ cdef class MovingIncrements(SensorWrapper):
     cdef void correct_by_rates(self, const Observation* obs) noexcept nogil:
         """The path over this interval is not on record. The first-order correction counts as uncertain by its size."""
         cdef int n = self.n, c
-        self.look_back(obs, self.state)
+        self.look_back.estimate(obs, self.state)
         for c in range(obs.size):
             self.leftovers[c] += self.correction[n + c] * self.correction[n + c]
             self.leftovers[c] += quadratic(n, self.correction + n + obs.size + c * n, self.state + n)
@@ -286,30 +240,11 @@ cdef class MovingIncrements(SensorWrapper):
         self.system.measure_linearised(obs.sensor, self.state, self.measured)
         for k in range(obs.count):
             obs.innovation[k] = obs.z[k] - self.measured[obs.index[k]]
-            memcpy(self.earlier + k * n, self.measured + obs.size + obs.index[k] * n, n * sizeof(double))
+            memcpy(self.rows + k * n, self.measured + obs.size + obs.index[k] * n, n * sizeof(double))
         decorrelate(obs, obs.innovation, 1)
-        decorrelate(obs, self.earlier, n)
+        decorrelate(obs, self.rows, n)
         fuse_in_turn(
-            n, self.state, self.state + n, obs.count, self.earlier, obs.variance, obs.innovation, obs.spread, self.work
+            n, self.state, self.state + n, obs.count, self.rows, obs.variance, obs.innovation, obs.spread, self.work
         )
         self.inner.restart()
         return OK
-
-
-cdef void as_rates(int n, double* linearised, const double* x, double period) noexcept nogil:
-    """A map's image, Jacobian and noise as those of a drift."""
-    cdef int i
-    for i in range(n):
-        linearised[i] -= x[i]
-        linearised[n + i * n + i] -= 1
-    for i in range(n + 2 * n * n):
-        linearised[i] /= period
-
-
-cdef inline double quadratic(int n, const double* row, const double* matrix) noexcept nogil:
-    cdef double total = 0
-    cdef int i
-    for i in range(n):
-        if row[i] != 0:
-            total += row[i] * inner(n, matrix + i * n, row)
-    return total

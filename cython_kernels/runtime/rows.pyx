@@ -7,8 +7,9 @@ from libc.string cimport memcpy
 from ..core.kernel cimport DEGENERATE, INCONSISTENT, OK, REJECTED, REPAIRED, RESET, STALE, UNTRUSTED
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, stamp_from_ns
 from ..numerics.memory cimport Arena
+from .kernel_step cimport Lane
 from .sensors cimport Sensor, is_empty, observe_usual, write_innovations
-from .stepper cimport PUBLIC_BITS, Lane
+from .stepper cimport PUBLIC_BITS
 from .streams cimport SUSPECT_GAP, Streams
 from .track cimport LONG_GAP, Track, keep_time, likely, unlikely
 

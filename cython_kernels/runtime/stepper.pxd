@@ -4,13 +4,11 @@ from libc.stdint cimport int64_t
 
 from ..core.kernel cimport Kernel
 from ..core.reading cimport Reading, Stamp, between
-from ..core.system cimport System
-from ..numerics.memory cimport Arena
-from ..shortcuts.shortcut cimport Route, Shortcut
+from ..shortcuts.shortcut cimport Shortcut
 from .first_reading cimport FirstReading
-from .recovery cimport Recovery
-from .sensors cimport OFF_GRID, Sensor, Sensors, Total
-from .track cimport Lapse, Track, Watch, watches_of
+from .kernel_step cimport KernelStep, Lane
+from .sensors cimport OFF_GRID, Sensor, Total
+from .track cimport Lapse, Track
 from .user_view cimport UserView
 
 
@@ -18,43 +16,24 @@ cdef enum:
     PUBLIC_BITS = 511
 
 
-cdef struct Lane:
-    # What a step touches. A run of rows looks it up once.
-    Track* track
-    Sensor* sensor      # NULL without a reading, and so is the next
-    Watch* watch
-    Route* route        # NULL if the kernel must take the step
-
-
 @cython.final
-cdef class Stepper:
+cdef class Stepper(KernelStep):
     # Applies readings that are in time order to the selected track.
-    cdef readonly Kernel kernel
     cdef readonly Shortcut shortcut
-    cdef readonly Sensors sensors
     cdef readonly UserView view
     cdef readonly int mean_size, output_count
     cdef readonly int64_t off_grid      # stamps that lay far from a whole number of periods
-    cdef System system
     cdef Kernel own_kernel              # `kernel`, unless a smoother has put its recorder there
-    cdef Recovery recovery
     cdef FirstReading first_reading     # None if the prior has a mean
     cdef Py_ssize_t track_size          # in bytes; a multiple of 64
     cdef Py_ssize_t first_track_size    # what it was in format 1
     cdef char* fresh                    # the track before any reading
-    cdef Track* track
-    cdef bint tallying                  # off while readings are applied for a second time
 
-    cdef double nis                     # of the latest reading; NaN if it had none
     cdef double period, frequency
     cdef double max_gap, usual_gaps     # a long step exceeds both
     cdef bint has_timeouts, has_alarms
-    cdef bint maps_once                 # the transition is applied once a step, whatever its length
-    cdef int* held_backward
     cdef bint has_extras                # alarms, timeouts or angles
-    cdef Py_ssize_t inputs_at, totals_at, note_at, state_at
-    cdef double* saved
-    cdef Arena arena
+    cdef Py_ssize_t totals_at, note_at, state_at
 
     # `apply`, for a track that has started and a lapse that is known. Returns status bits.
     cdef int step(self, const Reading* reading, Lapse lapse) noexcept nogil
@@ -85,12 +64,6 @@ cdef class Stepper:
 
     cdef inline bint awaits_start(self) noexcept nogil:
         return self.first_reading is not None and self.start_note()[0] != 0
-
-    cdef inline Watch* watches(self) noexcept nogil:
-        return watches_of(self.track)
-
-    cdef inline double* held_inputs(self) noexcept nogil:
-        return <double*>(<char*>self.track + self.inputs_at)
 
     cdef inline Total* totals(self) noexcept nogil:
         return <Total*>(<char*>self.track + self.totals_at)
@@ -130,17 +103,6 @@ cdef class Stepper:
 
     cdef bint observe_other(self, Sensor* sensor, const Reading* reading) noexcept nogil
     cdef void show_recorder(self, const double* u, double then, double dt) noexcept nogil
-    cdef int fuse(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
-    cdef int handle_trouble(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
-    cdef int predict_alone(self, const double* u, double then, double dt) noexcept nogil
-    cdef inline int run_kernel(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil
-    cdef int run_again(self, Sensor* sensor, const double* u, double then, double dt, bint careful) noexcept nogil
-    cdef inline int predict(self, const double* u, double then, double dt) noexcept nogil
-    cdef inline void hold_inputs(self, const double* inputs, double* held) noexcept nogil
-    cdef inline int update(self, Sensor* sensor) noexcept nogil
-    cdef inline void record_fused(self, Sensor* sensor) noexcept nogil
-    cdef inline void count_fused(self, Lane lane) noexcept nogil
     cdef int round_off(self, Sensor* sensor, int status) noexcept nogil
     cdef int try_to_start(self, const Reading* reading, Sensor* sensor) noexcept nogil
-    cdef int back_out(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
     cdef void wrap_angles(self) noexcept nogil

@@ -1,22 +1,10 @@
-"""The one step function: time keeping, held inputs, the shortcut or the kernel, the gate, and undoing a failed step."""
+"""The one step function: time keeping, the first reading, the shortcut or the kernel, and alarms."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, isnan
+from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy
 
-from ..core.kernel cimport (
-    DEGENERATE,
-    FAILED,
-    IMPRECISE,
-    OK,
-    REJECTED,
-    RESET,
-    STALE,
-    UNTRUSTED,
-    Kernel,
-    Observation,
-    wrap_angle,
-)
+from ..core.kernel cimport FAILED, OK, REJECTED, STALE, UNTRUSTED, Kernel, wrap_angle
 from ..core.reading cimport NO_SENSOR, Reading, Stamp
 from ..numerics.memory cimport padded
 from ..shortcuts.shortcut cimport (
@@ -30,6 +18,7 @@ from ..shortcuts.shortcut cimport (
     weight_of,
 )
 from .first_reading cimport FirstReading
+from .kernel_step cimport ABSURD_NIS, KernelStep, Lane
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors, Total, brings_noise, is_empty, observe_any, observe_usual
 from .track cimport (
@@ -37,41 +26,28 @@ from .track cimport (
     LONG_GAP_IN_STEPS,
     Lapse,
     Track,
-    Watch,
     add_spread,
     alarms_of,
     copy_state,
     keep_time,
-    likely,
     staleness_of,
     unlikely,
     watch_consistency,
 )
 from .user_view cimport UserView
 
-cdef extern from *:
-    """
-    #undef CYTHON_INLINE
-    #define CYTHON_INLINE inline __attribute__((always_inline))
-    """
-    const double LOG_TWO_PI "1.8378770664093453"
-    # No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step.
-    const double ABSURD_NIS "1e30"
-
 
 @cython.final
-cdef class Stepper:
+cdef class Stepper(KernelStep):
     def __init__(self, Kernel kernel not None, Sensors sensors not None, config, Shortcut shortcut=None):
         cdef int i
-        # The kernel will point into this memory, so it must own it.
-        self.kernel, self.system, self.sensors, self.arena = kernel, kernel.system, sensors, kernel.arena
+        super().__init__(kernel, sensors, config.model)
         self.own_kernel, self.shortcut = kernel, shortcut or Shortcut(self.system, ())
         self.view = UserView(kernel, config.model)
         self.mean_size, self.output_count = self.view.mean_size, self.view.output_count
         self.first_reading = FirstReading(self.view, config.prior) if config.prior.start else None
         self.period = config.model.period or 0
-        self.frequency, self.maps_once = 1 / self.period, config.model.discrete and not self.period
-        self.held_backward = self.arena.copy_ints(config.model.held_backward)
+        self.frequency = 1 / self.period
         self.has_alarms = any([sensor.alarm for sensor in config.sensors])
         self.max_gap = config.timing.max_gap or LONG_GAP
         self.usual_gaps = 0 if config.timing.max_gap else LONG_GAP_IN_STEPS
@@ -80,8 +56,6 @@ cdef class Stepper:
         for i in range(sensors.count):
             obs = &sensors.table[i].obs
             connect(&self.shortcut.routes[i], obs, min(sensors.table[i].gates[obs.size], ABSURD_NIS))
-        self.tallying, self.nis = True, NAN
-        self.inputs_at = sizeof(Track) + sensors.count * sizeof(Watch)
         self.totals_at = self.inputs_at + self.system.input_count * sizeof(double)
         self.note_at = self.totals_at + sensors.width * sizeof(Total)
         self.state_at = 8 * padded(self.note_at // 8 + (1 + self.first_reading.count if config.prior.start else 0))
@@ -91,7 +65,6 @@ cdef class Stepper:
         while part is not None:
             first_size, part = first_size - part.added_size, part.inner
         self.first_track_size = self.state_at + 8 * padded(first_size)
-        self.saved = self.arena.doubles(kernel.state_size + 8)
         self.fresh = <char*>self.arena.take(self.track_size)
         memcpy(self.fresh + self.state_at, kernel.state, kernel.state_size * sizeof(double))
         self.select(<Track*>self.fresh)
@@ -183,108 +156,6 @@ cdef class Stepper:
             self.predict_alone(u, then, dt)
             copy_state(self.kernel.state, self.saved, self.kernel.state_size)
 
-    cdef int fuse(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:
-        """The kernel's step."""
-        self.nis = NAN
-        copy_state(self.saved, self.kernel.state, self.kernel.state_size)
-        status |= self.run_kernel(sensor, u, then, dt)
-        if unlikely(status & (IMPRECISE | FAILED | REJECTED | DEGENERATE | RESET)):
-            return self.handle_trouble(sensor, u, then, dt, status)
-        if sensor != NULL:
-            self.record_fused(sensor)
-        return status
-
-    cdef int handle_trouble(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:
-        if status & IMPRECISE:
-            status = status & STALE | self.run_again(sensor, u, then, dt, True)
-        if status & (FAILED | REJECTED):
-            status = self.back_out(sensor, u, then, dt, status)
-        elif sensor != NULL:
-            self.record_fused(sensor)
-        return status | UNTRUSTED if status & (DEGENERATE | RESET) else status
-
-    cdef int predict_alone(self, const double* u, double then, double dt) noexcept nogil:
-        """From the saved state."""
-        cdef int status = self.run_again(NULL, u, then, dt, False)
-        return self.run_again(NULL, u, then, dt, True) if status & IMPRECISE else status
-
-    cdef inline int run_kernel(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil:
-        cdef int status = self.predict(u, then, dt)
-        if likely(sensor != NULL and not status & FAILED):
-            status |= self.update(sensor)
-        if likely(not status & (FAILED | REJECTED)):
-            status |= self.kernel.finish()
-        return status
-
-    cdef int run_again(self, Sensor* sensor, const double* u, double then, double dt, bint careful) noexcept nogil:
-        copy_state(self.kernel.state, self.saved, self.kernel.state_size)
-        self.system.careful = careful
-        cdef int status = self.run_kernel(sensor, u, then, dt)
-        self.system.careful = False
-        return status & ~IMPRECISE if careful else status
-
-    cdef inline int predict(self, const double* u, double then, double dt) noexcept nogil:
-        """Moves on under the inputs that hold for this step, and leaves the environment ready for the update."""
-        cdef int status = OK, i
-        for i in range(self.system.input_count):
-            if u != NULL and self.held_backward[i] and not isnan(u[i]):
-                self.system.env[1 + i] = u[i]
-            else:
-                self.system.env[1 + i] = self.held_inputs()[i]
-        if unlikely(self.maps_once) and dt > 0:
-            if self.system.dt_slot >= 0:
-                self.system.env[self.system.dt_slot] = dt
-            dt = 1
-        if likely(dt > 0):
-            status = self.kernel.predict(then, dt)
-        self.system.env[0] = self.track.elapsed
-        if u != NULL:
-            self.hold_inputs(u, self.system.env + 1)
-        return status
-
-    cdef inline void hold_inputs(self, const double* inputs, double* held) noexcept nogil:
-        cdef int i
-        for i in range(self.system.input_count):
-            if not isnan(inputs[i]):
-                held[i] = inputs[i]
-
-    cdef inline int update(self, Sensor* sensor) noexcept nogil:
-        cdef Observation* obs = &sensor.obs
-        cdef double nis = 0
-        cdef int count = obs.count, k
-        obs.log_likelihood = NAN
-        cdef int status = self.kernel.update(obs)
-        if unlikely(status & FAILED):
-            return status
-        for k in range(count):
-            nis += obs.innovation[k] * obs.innovation[k] / obs.spread[k]
-        if likely(0 <= nis < min(sensor.gates[count], ABSURD_NIS)):
-            self.nis = nis
-            return status
-        if not nis >= 0:
-            return status & IMPRECISE | FAILED
-        self.nis = min(nis, ABSURD_NIS)
-        if nis > sensor.gates[count] and self.watches()[obs.sensor].rejections >= 0:
-            return status & IMPRECISE | REJECTED
-        return status if nis < ABSURD_NIS else status & IMPRECISE | FAILED
-
-    cdef inline void record_fused(self, Sensor* sensor) noexcept nogil:
-        cdef const Observation* obs = &sensor.obs
-        cdef bint gaussian = likely(isnan(obs.log_likelihood))
-        cdef int k
-        self.track.log_likelihood += -0.5 * (self.nis + obs.count * LOG_TWO_PI) if gaussian else obs.log_likelihood
-        for k in range(obs.count):
-            # The likelihood is that of the reading as given: dy, not dy / dt.
-            add_spread(self.track, sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1))
-        self.count_fused(Lane(self.track, sensor, &self.watches()[obs.sensor], NULL))
-
-    cdef inline void count_fused(self, Lane lane) noexcept nogil:
-        lane.watch.fused, lane.watch.rejections, lane.track.failures = lane.track.elapsed, 0, 0
-        if likely(self.tallying):
-            lane.sensor.tally.fused += 1
-            lane.sensor.tally.components += lane.sensor.obs.count
-            lane.sensor.tally.nis += self.nis
-
     cdef int round_off(self, Sensor* sensor, int status) noexcept nogil:
         if self.has_alarms:
             if sensor != NULL:
@@ -331,24 +202,6 @@ cdef class Stepper:
             memcpy(self.system.env + 1, self.held_inputs(), self.system.input_count * sizeof(double))
             self.view.write_outputs(self.kernel.state, self.view.outputs)
         return self.view.outputs
-
-    cdef int back_out(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:
-        """Keeps the prediction alone, or else the old state. Predicting twice here spares every good step a copy."""
-        cdef bint rejected = status & REJECTED != 0
-        status = status & STALE | self.predict_alone(u, then, dt)
-        if sensor != NULL and self.tallying:
-            sensor.tally.rejected += rejected
-            sensor.tally.undone += not rejected
-        if status & FAILED:
-            copy_state(self.kernel.state, self.saved, self.kernel.state_size)
-            # After a long gap the old state would be a confident lie.
-            if status & (STALE | DEGENERATE):
-                return status & STALE | self.recovery.return_to_prior(self.kernel, self.track)
-            return self.recovery.count_failure(self.kernel, self.track)
-        if not rejected:
-            return status | self.recovery.count_failure(self.kernel, self.track)
-        cdef Watch* watch = &self.watches()[sensor.obs.sensor]
-        return status | self.recovery.count_rejection(self.kernel, self.track, watch, self.nis)
 
     cdef void wrap_angles(self) noexcept nogil:
         cdef int i

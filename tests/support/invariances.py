@@ -92,7 +92,8 @@ def origin(model, options, data):
     origins = (1e15, -1e15, 1e9)
     frame = Frame(tuple(abs(o) / 10.0**ratio for o, ratio in zip(origins, ratios, strict=True)), origins)
     rounding = 30 * np.finfo(float).eps * 10.0 ** max(ratios[: model.n]) / model.width
-    may_flag = max(ratios[: model.n]) > 9
+    # The direct method's substeps shorten with the distance if the diffusion changes, and may run out.
+    may_flag = max(ratios[: model.n]) > (6 if (options["kind"], model.family) == ("direct", "forced") else 9)
     return holds(model, options, method_error(model, options) + rounding, may_flag, frame=frame)
 
 

@@ -1,0 +1,143 @@
+"""A step as the kernel takes it: held inputs, the gate, and undoing a failure."""
+
+from libc.math cimport NAN, isnan
+
+from ..core.kernel cimport DEGENERATE, FAILED, IMPRECISE, OK, REJECTED, RESET, STALE, UNTRUSTED, Kernel, Observation
+from .sensors cimport Sensor, Sensors
+from .track cimport Track, Watch, add_spread, copy_state, likely, unlikely
+
+cdef extern from *:
+    """
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE inline __attribute__((always_inline))
+    """
+    const double LOG_TWO_PI "1.8378770664093453"
+
+
+cdef class KernelStep:
+    def __init__(self, Kernel kernel not None, Sensors sensors not None, model):
+        # The kernel will point into this memory, so it must own it.
+        self.kernel, self.system, self.sensors, self.arena = kernel, kernel.system, sensors, kernel.arena
+        self.maps_once = model.discrete and not model.period
+        self.held_backward = self.arena.copy_ints(model.held_backward)
+        self.tallying, self.nis, self.saved = True, NAN, self.arena.doubles(kernel.state_size + 8)
+        self.inputs_at = sizeof(Track) + sensors.count * sizeof(Watch)
+
+    cdef int fuse(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:
+        self.nis = NAN
+        copy_state(self.saved, self.kernel.state, self.kernel.state_size)
+        status |= self.run_kernel(sensor, u, then, dt)
+        if unlikely(status & (IMPRECISE | FAILED | REJECTED | DEGENERATE | RESET)):
+            return self.handle_trouble(sensor, u, then, dt, status)
+        if sensor != NULL:
+            self.record_fused(sensor)
+        return status
+
+    cdef int handle_trouble(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:
+        if status & IMPRECISE:
+            status = status & STALE | self.run_again(sensor, u, then, dt, True)
+        if status & (FAILED | REJECTED):
+            status = self.back_out(sensor, u, then, dt, status)
+        elif sensor != NULL:
+            self.record_fused(sensor)
+        return status | UNTRUSTED if status & (DEGENERATE | RESET) else status
+
+    cdef int back_out(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:
+        """Keeps the prediction alone, or else the old state. Predicting twice here spares every good step a copy."""
+        cdef bint rejected = status & REJECTED != 0
+        status = status & STALE | self.predict_alone(u, then, dt)
+        if sensor != NULL and self.tallying:
+            sensor.tally.rejected += rejected
+            sensor.tally.undone += not rejected
+        if status & FAILED:
+            copy_state(self.kernel.state, self.saved, self.kernel.state_size)
+            # After a long gap the old state would be a confident lie.
+            if status & (STALE | DEGENERATE):
+                return status & STALE | self.recovery.return_to_prior(self.kernel, self.track)
+            return self.recovery.count_failure(self.kernel, self.track)
+        if not rejected:
+            return status | self.recovery.count_failure(self.kernel, self.track)
+        cdef Watch* watch = &self.watches()[sensor.obs.sensor]
+        return status | self.recovery.count_rejection(self.kernel, self.track, watch, self.nis)
+
+    cdef int predict_alone(self, const double* u, double then, double dt) noexcept nogil:
+        """From the saved state."""
+        cdef int status = self.run_again(NULL, u, then, dt, False)
+        return self.run_again(NULL, u, then, dt, True) if status & IMPRECISE else status
+
+    cdef inline int run_kernel(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil:
+        cdef int status = self.predict(u, then, dt)
+        if likely(sensor != NULL and not status & FAILED):
+            status |= self.update(sensor)
+        if likely(not status & (FAILED | REJECTED)):
+            status |= self.kernel.finish()
+        return status
+
+    cdef int run_again(self, Sensor* sensor, const double* u, double then, double dt, bint careful) noexcept nogil:
+        copy_state(self.kernel.state, self.saved, self.kernel.state_size)
+        self.system.careful = careful
+        cdef int status = self.run_kernel(sensor, u, then, dt)
+        self.system.careful = False
+        return status & ~IMPRECISE if careful else status
+
+    cdef inline int predict(self, const double* u, double then, double dt) noexcept nogil:
+        """Moves on under the inputs that hold for this step, and leaves the environment ready for the update."""
+        cdef int status = OK, i
+        for i in range(self.system.input_count):
+            if u != NULL and self.held_backward[i] and not isnan(u[i]):
+                self.system.env[1 + i] = u[i]
+            else:
+                self.system.env[1 + i] = self.held_inputs()[i]
+        if unlikely(self.maps_once) and dt > 0:
+            if self.system.dt_slot >= 0:
+                self.system.env[self.system.dt_slot] = dt
+            dt = 1
+        if likely(dt > 0):
+            status = self.kernel.predict(then, dt)
+        self.system.env[0] = self.track.elapsed
+        if u != NULL:
+            self.hold_inputs(u, self.system.env + 1)
+        return status
+
+    cdef inline void hold_inputs(self, const double* inputs, double* held) noexcept nogil:
+        cdef int i
+        for i in range(self.system.input_count):
+            if not isnan(inputs[i]):
+                held[i] = inputs[i]
+
+    cdef inline int update(self, Sensor* sensor) noexcept nogil:
+        cdef Observation* obs = &sensor.obs
+        cdef double nis = 0
+        cdef int count = obs.count, k
+        obs.log_likelihood = NAN
+        cdef int status = self.kernel.update(obs)
+        if unlikely(status & FAILED):
+            return status
+        for k in range(count):
+            nis += obs.innovation[k] * obs.innovation[k] / obs.spread[k]
+        if likely(0 <= nis < min(sensor.gates[count], ABSURD_NIS)):
+            self.nis = nis
+            return status
+        if not nis >= 0:
+            return status & IMPRECISE | FAILED
+        self.nis = min(nis, ABSURD_NIS)
+        if nis > sensor.gates[count] and self.watches()[obs.sensor].rejections >= 0:
+            return status & IMPRECISE | REJECTED
+        return status if nis < ABSURD_NIS else status & IMPRECISE | FAILED
+
+    cdef inline void record_fused(self, Sensor* sensor) noexcept nogil:
+        cdef const Observation* obs = &sensor.obs
+        cdef bint gaussian = likely(isnan(obs.log_likelihood))
+        cdef int k
+        self.track.log_likelihood += -0.5 * (self.nis + obs.count * LOG_TWO_PI) if gaussian else obs.log_likelihood
+        for k in range(obs.count):
+            # The likelihood is that of the reading as given: dy, not dy / dt.
+            add_spread(self.track, sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1))
+        self.count_fused(Lane(self.track, sensor, &self.watches()[obs.sensor], NULL))
+
+    cdef inline void count_fused(self, Lane lane) noexcept nogil:
+        lane.watch.fused, lane.watch.rejections, lane.track.failures = lane.track.elapsed, 0, 0
+        if likely(self.tallying):
+            lane.sensor.tally.fused += 1
+            lane.sensor.tally.components += lane.sensor.obs.count
+            lane.sensor.tally.nis += self.nis
