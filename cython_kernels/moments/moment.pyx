@@ -1,4 +1,5 @@
-"""The moment filter of Luo, Jiao, Chiou and Yau (2016) for any model, on programs from _derive/moments/moment.py."""
+"""The moment filter of Luo, Jiao, Chiou and Yau (2016) for any model, on programs cimport cython
+from _derive/moments/moment.py."""
 
 from cpython.object cimport PyObject
 from libc.string cimport memset
@@ -43,11 +44,13 @@ cdef class MomentFilter(MomentFlow):
         for i in range(self.higher_count):
             higher[i] += factor * self.normal[i]
 
+    @cython.final
     cdef inline void expand(self, const Observation* obs, int k, double* out) noexcept nogil:
         cdef PyObject* program = self.expansions[obs.sensor * self.system.widest + obs.index[k]]
         (<Program>program).run(self.state, self.system.env, out)
         out[0] = residual(obs, k, out[0])
 
+    @cython.final
     cdef inline void fuse_component(self, Observation* obs, int k) noexcept nogil:
         """Runs `fuse` on one decorrelated component, expanded about the present mean, into `result`."""
         cdef double* expansion = self.arguments + self.size

@@ -1,3 +1,5 @@
+cimport cython
+
 from ..core.kernel cimport Kernel, Observation
 from ..dynamics.flow cimport Flow
 from ..gaussian.beliefs cimport PLAIN
@@ -52,6 +54,7 @@ cdef class MomentFlow(Kernel):
     cdef void measure_sizes(self, const double* values, const double* others) noexcept nogil
 
     # FAILED unless the state is finite; REPAIRED if the covariance had to be made semidefinite.
+    @cython.final
     cdef inline int mend_cov(self) noexcept nogil
 
     # The same within a prediction, but FAILED if more than rounding was amiss: such repairs would pump it up.

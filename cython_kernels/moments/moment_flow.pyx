@@ -1,5 +1,6 @@
 """Integrates moment equations by Dormand and Prince's rule (1980), with a bound on the work."""
 
+cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
 from libc.string cimport memcpy, memset
 
@@ -215,6 +216,7 @@ cdef class MomentFlow(Kernel):
         self.make_gaussian()
         return status
 
+    @cython.final
     cdef inline int mend_cov(self) noexcept nogil:
         cdef double* cov = self.state + self.n
         if not all_finite(self.state, self.size):

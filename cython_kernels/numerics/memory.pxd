@@ -19,6 +19,9 @@ cdef void* address(object array) except? NULL
 # A new NumPy vector holding a copy of the values.
 cdef object to_array(const double* values, Py_ssize_t count)
 
+# For memory that is about to be filled: one request for all its pages costs less than a fault on each.
+cdef void claim_pages(const void* start, const void* stop) noexcept nogil
+
 
 cdef inline Py_ssize_t padded(Py_ssize_t count) noexcept nogil:
     """The count rounded up to whole cache lines of doubles."""

@@ -4,6 +4,8 @@ cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport uintptr_t
 from libc.string cimport memcpy
+from posix.mman cimport madvise
+from posix.unistd cimport sysconf
 
 import numpy as np
 
@@ -17,8 +19,13 @@ cdef extern from *:
     """
     void forbid "ASAN_POISON_MEMORY_REGION"(const void* start, size_t size)
 
+cdef extern from "<unistd.h>":
+    const int _SC_PAGESIZE
+
 cdef enum:
     CACHE_LINE = 64
+    FEW_PAGES = 131072      # in bytes; malloc serves less from memory that it has used before
+    POPULATE_WRITE = 23     # older headers lack MADV_POPULATE_WRITE
 
 
 @cython.final
@@ -63,3 +70,11 @@ cdef object to_array(const double* values, Py_ssize_t count):
     array = empty(count)
     memcpy(address(array), values, count * sizeof(double))
     return array
+
+
+cdef void claim_pages(const void* start, const void* stop) noexcept nogil:
+    if <char*>stop - <char*>start < FEW_PAGES:
+        return
+    cdef uintptr_t page = sysconf(_SC_PAGESIZE), first = (<uintptr_t>start + page - 1) & ~(page - 1)
+    # Linux before 5.14 refuses, and the faults come as usual.
+    madvise(<void*>first, <uintptr_t>stop - first, POPULATE_WRITE)

@@ -1,10 +1,13 @@
+cimport cython
+from libc.math cimport isnan
+
 from ..core.kernel cimport Kernel
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
 from ..shortcuts.shortcut cimport Route
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors
-from .track cimport Track, Watch, watches_of
+from .track cimport Track, Watch, likely, watches_of
 
 cdef extern from *:
     # No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step.
@@ -48,10 +51,27 @@ cdef class KernelStep:
     cdef int handle_trouble(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
     cdef int back_out(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
     cdef int predict_alone(self, const double* u, double then, double dt) noexcept nogil
+    @cython.final
     cdef inline int run_kernel(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil
     cdef int run_again(self, Sensor* sensor, const double* u, double then, double dt, bint careful) noexcept nogil
+    @cython.final
     cdef inline int predict(self, const double* u, double then, double dt) noexcept nogil
-    cdef inline void hold_inputs(self, const double* inputs, double* held) noexcept nogil
+    @cython.final
     cdef inline int update(self, Sensor* sensor) noexcept nogil
+    @cython.final
     cdef inline void record_fused(self, Sensor* sensor) noexcept nogil
-    cdef inline void count_fused(self, Lane lane) noexcept nogil
+
+
+cdef inline void hold_inputs(double* held, const double* inputs, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        if not isnan(inputs[i]):
+            held[i] = inputs[i]
+
+
+cdef inline void count_fused(Lane lane, double nis, bint tallying) noexcept nogil:
+    lane.watch.fused, lane.watch.rejections, lane.track.failures = lane.track.elapsed, 0, 0
+    if likely(tallying):
+        lane.sensor.tally.fused += 1
+        lane.sensor.tally.components += lane.sensor.obs.count
+        lane.sensor.tally.nis += nis

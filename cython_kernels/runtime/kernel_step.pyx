@@ -1,5 +1,6 @@
 """A step as the kernel takes it: held inputs, the gate, and undoing a failure."""
 
+cimport cython
 from libc.math cimport NAN, isnan
 
 from ..core.kernel cimport DEGENERATE, FAILED, IMPRECISE, OK, REJECTED, RESET, STALE, UNTRUSTED, Kernel, Observation
@@ -65,6 +66,7 @@ cdef class KernelStep:
         cdef int status = self.run_again(NULL, u, then, dt, False)
         return self.run_again(NULL, u, then, dt, True) if status & IMPRECISE else status
 
+    @cython.final
     cdef inline int run_kernel(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil:
         cdef int status = self.predict(u, then, dt)
         if likely(sensor != NULL and not status & FAILED):
@@ -80,6 +82,7 @@ cdef class KernelStep:
         self.system.careful = False
         return status & ~IMPRECISE if careful else status
 
+    @cython.final
     cdef inline int predict(self, const double* u, double then, double dt) noexcept nogil:
         """Moves on under the inputs that hold for this step, and leaves the environment ready for the update."""
         cdef int status = OK, i
@@ -96,15 +99,10 @@ cdef class KernelStep:
             status = self.kernel.predict(then, dt)
         self.system.env[0] = self.track.elapsed
         if u != NULL:
-            self.hold_inputs(u, self.system.env + 1)
+            hold_inputs(self.system.env + 1, u, self.system.input_count)
         return status
 
-    cdef inline void hold_inputs(self, const double* inputs, double* held) noexcept nogil:
-        cdef int i
-        for i in range(self.system.input_count):
-            if not isnan(inputs[i]):
-                held[i] = inputs[i]
-
+    @cython.final
     cdef inline int update(self, Sensor* sensor) noexcept nogil:
         cdef Observation* obs = &sensor.obs
         cdef double nis = 0
@@ -125,6 +123,7 @@ cdef class KernelStep:
             return status & IMPRECISE | REJECTED
         return status if nis < ABSURD_NIS else status & IMPRECISE | FAILED
 
+    @cython.final
     cdef inline void record_fused(self, Sensor* sensor) noexcept nogil:
         cdef const Observation* obs = &sensor.obs
         cdef bint gaussian = likely(isnan(obs.log_likelihood))
@@ -133,11 +132,4 @@ cdef class KernelStep:
         for k in range(obs.count):
             # The likelihood is that of the reading as given: dy, not dy / dt.
             add_spread(self.track, sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1))
-        self.count_fused(Lane(self.track, sensor, &self.watches()[obs.sensor], NULL))
-
-    cdef inline void count_fused(self, Lane lane) noexcept nogil:
-        lane.watch.fused, lane.watch.rejections, lane.track.failures = lane.track.elapsed, 0, 0
-        if likely(self.tallying):
-            lane.sensor.tally.fused += 1
-            lane.sensor.tally.components += lane.sensor.obs.count
-            lane.sensor.tally.nis += self.nis
+        count_fused(Lane(self.track, sensor, &self.watches()[obs.sensor], NULL), self.nis, self.tallying)

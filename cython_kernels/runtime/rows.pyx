@@ -6,12 +6,16 @@ from libc.string cimport memcpy
 
 from ..core.kernel cimport DEGENERATE, INCONSISTENT, OK, REJECTED, REPAIRED, RESET, STALE, UNTRUSTED
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, stamp_from_ns
-from ..numerics.memory cimport Arena
+from ..numerics.memory cimport Arena, claim_pages
 from .kernel_step cimport Lane
 from .sensors cimport Sensor, is_empty, observe_usual, write_innovations
 from .stepper cimport PUBLIC_BITS
 from .streams cimport SUSPECT_GAP, Streams
-from .track cimport LONG_GAP, Track, keep_time, likely, unlikely
+from .track cimport LONG_GAP, Track, continuous_lapse, keep_time, likely, unlikely
+
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void* address) nogil
+    const int ROWS_AHEAD "64"   # the processor's own prefetching stops at each page
 
 cdef enum:
     ANY_ROWS
@@ -31,6 +35,10 @@ cdef class RowFeeder:
     cdef int feed_all(self, Rows rows, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t width = self.stepper.sensors.width, row = start
         cdef Reading reading
+        cdef Py_ssize_t n = self.stepper.kernel.n, size = self.stepper.mean_size
+        claim_pages(rows.mean + start * size, rows.mean + stop * size)
+        claim_pages(rows.cov + start * n * n, rows.cov + stop * n * n)
+        claim_pages(rows.status + start, rows.status + stop)
         self.single = self.stepper.sensors.count == 1 and self.streams.direct and rows.innovations == NULL
         while True:
             row = self.glide(&rows, row, stop)
@@ -64,7 +72,8 @@ cdef class RowFeeder:
         cdef bint has_more = rows.u != NULL or rows.innovations != NULL or rows.outputs != NULL or rows.modes != NULL
         if has_more or self.stepper.sensors.count > 1 or not self.stepper.view.plain:
             return self.glide_over(rows, start, stop, ANY_ROWS)
-        if self.stepper.kernel.n == self.stepper.sensors.width == 1 and self.stepper.period == 0:
+        cdef int columns = self.stepper.sensors.width + self.stepper.sensors.given_width
+        if self.stepper.kernel.n == columns == 1 and self.stepper.period == 0:
             return self.glide_over(rows, start, stop, SCALAR_ROWS)
         return self.glide_over(rows, start, stop, PLAIN_ROWS)
 
@@ -77,12 +86,15 @@ cdef class RowFeeder:
         cdef const double* state = self.stepper.kernel.state
         cdef Py_ssize_t width = 1 if shape == SCALAR_ROWS else self.stepper.sensors.width, row
         cdef Py_ssize_t n = 1 if shape == SCALAR_ROWS else self.stepper.kernel.n
-        cdef Py_ssize_t stride = width + self.stepper.sensors.given_width
+        cdef Py_ssize_t stride = width + (0 if shape == SCALAR_ROWS else self.stepper.sensors.given_width)
         cdef double longest = min(self.stepper.max_gap, <double>LONG_GAP, self.stepper.shortcut.longest), then
         cdef int status = self.status
         for row in range(start, stop):
+            prefetch(rows.t + row + ROWS_AHEAD)
+            prefetch(rows.z + (row + ROWS_AHEAD) * stride)
             stamp = Stamp(rows.t[row], 0, False)
-            lapse, then = self.stepper.lapse(track, &stamp), track.elapsed
+            lapse = continuous_lapse(track, &stamp) if shape == SCALAR_ROWS else self.stepper.lapse(track, &stamp)
+            then = track.elapsed
             if unlikely(not 0 < lapse.dt <= min(longest, SUSPECT_GAP * track.usual_gap)):
                 break
             if shape != SCALAR_ROWS and unlikely(self.stepper.is_off_grid(&stamp, lapse)):

@@ -8,7 +8,7 @@ from ..shortcuts.shortcut cimport Shortcut
 from .first_reading cimport FirstReading
 from .kernel_step cimport KernelStep, Lane
 from .sensors cimport OFF_GRID, Sensor, Total
-from .track cimport Lapse, Track
+from .track cimport Lapse, Track, continuous_lapse
 from .user_view cimport UserView
 
 
@@ -71,9 +71,9 @@ cdef class Stepper(KernelStep):
     cdef inline Lapse lapse(self, const Track* track, const Stamp* stamp) noexcept nogil:
         if not track.started:
             return Lapse(0, 0)
-        cdef double elapsed = between(&track.origin, stamp)
         if self.period == 0:
-            return Lapse(between(&track.now, stamp), elapsed)
+            return continuous_lapse(track, stamp)
+        cdef double elapsed = between(&track.origin, stamp)
         # Adding and removing 1.5 * 2^52 rounds to a whole number.
         elapsed = ((elapsed * self.frequency + 6755399441055744.0) - 6755399441055744.0) * self.period
         return Lapse(elapsed - track.elapsed, elapsed)

@@ -18,7 +18,7 @@ from ..shortcuts.shortcut cimport (
     weight_of,
 )
 from .first_reading cimport FirstReading
-from .kernel_step cimport ABSURD_NIS, KernelStep, Lane
+from .kernel_step cimport ABSURD_NIS, KernelStep, Lane, count_fused, hold_inputs
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors, Total, brings_noise, is_empty, observe_any, observe_usual
 from .track cimport (
@@ -144,9 +144,9 @@ cdef class Stepper(KernelStep):
             if lane.sensor != NULL:
                 lane.track.log_likelihood += lane.route.scalars[LIKELIHOOD_SCALAR]
                 add_spread(lane.track, lane.route.weight * lane.route.scalars[VOLUME_SCALAR])
-                self.count_fused(lane)
+                count_fused(lane, self.nis, self.tallying)
         if u != NULL:
-            self.hold_inputs(u, self.held_inputs())
+            hold_inputs(self.held_inputs(), u, self.system.input_count)
         return self.round_off(lane.sensor, status) if self.has_extras else status
 
     cdef void show_recorder(self, const double* u, double then, double dt) noexcept nogil:
@@ -173,7 +173,7 @@ cdef class Stepper(KernelStep):
         cdef int i
         self.nis = NAN
         if reading.u != NULL:
-            self.hold_inputs(reading.u, self.held_inputs())
+            hold_inputs(self.held_inputs(), reading.u, self.system.input_count)
         if sensor == NULL:
             return STALE | UNTRUSTED
         self.predict(reading.u, 0, 0)

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, isnan, log
 from libc.stdint cimport int32_t, int64_t
 
 from ..core.kernel cimport INCONSISTENT, OK, STALE, UNTRUSTED
-from ..core.reading cimport Stamp
+from ..core.reading cimport Stamp, between
 from ..numerics.linalg cimport copy_values
 from .sensors cimport Sensor
 
@@ -50,6 +50,10 @@ cdef struct Lapse:
 
 cdef inline Watch* watches_of(Track* track) noexcept nogil:
     return <Watch*>(track + 1)
+
+
+cdef inline Lapse continuous_lapse(const Track* track, const Stamp* stamp) noexcept nogil:
+    return Lapse(between(&track.now, stamp), between(&track.origin, stamp))
 
 
 cdef inline void keep_time(Track* track, const Stamp* stamp, Lapse lapse) noexcept nogil:

@@ -100,7 +100,7 @@ def check_rows(config: Config, ts: Any, zs: Any, u: Any, ts_ns: Any = None, give
 
 
 def check_set(config: Config, mean: Any, std: Any, cov: Any) -> Array:
-    """The request of `Stepper.assign`. One number as `std` serves each state that `mean` names."""
+    """The request of `assign_states`. One number as `std` serves each state that `mean` names."""
     model, n = config.model, len(config.model.states)
     errors = {name: tuple(x for x in parts if x in model.states) for name, parts in model.groups.items()}
     values = as_vector(mean, model.mean_names, "mean", "the state", model.groups)

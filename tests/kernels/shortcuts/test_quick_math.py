@@ -10,12 +10,19 @@ void fill(long count, const double *x, double *out) {
     for (long k = 0; k < count; k++)
         out[3 * k] = rt_circular(x[k]).sine, out[3 * k + 1] = rt_circular(x[k]).cosine, out[3 * k + 2] = rt_tanh(x[k]);
 }
+void fill_angles(long count, const double *y, const double *x, double *out) {
+    for (long k = 0; k < count; k++) out[k] = rt_atan2(y[k], x[k]);
+}
 """
 
 
-def test_the_steps_own_functions_are_libms_to_rounding():
+def compiled():
     header = Path(step.__file__).with_name("quick_math.h").read_text()
-    fill = native.library(f"#include <math.h>\n{header}{CALLER}", ("-O1", "-ffp-contract=fast")).fill
+    return native.library(f"#include <math.h>\n{header}{CALLER}", ("-O1", "-ffp-contract=fast"))
+
+
+def test_the_steps_own_functions_are_libms_to_rounding():
+    fill = compiled().fill
     fill.argtypes = [ctypes.c_long, *[np.ctypeslib.ndpointer(float)] * 2]
     rng = np.random.default_rng(0)
     wide = rng.choice([-1, 1], 20_000) * 10 ** rng.uniform(-20, 8, 20_000)
@@ -23,3 +30,16 @@ def test_the_steps_own_functions_are_libms_to_rounding():
     values = np.empty((len(x), 3))
     fill(len(x), x, values)
     np.testing.assert_allclose(values, np.column_stack([np.sin(x), np.cos(x), np.tanh(x)]), rtol=2e-15)
+
+
+def test_its_angle_is_libms_to_rounding_on_every_axis_and_at_any_scale():
+    fill = compiled().fill_angles
+    fill.argtypes = [ctypes.c_long, *[np.ctypeslib.ndpointer(float)] * 3]
+    rng = np.random.default_rng(0)
+    edges = [0.0, -0.0, 1, -1, 5e-324, 1e-300, 1.7e308, np.inf, -np.inf, np.nan]
+    wide = rng.normal(size=(2, 20_000)) * 10 ** rng.uniform(-20, 20, (2, 20_000))
+    y, x = np.hstack([rng.normal(size=(2, 50_000)), wide, np.reshape(np.meshgrid(edges, edges), (2, -1))])
+    angles, expected = np.empty(len(x)), np.arctan2(y, x)
+    fill(len(x), y, x, angles)
+    np.testing.assert_allclose(angles, expected, rtol=1e-15)
+    assert (np.signbit(angles) == np.signbit(expected))[~np.isnan(expected)].all()
