@@ -126,17 +126,18 @@ cdef class RowFeeder:
         cdef int status = OK, latest
         for index in range(self.stepper.sensors.count):
             sensor = &self.stepper.sensors.table[index]
-            if is_empty(sensor, z + sensor.first):
-                continue
             fused = sensor.tally.fused
             if observe_usual(sensor, z + sensor.first, sensor.size) and not status & RESET:
                 self.stepper.watches()[index].heard = self.stepper.track.elapsed
                 latest = self.stepper.advance(self.stepper.lane_of(index), u, then, dt, OK)
+            elif is_empty(sensor, z + sensor.first):
+                continue
             else:
                 latest = self.hand_over(rows, row, index, then, dt)
             if rows.innovations != NULL and (sensor.tally.fused != fused or latest & REJECTED):
                 write_innovations(sensor, rows.innovations + row * width)
-            status, then, dt = merged(status, latest, OK), self.stepper.track.elapsed, 0
+            # The row's inputs are held from here on.
+            status, then, dt, u = merged(status, latest, OK), self.stepper.track.elapsed, 0, NULL
         if dt == 0:
             return status
         if self.single:

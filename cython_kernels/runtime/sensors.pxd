@@ -53,6 +53,7 @@ cdef struct Sensor:
     int* column             # the component that it reads; for a rotation, its x, y or z
     int* is_rotation
     int* is_angle
+    double* largest         # of a usual value
     double* units           # the user's units in one of the kernel's
     double* cov
 
@@ -94,7 +95,7 @@ cdef inline bint observe_usual(Sensor* sensor, const double* z, Py_ssize_t size)
         return False
     for c in range(size):
         value = z[c]
-        if not fabs(value) <= BEYOND_RADIANS and (isnan(value) or sensor.is_angle[c]):
+        if not fabs(value) <= sensor.largest[c]:
             return False
         sensor.obs.z[c] = value * scale
     return True

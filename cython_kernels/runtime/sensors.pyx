@@ -48,6 +48,7 @@ cdef describe_measures(Sensor* sensor, spec, Arena arena):
     sensor.rotation_count, sensor.rotation_at = len(spec.rotations), arena.copy_ints(spec.rotations)
     sensor.column, sensor.is_rotation = arena.copy_ints(columns), arena.copy_ints([c in turning for c in columns])
     sensor.is_angle, sensor.units = arena.copy_ints(spec.is_angle), arena.copy_doubles(spec.scales)
+    sensor.largest = arena.copy_doubles([BEYOND_RADIANS if is_angle else INFINITY for is_angle in spec.is_angle])
     sensor.cov, sensor.correlated = arena.copy_doubles(spec.cov), np.count_nonzero(spec.cov) > len(columns)
     sensor.by_formula = spec.std_formulas is not None
     sensor.plain = set(spec.scales) == {1} and not (

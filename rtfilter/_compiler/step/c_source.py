@@ -21,7 +21,12 @@ _GCC_TUNING = """#ifndef __clang__
 #pragma GCC optimize("no-tree-slp-vectorize,no-tree-loop-distribute-patterns")
 #endif
 """
-_FORMS = OPERATIONS | {"sin": "rt_circular({0}).sine", "cos": "rt_circular({0}).cosine", "tanh": "rt_tanh({0})", "atan2": "rt_atan2({0}, {1})"}
+_FORMS = OPERATIONS | {
+    "sin": "rt_circular({0}).sine",
+    "cos": "rt_circular({0}).cosine",
+    "tanh": "rt_tanh({0})",
+    "atan2": "rt_atan2({0}, {1})",
+}
 _COMPARISONS = {"less": "<", "less_equal": "<="}
 _WITHOUT_CALLS = ("add", "subtract", "multiply", "divide", "negate", "sqrt", "fabs", "less", "less_equal", *SOURCES)
 
