@@ -111,8 +111,8 @@ class BuildWithExamples(build_py):
         shutil.copytree("configs", Path(self.build_lib) / "rtfilter" / "_examples", dirs_exist_ok=True)
 
 
-# Cython's trees live until it ends, so looking for garbage among them is wasted.
-gc.disable()
+# Cython makes many objects and little garbage.
+gc.set_threshold(50_000)
 for package in (PACKAGE, PACKAGE.parent):
     write_if_changed(package / "__init__.py", "")
 setup(

@@ -37,7 +37,7 @@ def check_contents(wheel: Path) -> None:
 
 def check_installation(folder: Path, requirement: str, backend: str) -> None:
     venv.create(folder, with_pip=True)
-    subprocess.run([folder / "bin/pip", "install", "--quiet", requirement], check=True)
+    subprocess.run([folder / "bin/pip", "install", "--quiet", "--no-compile", requirement], check=True)
     # Without the system's PATH there is no compiler.
     path = str(folder / "bin") + (os.pathsep + os.environ["PATH"] if backend == "native" else "")
 
