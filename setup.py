@@ -23,8 +23,8 @@ SANITIZE = ["-fsanitize=address", "-O1", "-g"] if os.environ.get("RTFILTER_SANIT
 # No contraction into FMA: the AVX2 and the portable path, and both back ends, then round alike.
 ARITHMETIC = ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv"]
 FLAGS = ["-g0", *ARITHMETIC, "-Wno-psabi", "-Wno-unused-function", "-Wno-unknown-attributes", "-Wno-unknown-pragmas"]
-# Their vector code keeps its sums in registers only if short loops are unrolled. Elsewhere -O3 only costs time.
-UNROLLED = ("numerics", "densities", "gaussian")
+# Their inner loops need unrolling and vectorising. Elsewhere -O3 only costs time.
+UNROLLED = ("numerics", "core", "gaussian", "densities")
 
 NEIGHBOUR = re.compile(r"^from \.(\w+) cimport (?:\([^)]*\)|.*)", re.MULTILINE)
 OTHER_FOLDER = re.compile(r"^from \.\.(\w+)\.\w+ (c?import)", re.MULTILINE)

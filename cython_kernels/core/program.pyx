@@ -69,24 +69,13 @@ cdef class Program:
 
     cdef void interpret(self, const double* x, const double* env, double* out) noexcept nogil:
         cdef double* registers = self.registers
-        cdef const Instruction* step
-        cdef int i
-        for i in range(self.arguments):
+        cdef Py_ssize_t arguments = self.arguments, i
+        for i in range(arguments):
             registers[i] = x[i]
         for i in range(self.env_count):
-            registers[self.arguments + i] = env[self.env_slots[i]]
-        for i in range(self.operations):
-            step = &self.instructions[i]
-            if step.opcode == MULTIPLY:
-                registers[step.result] = registers[step.a] * registers[step.b]
-            elif step.opcode == ADD:
-                registers[step.result] = registers[step.a] + registers[step.b]
-            elif step.opcode == SUBTRACT:
-                registers[step.result] = registers[step.a] - registers[step.b]
-            elif step.opcode >= SEGMENT:
-                registers[step.result] = look_up(step.opcode, registers[step.a], registers + step.b)
-            else:
-                registers[step.result] = apply(step.opcode, registers[step.a], registers[step.b])
+            registers[arguments + i] = env[self.env_slots[i]]
+        if self.operations:
+            execute(self.instructions, self.instructions + self.operations, registers)
         for i in range(self.outputs):
             out[i] = registers[self.output_registers[i]]
 
@@ -113,6 +102,28 @@ cdef class Program:
                 memcpy(out + i * out_stride + first, lanes + self.output_registers[i] * LANES, width * sizeof(double))
 
 
+cdef void execute(const Instruction* step, const Instruction* end, double* registers) noexcept nogil:
+    cdef double a
+    while step < end:
+        a = registers[step.a]
+        if step.opcode == MULTIPLY:
+            a *= registers[step.b]
+        elif step.opcode == ADD:
+            a += registers[step.b]
+        elif step.opcode == SUBTRACT:
+            a -= registers[step.b]
+        elif step.opcode == SIN:
+            a = math.sin(a)
+        elif step.opcode == COS:
+            a = math.cos(a)
+        elif step.opcode < SEGMENT:
+            a = apply(step.opcode, a, registers[step.b])
+        else:
+            a = look_up(step.opcode, a, registers + step.b)
+        registers[step.result] = a
+        step += 1
+
+
 cdef void apply_to_lanes(
     const Instruction* step, double* lanes, Py_ssize_t width, const double* registers
 ) noexcept nogil:
@@ -132,6 +143,12 @@ cdef void apply_to_lanes(
     elif step.opcode == DIVIDE:
         for k in range(width):
             result[k] = a[k] / b[k]
+    elif step.opcode == SIN:
+        for k in range(width):
+            result[k] = math.sin(a[k])
+    elif step.opcode == COS:
+        for k in range(width):
+            result[k] = math.cos(a[k])
     elif step.opcode >= SEGMENT:
         for k in range(width):
             result[k] = look_up(step.opcode, a[k], b)
@@ -145,16 +162,13 @@ cdef inline double look_up(int opcode, double a, const double* table) noexcept n
 
 
 cdef double apply(int opcode, double a, double b) noexcept nogil:
+    """The rarer operations. The callers do the others themselves, which saves a call."""
     if opcode == DIVIDE:
         return a / b
     elif opcode == NEGATE:
         return -a
     elif opcode == POWER:
         return math.pow(a, b)
-    elif opcode == SIN:
-        return math.sin(a)
-    elif opcode == COS:
-        return math.cos(a)
     elif opcode == TAN:
         return math.tan(a)
     elif opcode == ASIN:

@@ -158,7 +158,7 @@ cdef class Rotations(StateWrapper):
 
     cdef void turn_cov(self, int at, const double* matrix) noexcept nogil:
         cdef Py_ssize_t n = self.n, i, j
-        cdef Belief belief = self.gaussian.belief()
+        cdef Belief belief = self.gaussian.belief()[0]
         if belief.form[0] != PLAIN or self.gaussian.trace != NULL:
             set_identity(n, self.transition)
             for i in range(3):

@@ -8,6 +8,7 @@ cdef class ExtendedKalman(Kernel):
     # In `state` the covariance is followed by its lower factor in square-root form, and else by `factor_room`.
     cdef readonly bint square_root
     cdef double fixed_form      # where `state` has none
+    cdef Belief present         # of the latest `state` that was asked for
     cdef Flow flow
     cdef double* measured
     cdef double* rows           # the slope of each component present
@@ -35,12 +36,16 @@ cdef class ExtendedKalman(Kernel):
             own = NULL
         return Belief(self.n, state, state + self.n, &self.fixed_form, own)
 
-    cdef inline Belief belief(self) noexcept nogil:
+    cdef inline const Belief* stored_belief(self) noexcept nogil:
+        if self.present.mean != self.state:
+            self.present = self.belief_in(self.state)
+        return &self.present
+
+    cdef inline const Belief* belief(self) noexcept nogil:
         """The present one, in the form that this step needs."""
-        cdef Belief belief = self.belief_in(self.state)
         if self.system.careful:
-            factor_belief(&belief)
-        return belief
+            factor_belief(self.stored_belief())
+        return self.stored_belief()
 
 
 cdef inline void linearise_reading(

@@ -9,7 +9,6 @@ from ..numerics.linalg cimport multiply, transform_cov
 from .beliefs cimport (
     PLAIN,
     SQUARE_ROOT,
-    Belief,
     belief_work,
     carry_belief,
     factor_room,
@@ -29,8 +28,7 @@ cdef class ExtendedKalman(Kernel):
         self.work, self.detour = self.arena.doubles(belief_work(n)), self.arena.doubles(n)
 
     cdef void restart(self) noexcept nogil:
-        cdef Belief belief = self.belief_in(self.state)
-        restart_belief(&belief, self.work)
+        restart_belief(self.stored_belief(), self.work)
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         cdef int status = self.flow.propagate(self.state, self.state + self.n, t, dt)
@@ -48,18 +46,15 @@ cdef class ExtendedKalman(Kernel):
         self.system.measure_linearised(obs.sensor, self.state, self.measured)
         for k in range(obs.count):
             obs.innovation[k] = residual(obs, k, self.measured[k])
-        cdef Belief belief = self.belief()
         return fuse_belief(
-            &belief, obs.count, self.measured + obs.size, obs.variance, obs.innovation, obs.spread, self.work
+            self.belief(), obs.count, self.measured + obs.size, obs.variance, obs.innovation, obs.spread, self.work
         )
 
     cdef int finish(self) noexcept nogil:
-        cdef Belief belief = self.belief_in(self.state)
-        return settle_belief(&belief, self.system.careful, self.work)
+        return settle_belief(self.stored_belief(), self.system.careful, self.work)
 
     cdef void carry(self, const double* transition, const double* noise) noexcept nogil:
-        cdef Belief belief = self.belief()
-        carry_belief(&belief, transition, noise, self.work)
+        carry_belief(self.belief(), transition, noise, self.work)
         if self.trace != NULL:
             self.append_to_trace(transition, noise)
 
@@ -70,5 +65,4 @@ cdef class ExtendedKalman(Kernel):
         memcpy(self.trace, self.work, n * n * sizeof(double))
 
     cdef int fuse(self, Observation* obs, const double* variance) noexcept nogil:
-        cdef Belief belief = self.belief()
-        return fuse_belief(&belief, obs.count, self.rows, variance, obs.innovation, obs.spread, self.work)
+        return fuse_belief(self.belief(), obs.count, self.rows, variance, obs.innovation, obs.spread, self.work)

@@ -66,7 +66,7 @@ cdef class IteratedKalman(ExtendedKalman):
     cdef int find_peak(self, Observation* obs, int iterations, int unknown_at) noexcept nogil:
         """`unknown_at` is where a rotation starts that may be half a turn off, or -1."""
         cdef int n = self.n, i
-        cdef Belief belief = self.belief()
+        cdef Belief belief = self.belief()[0]
         write_factor(&belief, self.chol)
         memset(self.trial, 0, n * sizeof(double))
         self.misfit = self.try_point(obs)

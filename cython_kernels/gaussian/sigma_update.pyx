@@ -7,7 +7,7 @@ from ..core.kernel cimport OK, REPAIRED, Observation
 from ..core.system cimport System
 from ..dynamics.point_readings cimport measure_excess
 from ..numerics.linalg cimport inner
-from .beliefs cimport Belief, write_factor
+from .beliefs cimport write_factor
 from .cubature cimport Cubature
 from .ekf cimport ExtendedKalman
 from .iterated cimport IteratedKalman
@@ -88,8 +88,7 @@ cdef class SigmaPointUpdate(IteratedKalman):
                     self.scatter[i * m + j] -= factor * self.scatter[j * m + k]
 
     cdef void place_points(self) noexcept nogil:
-        cdef Belief belief = self.belief()
-        write_factor(&belief, self.chol)
+        write_factor(self.belief(), self.chol)
         self.place_by_chol()
 
     cdef void place_by_chol(self) noexcept nogil:

@@ -5,7 +5,7 @@
 
 #define FOR(i, count) for (int i = 0; i < (count); i++)
 
-/* Defines rt_NAME(avx2, n, ...) from NAME_four and NAME_sized. Four states get functions of their own, which need no
+/* Defines rt_NAME(avx2, n, ...) from NAME_four and NAME_sized. One state and four get functions of their own, which need no
  * stack frame, and fewer never use AVX2. */
 #define SPREAD(...) __VA_ARGS__
 #define BUILD_SIZES(target, least, type, name, build, parameters, arguments)                       \
@@ -24,10 +24,11 @@
         return name##_sized(n, SPREAD arguments);                                                  \
     }
 #define BY_SIZE(type, name, parameters, arguments)                                                 \
+    __attribute__((noinline)) static type name##_one parameters { return name##_sized(1, SPREAD arguments); } \
     BUILD_SIZES(, 2, type, name, plain, parameters, arguments)                                     \
     BUILD_SIZES(AVX2, 5, type, name, avx2, parameters, arguments)                                  \
     INLINE type rt_##name(int avx2, int n, SPREAD parameters) {                                    \
-        if (n == 1) return name##_sized(1, SPREAD arguments);                                      \
+        if (n == 1) return name##_one arguments;                                                   \
         if (n == 4) return avx2 ? name##_four_avx2 arguments : name##_four_plain arguments;        \
         return avx2 ? name##_any_avx2(n, SPREAD arguments) : name##_any_plain(n, SPREAD arguments); \
     }

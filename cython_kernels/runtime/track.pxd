@@ -2,6 +2,7 @@
 
 from libc.math cimport INFINITY, isnan, log
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 
 from ..core.kernel cimport INCONSISTENT, OK, STALE, UNTRUSTED
 from ..core.reading cimport Stamp, between
@@ -107,4 +108,4 @@ cdef inline void copy_state(double* target, const double* source, Py_ssize_t siz
     if size <= 3:
         copy_values(target, source, 3)
     else:
-        copy_values(target, source, size)
+        memcpy(target, source, size * sizeof(double))
