@@ -22,7 +22,9 @@ BUILT = {"build_lib": f"build/lib.{sysconfig.get_config_var('SOABI')}"}
 SANITIZE = ["-fsanitize=address", "-O1", "-g"] if os.environ.get("RTFILTER_SANITIZE") else []
 # No contraction into FMA: the AVX2 and the portable path, and both back ends, then round alike.
 ARITHMETIC = ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv"]
-FLAGS = ["-g0", *ARITHMETIC, "-Wno-psabi", "-Wno-unused-function", "-Wno-unknown-attributes", "-Wno-unknown-pragmas"]
+SHORT_LOOPS = ["-fno-unswitch-loops", "--param=vect-epilogues-nomask=0"]
+QUIET = ["-Wno-psabi", "-Wno-unused-function", "-Wno-unknown-attributes", "-Wno-unknown-pragmas"]
+FLAGS = ["-g0", *ARITHMETIC, *SHORT_LOOPS, *QUIET]
 # Their inner loops need unrolling and vectorising. Elsewhere -O3 only costs time.
 UNROLLED = ("numerics", "core", "gaussian", "densities")
 
@@ -32,6 +34,8 @@ DEFINITION = re.compile(r"^(?:def |cdef [\w *]+[ *])?(\w+)(?:\(| =)", re.MULTILI
 
 C_FUNCTION = re.compile(r"^static [^\n;=]*?(__pyx_\w+)\([^;{]*\{\n.*?^\}", re.MULTILINE | re.DOTALL)
 CYTHON_SUPPORT = "/* #### Code section: module_exttypes ### */"
+SUPPORT_FAST_PATHS = ("VECTORCALL_TPNEW", "USE_PYLONG_INTERNALS", "FAST_THREAD_STATE", "UNPACK_METHODS")
+OWN_INLINE = re.compile(r"^static CYTHON_INLINE (?=[^\n(]*__pyx_f_)", re.MULTILINE)
 RUNS_PER_READING = re.compile(r"(NativeFilter|Scanner)_(?!\d*__init__)|read_floats|_address$|_to_array$")
 
 
@@ -77,6 +81,7 @@ def extension(folder: Path) -> Extension:
         [str(join(folder))],
         include_dirs=HEADER_FOLDERS,
         depends=[str(header) for header in headers] if includes_c else [],
+        define_macros=[] if folder.name == "runtime" else [(f"CYTHON_{name}", "0") for name in SUPPORT_FAST_PATHS],
         libraries=["m", "dl"],
         extra_compile_args=["-O3" if folder.name in UNROLLED else "-O2", *FLAGS, *SANITIZE],
         extra_link_args=SANITIZE,
@@ -99,7 +104,10 @@ class BuildWithPlainSetUp(build_ext):
     def build_extension(self, module: Extension) -> None:
         source = Path(module.sources[0])
         text = C_FUNCTION.sub(spare_set_up, source.read_text())
-        if source.stem != "runtime":  # `step` reads its arguments through Cython's support code
+        # The step's loop is specialised by inlining, and `step` reads its arguments through Cython's support code.
+        if source.stem == "runtime":
+            text = OWN_INLINE.sub("static inline __attribute__((always_inline)) ", text)
+        else:
             text = text.replace(CYTHON_SUPPORT, '#pragma GCC optimize("O0")')
         write_if_changed(source, text)
         super().build_extension(module)
@@ -130,6 +138,7 @@ setup(
             "cpow": True,
             "auto_pickle": False,
             "binding": False,
+            "emit_code_comments": bool(SANITIZE),
         },
     ),
 )

@@ -120,6 +120,7 @@ INLINE f64x4 along_row(const double *logs, const long *at, f64x4 t) {
 
 INLINE f64x4 over_plane(const double *logs, long side, const long *at, const f64x4 *t) {
     f64x4 row[4];
+#pragma GCC unroll 1
     for (int k = 0; k < 4; k++) row[k] = along_row(logs + k * side, at, t[1]);
     return between(row[0], row[1], row[2], row[3], t[0]);
 }
@@ -142,6 +143,7 @@ INLINE f64x4 interpolate_four(int n, long side, const double *logs, const double
                     (AT(where, j * stride) + inside[j] - 2 * mean[j]);
     if (n == 3) {
         f64x4 plane[4];
+#pragma GCC unroll 1
         for (int k = 0; k < 4; k++) plane[k] = over_plane(logs + k * side * side, side, at, t + 1);
         value = between(plane[0], plane[1], plane[2], plane[3], t[0]);
     } else {

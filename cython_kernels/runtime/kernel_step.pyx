@@ -8,10 +8,6 @@ from .sensors cimport Sensor, Sensors
 from .track cimport Track, Watch, add_spread, copy_state, likely, unlikely
 
 cdef extern from *:
-    """
-    #undef CYTHON_INLINE
-    #define CYTHON_INLINE inline __attribute__((always_inline))
-    """
     const double LOG_TWO_PI "1.8378770664093453"
 
 

@@ -36,16 +36,18 @@ FLAGS = ["-O1", "-g", "-fPIC", "-w", "-Wno-psabi", "-ffp-contract=off", f"-I{sys
 
 
 def build() -> None:
-    """A copy of the package, with its parsing modules compiled anew from the C that the usual build left."""
+    """A copy of the package, with its parsing modules compiled anew, from C that checks bounds and quotes its source."""
+    for folder in ("cython_kernels", "io"):
+        shutil.copytree(ROOT / folder, WORK / folder, dirs_exist_ok=True)
+    translate = [sys.executable, str(ROOT / "setup.py"), "--version"]
+    subprocess.run(translate, cwd=WORK, env=os.environ | {"RTFILTER_SANITIZE": "1"}, capture_output=True, check=True)
     shutil.copytree(
         ROOT / "rtfilter", WORK / "rtfilter", dirs_exist_ok=True, ignore=shutil.ignore_patterns("__pycache__")
     )
     subprocess.run(["cc", *FLAGS, "-c", HERE / "edges.c", "-o", WORK / "edges.o"], check=True)
     includes = [f"-I{ROOT / folder}" for folder in ("cython_kernels", "io", "rtfilter/_compiler")]
     for name in SANITIZED:
-        source, compiled = ROOT / f"build/cython/rtfilter/_native/{name}.c", WORK / f"{name}.o"
-        if not source.exists():
-            sys.exit(f"{source} is missing. Run `make build` first")
+        source, compiled = WORK / f"build/cython/rtfilter/_native/{name}.c", WORK / f"{name}.o"
         traced = ["-fsanitize-coverage=trace-pc,trace-cmp", "--coverage"] * (name in PARSING)
         if not compiled.exists() or compiled.stat().st_mtime < source.stat().st_mtime:
             print(f"compiling {name}", flush=True)
