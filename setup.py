@@ -4,6 +4,7 @@ import gc
 import graphlib
 import multiprocessing
 import os
+import platform
 import re
 import shutil
 import sysconfig
@@ -22,11 +23,13 @@ BUILT = {"build_lib": f"build/lib.{sysconfig.get_config_var('SOABI')}"}
 SANITIZE = ["-fsanitize=address", "-O1", "-g"] if os.environ.get("RTFILTER_SANITIZE") else []
 # No contraction into FMA: the AVX2 and the portable path, and both back ends, then round alike.
 ARITHMETIC = ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv"]
-SHORT_LOOPS = ["-fno-unswitch-loops", "--param=vect-epilogues-nomask=0"]
-QUIET = ["-Wno-psabi", "-Wno-unused-function", "-Wno-unknown-attributes", "-Wno-unknown-pragmas"]
-FLAGS = ["-g0", *ARITHMETIC, *SHORT_LOOPS, *QUIET]
+# Passes that cost more time than they save. Warnings would be about Cython's C, not about our source.
+QUICK = ["-g0", "-w", "-Wno-all", "-Wno-psabi", "-fno-unswitch-loops", "--param=vect-epilogues-nomask=0"]
+QUICK += ["-fno-schedule-insns2"] * (platform.machine() == "x86_64")
 # Their inner loops need unrolling and vectorising. Elsewhere -O3 only costs time.
 UNROLLED = ("numerics", "core", "gaussian", "densities")
+# They pass sizes to inline functions as constants, which helps only if those are always inlined.
+SPECIALISED = ("dynamics", "runtime", "mixture_closure")
 
 NEIGHBOUR = re.compile(r"^from \.(\w+) cimport (?:\([^)]*\)|.*)", re.MULTILINE)
 OTHER_FOLDER = re.compile(r"^from \.\.(\w+)\.\w+ (c?import)", re.MULTILINE)
@@ -83,7 +86,7 @@ def extension(folder: Path) -> Extension:
         depends=[str(header) for header in headers] if includes_c else [],
         define_macros=[] if folder.name == "runtime" else [(f"CYTHON_{name}", "0") for name in SUPPORT_FAST_PATHS],
         libraries=["m", "dl"],
-        extra_compile_args=["-O3" if folder.name in UNROLLED else "-O2", *FLAGS, *SANITIZE],
+        extra_compile_args=["-O3" if folder.name in UNROLLED else "-O2", *ARITHMETIC, *QUICK, *SANITIZE],
         extra_link_args=SANITIZE,
     )
 
@@ -104,10 +107,9 @@ class BuildWithPlainSetUp(build_ext):
     def build_extension(self, module: Extension) -> None:
         source = Path(module.sources[0])
         text = C_FUNCTION.sub(spare_set_up, source.read_text())
-        # The step's loop is specialised by inlining, and `step` reads its arguments through Cython's support code.
-        if source.stem == "runtime":
+        if source.stem in SPECIALISED:
             text = OWN_INLINE.sub("static inline __attribute__((always_inline)) ", text)
-        else:
+        if source.stem != "runtime":  # `step` reads its arguments through Cython's support code
             text = text.replace(CYTHON_SUPPORT, '#pragma GCC optimize("O0")')
         write_if_changed(source, text)
         super().build_extension(module)

@@ -4,12 +4,6 @@ from ..core.system cimport System
 from ..numerics.linalg cimport multiply
 
 
-cdef extern from *:
-    """
-    #undef CYTHON_INLINE
-    #define CYTHON_INLINE inline __attribute__((always_inline))
-    """
-
 
 cdef void take_runge_kutta(
     System system, double* x, double t, double h, const double* start, double* transition, double* stage, double* work

@@ -2,12 +2,6 @@
 
 from libc.math cimport copysign, fabs, sqrt
 
-cdef extern from *:
-    """
-    #undef CYTHON_INLINE
-    #define CYTHON_INLINE inline __attribute__((always_inline))
-    """
-
 cdef double LOST_NORM = 1e-14       # of the moment of the same order: the rest is rounding
 cdef double CLEAR_NORM = 1e-11
 cdef double GAUSSIAN_SLACK = 1e-8   # of the third moment, and three times as much for each further order

@@ -4,8 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 from ..core.kernel cimport FAILED, OK, Kernel, Observation
-from ..core.system cimport System
-from ..shortcuts.shortcut cimport (
+from ..core.shortcut cimport (
     NOISE_ARRAY,
     READING_ARRAY,
     SPAN_SCALAR,
@@ -15,6 +14,7 @@ from ..shortcuts.shortcut cimport (
     Shortcut,
     passes_gate,
 )
+from ..core.system cimport System
 
 cdef extern from *:
     const double MOST_SKEW "1.5"

@@ -1,7 +1,7 @@
 cimport cython
 
 from ..core.program cimport Program
-from ..shortcuts.shortcut cimport Route, Shortcut
+from ..core.shortcut cimport Route, Shortcut
 from .moment cimport MomentFilter
 
 

@@ -4,8 +4,7 @@ cimport cython
 from libc.math cimport INFINITY
 
 from ..core.program cimport Program
-from ..numerics.linalg cimport all_finite, copy_values
-from ..shortcuts.shortcut cimport (
+from ..core.shortcut cimport (
     NOISE_ARRAY,
     NOW_SCALAR,
     READING_ARRAY,
@@ -15,6 +14,7 @@ from ..shortcuts.shortcut cimport (
     Shortcut,
     passes_gate,
 )
+from ..numerics.linalg cimport all_finite, copy_values
 from .moment cimport MomentFilter
 
 

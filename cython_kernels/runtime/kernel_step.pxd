@@ -2,9 +2,9 @@ cimport cython
 from libc.math cimport isnan
 
 from ..core.kernel cimport Kernel
+from ..core.shortcut cimport Route
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
-from ..shortcuts.shortcut cimport Route
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors
 from .track cimport Track, Watch, likely, watches_of

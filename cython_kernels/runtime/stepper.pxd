@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 
 from ..core.kernel cimport Kernel
 from ..core.reading cimport Reading, Stamp, between
-from ..shortcuts.shortcut cimport Shortcut
+from ..core.shortcut cimport Shortcut
 from .first_reading cimport FirstReading
 from .kernel_step cimport KernelStep, Lane
 from .sensors cimport OFF_GRID, Sensor, Total

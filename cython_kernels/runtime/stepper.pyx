@@ -6,8 +6,7 @@ from libc.string cimport memcpy
 
 from ..core.kernel cimport FAILED, OK, REJECTED, STALE, UNTRUSTED, Kernel, wrap_angle
 from ..core.reading cimport NO_SENSOR, Reading, Stamp
-from ..numerics.memory cimport padded
-from ..shortcuts.shortcut cimport (
+from ..core.shortcut cimport (
     LIKELIHOOD_SCALAR,
     NIS_SCALAR,
     VOLUME_SCALAR,
@@ -17,6 +16,7 @@ from ..shortcuts.shortcut cimport (
     follow,
     weight_of,
 )
+from ..numerics.memory cimport padded
 from .first_reading cimport FirstReading
 from .kernel_step cimport ABSURD_NIS, KernelStep, Lane, count_fused, hold_inputs
 from .recovery cimport Recovery

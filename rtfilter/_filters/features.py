@@ -8,7 +8,7 @@ import numpy as np
 from .._config import formula
 from .._errors import ConfigError
 from .._native.core import Kernel
-from .._native.features import Bounded, Modes, Rotations
+from .._native.wrappers import Bounded, Modes, Rotations
 from . import GAUSSIAN_KINDS, SIGMA_POINT_KINDS, builder_of, readings
 from .setup import Setup
 

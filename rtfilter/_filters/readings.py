@@ -2,7 +2,7 @@
 
 from .._config import formula
 from .._native.core import Kernel
-from .._native.readings import MovingIncrements, ShapedNoise
+from .._native.wrappers import MovingIncrements, ShapedNoise
 from . import GAUSSIAN_KINDS
 from .setup import Setup
 

@@ -9,8 +9,7 @@ from .._compiler import derive, native, step
 from .._derive.step.limits import UnsuitedError
 from .._derive.step.tails import Tails
 from .._derive.step.whole import Shape
-from .._native.core import Kernel
-from .._native.shortcuts import Shortcut
+from .._native.core import Kernel, Shortcut
 from .._types import Array
 from . import GAUSSIAN_KINDS
 from .setup import Setup

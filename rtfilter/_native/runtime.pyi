@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._config import Config
 from .._status import Status
 from .._types import Array
-from .core import Kernel, System
-from .shortcuts import Shortcut
+from .core import Kernel, Shortcut, System
 
 _Values: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[str, ArrayLike | None] | None
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..._derive.code import Derivation
 from ..._derive.step.plan import Plan
-from ..._native.core import System
-from ..._native.shortcuts import CompiledStep, InterpretedStep, Shortcut
+from ..._native.core import CompiledStep, InterpretedStep, Shortcut, System
 from ..._types import Array
 from .. import native, portable
 from .c_source import entries, translation_unit, uses_rows

@@ -15,7 +15,7 @@ from ..gaussian.gaussian_sum cimport GaussianSum
 from ..gaussian.rotation_points cimport fold_into_anchors
 from ..numerics.cholesky_factors cimport expand
 from ..numerics.vector cimport affine
-from .wrapper cimport StateWrapper
+from .state_wrapper cimport StateWrapper
 
 cdef double MOST_PIECES = 64
 cdef double PIECES_PER_DEVIATION = 4    # of a prediction that would end so many standard deviations outside

@@ -12,7 +12,7 @@ from ..core.kernel cimport FAILED, OK, Kernel, Observation, decorrelate
 from ..numerics.linalg cimport copy_values, fuse_in_turn, inner
 from .look_back cimport SLIGHT_BIAS, LookBack, quadratic
 from .path_integral cimport Integral, PathIntegrals
-from .wrapper cimport SensorWrapper
+from .sensor_wrapper cimport SensorWrapper
 
 cdef double JITTER = 0.1    # the share by which an interval may differ from the time that has passed
 

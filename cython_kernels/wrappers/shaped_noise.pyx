@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy
 
 from ..core.kernel cimport FAILED, OK, Kernel, Observation, log_likelihood_of
-from .wrapper cimport SensorWrapper
+from .sensor_wrapper cimport SensorWrapper
 
 
 @cython.final

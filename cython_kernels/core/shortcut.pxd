@@ -1,8 +1,8 @@
 from libc.math cimport M_PI, log
 from libc.stdint cimport int64_t
 
-from ..core.kernel cimport Observation
 from ..numerics.memory cimport Arena
+from .kernel cimport Observation
 
 # The arrays that a whole step sees, in the order of rtfilter/_derive/step/plan.py.
 cdef enum:

@@ -1,7 +1,18 @@
 from collections.abc import Sequence
 
-from .._config import Sensor
+from .._config import Model, Sensor
+from .._config.modes import Mode
+from .._types import Array
 from .core import Kernel
+
+class Rotations(Kernel):
+    def __init__(self, inner: Kernel) -> None: ...
+
+class Bounded(Kernel):
+    def __init__(self, inner: Kernel, limits: Array, followed: bool) -> None: ...
+
+class Modes(Kernel):
+    def __init__(self, kernels: list[Kernel], model: Model, modes: Sequence[Mode]) -> None: ...
 
 class ShapedNoise(Kernel):
     def __init__(self, kernel: Kernel, lazy: bool) -> None: ...

@@ -13,7 +13,7 @@ from ..gaussian.beliefs cimport PLAIN, Belief, carry_belief
 from ..gaussian.rotation_points cimport read_vector, write_vector
 from ..numerics.linalg cimport inner, multiply, set_identity
 from ..numerics.quaternions cimport apply_matrix, chart_slope, frame_change, quaternion_of, turn_between, turn_by
-from .wrapper cimport StateWrapper
+from .state_wrapper cimport StateWrapper
 
 cdef double USUAL_TURN = 1.5        # of a piece, in radians
 cdef double LONGEST_TURN = 2.25     # a piece that turns further is taken again

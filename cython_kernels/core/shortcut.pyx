@@ -2,9 +2,9 @@
 
 from libc.math cimport INFINITY, NAN
 
-from ..core.reading cimport NO_SENSOR
-from ..core.system cimport System
 from ..numerics.memory cimport Arena
+from .reading cimport NO_SENSOR
+from .system cimport System
 
 
 cdef class Shortcut:

@@ -6,10 +6,10 @@ from libc.math cimport fabs
 from libc.stdint cimport uintptr_t
 from libc.string cimport memcpy
 
-from ..core.program cimport Program
-from ..core.reading cimport NO_SENSOR
-from ..core.system cimport System
+from .program cimport Program
+from .reading cimport NO_SENSOR
 from .shortcut cimport ARRAY_COUNT, SPAN_SCALAR, Route, Shortcut
+from .system cimport System
 
 ctypedef int (*WholeStep)(Route* route) noexcept nogil
 
