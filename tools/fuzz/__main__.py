@@ -36,7 +36,7 @@ FLAGS = ["-O1", "-g", "-fPIC", "-w", "-Wno-psabi", "-ffp-contract=off", f"-I{sys
 
 
 def build() -> None:
-    """A copy of the package, with its parsing modules compiled anew, from C that checks bounds and quotes its source."""
+    """A copy of the package, with its parsing modules compiled anew from C that checks bounds and quotes its source."""
     for folder in ("cython_kernels", "io"):
         shutil.copytree(ROOT / folder, WORK / folder, dirs_exist_ok=True)
     translate = [sys.executable, str(ROOT / "setup.py"), "--version"]

@@ -1,4 +1,4 @@
-"""Assembles a step's plan for the interpreter in cython_kernels/shortcuts/generated.pyx.
+"""Assembles a step's plan for the interpreter in cython_kernels/core/generated_step.pyx.
 
 A step is nearly all products and sums. The interpreter of formulas spends most of its time choosing between those, so
 here they are one instruction. Each value of WORK is a register of its own.
