@@ -158,10 +158,11 @@ class Recording:
         assert self._file is not None
         done = 0
         try:
-            for piece in map(memoryview, pieces):
-                while piece:
-                    count = os.pwrite(self._file, piece, self._size + done)
-                    piece, done = piece[count:], done + count
+            for piece in pieces:
+                left = memoryview(piece)
+                while left:
+                    count = os.pwrite(self._file, left, self._size + done)
+                    left, done = left[count:], done + count
         except OSError:
             os.ftruncate(self._file, self._size)
             raise
