@@ -4,7 +4,6 @@ from ..core.system cimport System
 from ..numerics.linalg cimport multiply
 
 
-
 cdef void take_runge_kutta(
     System system, double* x, double t, double h, const double* start, double* transition, double* stage, double* work
 ) noexcept nogil:

@@ -23,10 +23,13 @@ cdef class MomentFilter(MomentFlow):
     cdef double* matrix
 
     cdef void add_gaussian(self, double factor) noexcept nogil
+
     @cython.final
     cdef inline void expand(self, const Observation* obs, int k, double* out) noexcept nogil
+
     @cython.final
     cdef inline void fuse_component(self, Observation* obs, int k) noexcept nogil
+
     cdef bint has_no_negative_square(self, const double* moments) noexcept nogil
     cdef int approach_gaussian(self) noexcept nogil
 

@@ -51,13 +51,18 @@ cdef class KernelStep:
     cdef int handle_trouble(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
     cdef int back_out(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
     cdef int predict_alone(self, const double* u, double then, double dt) noexcept nogil
+
     @cython.final
     cdef inline int run_kernel(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil
+
     cdef int run_again(self, Sensor* sensor, const double* u, double then, double dt, bint careful) noexcept nogil
+
     @cython.final
     cdef inline int predict(self, const double* u, double then, double dt) noexcept nogil
+
     @cython.final
     cdef inline int update(self, Sensor* sensor) noexcept nogil
+
     @cython.final
     cdef inline void record_fused(self, Sensor* sensor) noexcept nogil
 
