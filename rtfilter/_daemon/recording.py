@@ -18,7 +18,7 @@ from .reporting.log import Log
 
 _RING_BYTES = 2**23
 _RING_RECORDS = 4
-_PAUSE_SECONDS = 0.02
+_PAUSE_SECONDS = 0.005
 _RETRY_SECONDS = 1.0
 _LAST_WRITE_SECONDS = 10.0
 
@@ -87,6 +87,9 @@ class Recording:
         }
 
     def _run(self) -> None:
+        # A batch thread waits for its turn when it wakes, rather than taking the core from the loop.
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         while not self._loop_ended.wait(_PAUSE_SECONDS):
             self._drain()
             if self._mark["epoch"] == self._broken_epoch and time.monotonic() > self._broken_at + _RETRY_SECONDS:
