@@ -2,11 +2,11 @@
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from ..core.system cimport System
-from ..numerics.linalg cimport inner, multiply, transform_cov
+from ..numerics.linalg cimport all_finite, inner, multiply, transform_cov
 from ..numerics.memory cimport Arena
 from .linear_flow cimport LinearFlow
 from .phases cimport Phases
@@ -62,10 +62,10 @@ cdef class StiffStep:
         cdef const double* slope = self.local + n
         env[0] = t
         self.system.motion.run(x, env, drift)
-        self.starts = are_finite(drift, n)
+        self.starts = all_finite(drift, n)
         env[0] = t + h / 2
         self.system.linearised.run(x, env, self.local)
-        if not (self.starts and are_finite(slope, 2 * n * n)):
+        if not (self.starts and all_finite(slope, 2 * n * n)):
             return False
         self.linear.discretise(slope, h)
         for i in range(n):
@@ -78,7 +78,7 @@ cdef class StiffStep:
                 missed[i] -= slope[i * n + j] * (end[j] - x[j])
         for i in range(n):
             end[i] += inner(n, self.linear.ramp + i * n, missed) / h
-        return are_finite(end, n) and are_finite(self.linear.transition, 3 * n * n)
+        return all_finite(end, n) and all_finite(self.linear.transition, 3 * n * n)
 
     cdef double excess(self, const double* cov, bint last) noexcept nogil:
         """Unless the step is the last, only what another like it would leave of an error counts."""
@@ -120,11 +120,3 @@ cdef class StiffStep:
         for i in range(self.n):
             self.largest_move[i] = max(fabs(self.end[i] - self.middle[i]), self.largest_move[i])
             x[i] = self.end[i] + (self.end[i] - self.whole[i]) / 3
-
-
-cdef inline bint are_finite(const double* values, int count) noexcept nogil:
-    cdef int i
-    for i in range(count):
-        if not isfinite(values[i]):
-            return False
-    return True

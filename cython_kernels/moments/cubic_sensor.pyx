@@ -56,6 +56,14 @@ cdef class CubicSensor(Kernel):
     def higher_powers(self):
         return [(3,)] * self.higher_count
 
+    def shortcut(self, sensors):
+        cdef Shortcut shortcut = Shortcut(self.system, [self.q, self.third])
+        if isinstance(self, EulerCubicSensor):
+            shortcut.routes.step = step_by_euler
+        else:
+            shortcut.routes.step = step_by_16 if self.third else step_by_14
+        return shortcut
+
     cdef void restart(self) noexcept nogil:
         (<Moments*>self.state).p3 = 0
 
@@ -128,11 +136,6 @@ cdef int step_by_euler(Route* route) noexcept nogil:
 cdef class StableCubicSensor(CubicSensor):
     """Agrees with the equations to first order in dt, and keeps the variance positive at any dt."""
 
-    def shortcut(self, sensors):
-        cdef Shortcut shortcut = Shortcut(self.system, [self.q])
-        shortcut.routes.step = step_by_16 if self.third else step_by_14
-        return shortcut
-
     cdef int predict(self, double t, double dt) noexcept nogil:
         (<Moments*>self.state).p2 += self.q * dt
         return OK
@@ -150,11 +153,6 @@ cdef class EulerCubicSensor(CubicSensor):
     """The paper's Euler-Maruyama step: every right-hand side is taken before the step."""
 
     cdef double added_variance
-
-    def shortcut(self, sensors):
-        cdef Shortcut shortcut = Shortcut(self.system, [self.q, self.third])
-        shortcut.routes.step = step_by_euler
-        return shortcut
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         self.added_variance = self.q * dt

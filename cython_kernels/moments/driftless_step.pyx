@@ -1,7 +1,6 @@
 """The moment filter's whole step for one state that only diffuses: three programs in a row."""
 
 cimport cython
-from libc.math cimport INFINITY
 
 from ..core.program cimport Program
 from ..core.shortcut cimport (
@@ -14,7 +13,7 @@ from ..core.shortcut cimport (
     Shortcut,
     passes_gate,
 )
-from ..numerics.linalg cimport all_finite, copy_values
+from ..numerics.linalg cimport all_finite, copy_values, is_semidefinite
 from .moment cimport MomentFilter
 
 
@@ -40,7 +39,7 @@ cdef class DriftlessStep(Shortcut):
         expansion[0] = route.arrays[READING_ARRAY][0] - expansion[0]
         expansion[self.kernel.width] = route.arrays[NOISE_ARRAY][0]
         self.kernel.fuse.run(predicted, env, moments)
-        if moments[size + 1] > 0 or not (0 <= moments[1] < INFINITY and all_finite(moments, size)):
+        if moments[size + 1] > 0 or not (is_semidefinite(1, moments + 1, NULL) and all_finite(moments, size)):
             return False
         if not (self.kernel.is_realisable(moments) and passes_gate(route, expansion[0], moments[size])):
             return False
