@@ -29,7 +29,7 @@ QUICK += ["-fno-schedule-insns2"] * (platform.machine() == "x86_64")
 # Their inner loops need unrolling and vectorising. Elsewhere -O3 only costs time.
 UNROLLED = ("numerics", "core", "gaussian", "densities")
 # They pass sizes to inline functions as constants, which helps only if those are always inlined.
-SPECIALISED = ("dynamics", "runtime", "mixture_closure")
+SPECIALISED = ("dynamics", "runtime", "moments", "mixture_closure")
 
 NEIGHBOUR = re.compile(r"^from \.(\w+) cimport (?:\([^)]*\)|.*)", re.MULTILINE)
 OTHER_FOLDER = re.compile(r"^from \.\.(\w+)\.\w+ (c?import)", re.MULTILINE)

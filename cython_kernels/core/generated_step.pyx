@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 
 from .program cimport Program
 from .reading cimport NO_SENSOR
-from .shortcut cimport ARRAY_COUNT, SPAN_SCALAR, Route, Shortcut
+from .shortcut cimport SCALAR_ARRAY, SPAN_SCALAR, Route, Shortcut
 from .system cimport System
 
 ctypedef int (*WholeStep)(Route* route) noexcept nogil
@@ -96,13 +96,10 @@ cdef class InterpretedStep(Shortcut):
             move += 1
 
     cdef bint run_all(self, Route* route) noexcept nogil:
-        cdef int sensor = route - self.routes, i
-        cdef double* arrays[ARRAY_COUNT + 1]
-        for i in range(ARRAY_COUNT):
-            arrays[i] = route.arrays[i]
-        arrays[ARRAY_COUNT] = route.scalars
+        cdef int sensor = route - self.routes
+        cdef double** arrays = route.arrays
         return (
-            self.run(arrays, PREDICT_PHASE if route.scalars[SPAN_SCALAR] > 0 else STAY_PHASE)
+            self.run(arrays, PREDICT_PHASE if arrays[SCALAR_ARRAY][SPAN_SCALAR] > 0 else STAY_PHASE)
             and (sensor == NO_SENSOR or self.run(arrays, FIRST_UPDATE_PHASE + sensor))
             and self.run(arrays, FINISH_PHASE)
         )

@@ -10,6 +10,7 @@ cdef enum:
     HELD_ARRAY          # the inputs so far
     INPUT_ARRAY         # those of this reading; NaN keeps what is held
     READING_ARRAY, NOISE_ARRAY, INNOVATION_ARRAY, SPREAD_ARRAY      # as in an Observation
+    SCALAR_ARRAY
     ARRAY_COUNT
 
 # The single numbers, likewise. A step is given the first four, and declines unless its NIS is below the gate.
@@ -20,11 +21,22 @@ cdef enum:
     SCALAR_COUNT
 
 
+cdef struct Stretch:
+    # Steps in a row, without inputs. Each has its scalars, its reading and room for its estimate.
+    Py_ssize_t count
+    double* scalars
+    const double* readings
+    double* means
+    double* covs
+
+
 cdef struct Route:
-    # The whole step for one sensor, or for no reading. Generated C knows the first two members.
+    # The whole step for one sensor, or for no reading. Generated C knows the first member.
     double* arrays[ARRAY_COUNT]
-    double scalars[SCALAR_COUNT]
     int (*step)(Route* route) noexcept nogil    # NULL if the kernel must take these steps
+    # NULL, or the same steps to the bit, without their innovations. Returns how many it took before it declined one.
+    Py_ssize_t (*steps)(Route* route, const Stretch* stretch) noexcept nogil
+    double scalars[SCALAR_COUNT]    # what SCALAR_ARRAY points at, except during a stretch
     double weight       # the volume of the reading as given, over that of the sample
     int64_t taken
     void* owner
@@ -50,24 +62,23 @@ cdef inline void aim(Route* route, double* state, double* held) noexcept nogil:
     route.arrays[STATE_ARRAY], route.arrays[HELD_ARRAY], route.arrays[INPUT_ARRAY] = state, held, held
 
 
+cdef inline void set_times(double* scalars, double then, double span, double now) noexcept nogil:
+    scalars[THEN_SCALAR], scalars[SPAN_SCALAR], scalars[NOW_SCALAR] = then, span, now
+
+
 cdef inline bint follow(Route* route, const double* inputs, double then, double span, double now) noexcept nogil:
     """Whether the route has taken the step."""
     if inputs != NULL:
         route.arrays[INPUT_ARRAY] = <double*>inputs
-    route.scalars[THEN_SCALAR], route.scalars[SPAN_SCALAR], route.scalars[NOW_SCALAR] = then, span, now
-    if not route.step(route):
-        return False
-    route.taken += 1
-    return True
+    set_times(route.scalars, then, span, now)
+    return route.step(route)
 
 
-cdef inline bint passes_gate(Route* route, double innovation, double spread) noexcept nogil:
-    """For a step with one Gaussian component. It writes the step's answers."""
-    cdef double nis = innovation * innovation / spread
-    route.arrays[INNOVATION_ARRAY][0], route.arrays[SPREAD_ARRAY][0] = innovation, spread
-    route.scalars[NIS_SCALAR] = nis
-    route.scalars[LIKELIHOOD_SCALAR], route.scalars[VOLUME_SCALAR] = -0.5 * (nis + log(2 * M_PI)), spread
-    return 0 <= nis < route.scalars[GATE_SCALAR]
+cdef inline bint passes_gate(double* scalars, double nis, double spread) noexcept nogil:
+    """For a step with one Gaussian component. It writes the step's scalars."""
+    scalars[NIS_SCALAR], scalars[VOLUME_SCALAR] = nis, spread
+    scalars[LIKELIHOOD_SCALAR] = -0.5 * (nis + log(2 * M_PI))
+    return 0 <= nis < scalars[GATE_SCALAR]
 
 
 cdef inline double weight_of(const double* intervals, int count) noexcept nogil:

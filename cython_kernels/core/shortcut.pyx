@@ -17,7 +17,8 @@ cdef class Shortcut:
         for sensor in range(NO_SENSOR, system.sensor_count):
             route = &self.routes[sensor]
             route.arrays[WORK_ARRAY], route.arrays[ENV_ARRAY] = shared, system.env
-            route.scalars[NIS_SCALAR], route.owner = NAN, <void*>self
+            route.arrays[SCALAR_ARRAY], route.owner = &route.scalars[0], <void*>self
+            route.scalars[NIS_SCALAR] = NAN
 
     @property
     def taken(self):

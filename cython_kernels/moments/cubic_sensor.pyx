@@ -5,13 +5,19 @@ from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 from ..core.kernel cimport FAILED, OK, Kernel, Observation
 from ..core.shortcut cimport (
+    INNOVATION_ARRAY,
     NOISE_ARRAY,
     READING_ARRAY,
+    SCALAR_ARRAY,
+    SCALAR_COUNT,
     SPAN_SCALAR,
+    SPREAD_ARRAY,
     STATE_ARRAY,
+    VOLUME_SCALAR,
     WORK_ARRAY,
     Route,
     Shortcut,
+    Stretch,
     passes_gate,
 )
 from ..core.system cimport System
@@ -62,6 +68,7 @@ cdef class CubicSensor(Kernel):
             shortcut.routes.step = step_by_euler
         else:
             shortcut.routes.step = step_by_16 if self.third else step_by_14
+            shortcut.routes.steps = steps_by_16 if self.third else steps_by_14
         return shortcut
 
     cdef void restart(self) noexcept nogil:
@@ -72,13 +79,14 @@ cdef inline int check(const Moments* m) noexcept nogil:
     return OK if m.p2 >= 0 and fabs(m.x) + m.p2 + fabs(m.p3) < INFINITY else FAILED
 
 
-cdef inline void update_stably(
+cdef inline double update_stably(
     Moments* m, bint third, double z, double r, double* innovation, double* spread
 ) noexcept nogil:
+    """Returns 1 / spread, as does the next."""
     cdef SensorMoments h = close(m, third)
     innovation[0], spread[0] = z - h.expected, r
     if m.p2 < 1e-100:
-        return
+        return 1 / r
     # With s = K^2 / (P2 r), these are r P2, r P2 s and 1 / (r (1 + s)).
     cdef double unexplained = r * m.p2, explained = h.gain * h.gain
     cdef double precision = m.p2 / (unexplained + explained)
@@ -89,9 +97,10 @@ cdef inline void update_stably(
     m.p2 = unexplained * precision
     if third and m.p3 * m.p3 > MOST_SKEW * MOST_SKEW * m.p2 * m.p2 * m.p2:
         m.p3 = copysign(MOST_SKEW * m.p2 * sqrt(m.p2), m.p3)
+    return precision
 
 
-cdef inline void update_by_euler(
+cdef inline double update_by_euler(
     Moments* m, bint third, double z, double r, double* innovation, double* spread
 ) noexcept nogil:
     cdef SensorMoments h = close(m, third)
@@ -100,24 +109,51 @@ cdef inline void update_by_euler(
     m.x += h.gain * dt_over_r * innovation[0]
     m.p2 -= h.gain * h.gain * dt_over_r
     m.p3 -= 3 * h.gain * h.skewing * dt_over_r
+    return dt_over_r
+
+
+cdef inline bint advance_moments(
+    Moments* state, bint third, bint stable, double q, double z, double r, double* scalars, double* innovation
+) noexcept nogil:
+    """The kernel's three phases as a shortcut's step."""
+    cdef Moments m = Moments(state.x, state.p2, state.p3 if third else 0)
+    cdef double added_variance = q * scalars[SPAN_SCALAR], miss, spread, precision
+    if stable:
+        m.p2 += added_variance
+        precision = update_stably(&m, third, z, r, &miss, &spread)
+    else:
+        precision = update_by_euler(&m, third, z, r, &miss, &spread)
+        m.p2 += added_variance
+    if not passes_gate(scalars, miss * miss * precision, spread) or check(&m) != OK:
+        return False
+    state[0], innovation[0] = m, miss
+    return True
 
 
 cdef inline int step_whole(Route* route, bint third, bint stable) noexcept nogil:
-    """The kernel's three phases as a shortcut, whose work is q and `third`."""
+    """The route's work is q and `third`."""
     cdef double** arrays = route.arrays
-    cdef Moments* state = <Moments*>arrays[STATE_ARRAY]
-    cdef Moments m = Moments(state.x, state.p2, state.p3 if third else 0)
-    cdef double added_variance = arrays[WORK_ARRAY][0] * route.scalars[SPAN_SCALAR], innovation, spread
-    if stable:
-        m.p2 += added_variance
-        update_stably(&m, third, arrays[READING_ARRAY][0], arrays[NOISE_ARRAY][0], &innovation, &spread)
-    else:
-        update_by_euler(&m, third, arrays[READING_ARRAY][0], arrays[NOISE_ARRAY][0], &innovation, &spread)
-        m.p2 += added_variance
-    if not passes_gate(route, innovation, spread) or check(&m) != OK:
+    cdef double q = arrays[WORK_ARRAY][0], z = arrays[READING_ARRAY][0], r = arrays[NOISE_ARRAY][0]
+    cdef double* scalars = arrays[SCALAR_ARRAY]
+    if not advance_moments(<Moments*>arrays[STATE_ARRAY], third, stable, q, z, r, scalars, arrays[INNOVATION_ARRAY]):
         return False
-    state[0] = m
+    arrays[SPREAD_ARRAY][0] = scalars[VOLUME_SCALAR]
     return True
+
+
+cdef inline Py_ssize_t step_along(Route* route, Stretch stretch, bint third) noexcept nogil:
+    """The moments stay in registers."""
+    cdef Moments* state = <Moments*>route.arrays[STATE_ARRAY]
+    cdef Moments m = state[0]
+    cdef double q = route.arrays[WORK_ARRAY][0], r = route.arrays[NOISE_ARRAY][0], unused
+    cdef Py_ssize_t k = 0
+    while k < stretch.count:
+        if not advance_moments(&m, third, True, q, stretch.readings[k], r, stretch.scalars + k * SCALAR_COUNT, &unused):
+            break
+        stretch.means[k], stretch.covs[k] = m.x, m.p2
+        k += 1
+    state[0] = m
+    return k
 
 
 cdef int step_by_14(Route* route) noexcept nogil:
@@ -126,6 +162,14 @@ cdef int step_by_14(Route* route) noexcept nogil:
 
 cdef int step_by_16(Route* route) noexcept nogil:
     return step_whole(route, True, True)
+
+
+cdef Py_ssize_t steps_by_14(Route* route, const Stretch* stretch) noexcept nogil:
+    return step_along(route, stretch[0], False)
+
+
+cdef Py_ssize_t steps_by_16(Route* route, const Stretch* stretch) noexcept nogil:
+    return step_along(route, stretch[0], True)
 
 
 cdef int step_by_euler(Route* route) noexcept nogil:

@@ -4,10 +4,13 @@ cimport cython
 
 from ..core.program cimport Program
 from ..core.shortcut cimport (
+    INNOVATION_ARRAY,
     NOISE_ARRAY,
     NOW_SCALAR,
     READING_ARRAY,
+    SCALAR_ARRAY,
     SPAN_SCALAR,
+    SPREAD_ARRAY,
     STATE_ARRAY,
     Route,
     Shortcut,
@@ -28,12 +31,13 @@ cdef class DriftlessStep(Shortcut):
 
     cdef bint take(self, Route* route) noexcept nogil:
         cdef Py_ssize_t size = self.kernel.size, sensor = route - self.routes
+        cdef double* scalars = route.arrays[SCALAR_ARRAY]
         cdef double* env = self.kernel.system.env
         cdef double* predicted = self.kernel.arguments
         cdef double* moments = self.kernel.result
         cdef double* expansion = predicted + size
         copy_values(moments, route.arrays[STATE_ARRAY], size)
-        moments[size], env[0] = route.scalars[SPAN_SCALAR], route.scalars[NOW_SCALAR]
+        moments[size], env[0] = scalars[SPAN_SCALAR], scalars[NOW_SCALAR]
         self.diffuse.run(moments, env, predicted)
         (<Program>self.kernel.expansions[sensor * self.kernel.system.widest]).run(predicted, env, expansion)
         expansion[0] = route.arrays[READING_ARRAY][0] - expansion[0]
@@ -41,7 +45,9 @@ cdef class DriftlessStep(Shortcut):
         self.kernel.fuse.run(predicted, env, moments)
         if moments[size + 1] > 0 or not (is_semidefinite(1, moments + 1, NULL) and all_finite(moments, size)):
             return False
-        if not (self.kernel.is_realisable(moments) and passes_gate(route, expansion[0], moments[size])):
+        cdef double innovation = expansion[0], spread = moments[size]
+        route.arrays[INNOVATION_ARRAY][0], route.arrays[SPREAD_ARRAY][0] = innovation, spread
+        if not (self.kernel.is_realisable(moments) and passes_gate(scalars, innovation * innovation / spread, spread)):
             return False
         copy_values(route.arrays[STATE_ARRAY], moments, size)
         return True

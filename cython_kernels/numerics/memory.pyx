@@ -4,7 +4,7 @@ cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport uintptr_t
 from libc.string cimport memcpy
-from posix.mman cimport madvise
+from posix.mman cimport madvise, mincore
 from posix.unistd cimport sysconf
 
 import numpy as np
@@ -76,5 +76,9 @@ cdef void claim_pages(const void* start, const void* stop) noexcept nogil:
     if <char*>stop - <char*>start < FEW_PAGES:
         return
     cdef uintptr_t page = sysconf(_SC_PAGESIZE), first = (<uintptr_t>start + page - 1) & ~(page - 1)
+    cdef unsigned char is_there = 0
+    # Asking for pages that are already there would cost a small filter a twentieth of its time.
+    if mincore(<void*>((<uintptr_t>stop - page) & ~(page - 1)), page, &is_there) == 0 and is_there & 1:
+        return
     # Linux before 5.14 refuses, and the faults come as usual.
     madvise(<void*>first, <uintptr_t>stop - first, POPULATE_WRITE)

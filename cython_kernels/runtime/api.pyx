@@ -9,7 +9,8 @@ from ..core.kernel cimport DROPPED, UNTRUSTED
 from ..core.reading cimport LARGEST_STAMP, NO_SEQ, Reading, Stamp, stamp_from_ns
 from ..numerics.memory cimport Arena, address, to_array
 from .arguments cimport read_floats
-from .rows cimport RowFeeder, Rows
+from .row_arrays cimport Rows
+from .rows cimport RowFeeder
 from .sensors cimport BAD_COVARIANCE, INCREMENT, LACKS_GIVEN, fault_of
 from .stepper cimport PUBLIC_BITS, Stepper
 from .streams cimport Streams

@@ -1,24 +1,10 @@
 cimport cython
-from libc.stdint cimport int64_t
 
 from ..core.reading cimport Reading
 from ..numerics.memory cimport Arena
+from .row_arrays cimport Rows
 from .stepper cimport Stepper
 from .streams cimport Streams
-
-
-cdef struct Rows:
-    # The arrays of a run. Those that it does not have are NULL.
-    const double* t
-    const int64_t* t_ns
-    const double* z         # a row has all components and then all given values
-    const double* u
-    double* mean
-    double* cov
-    int* status
-    double* innovations
-    double* outputs         # a row has the values and then their standard deviations
-    double* modes
 
 
 @cython.final
@@ -42,8 +28,8 @@ cdef class RowFeeder:
     cdef inline Reading row_at(self, const Rows* rows, Py_ssize_t row) noexcept nogil
     cdef Py_ssize_t glide(self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
     cdef inline Py_ssize_t glide_over(
-        self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop, int shape
+        self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, int shape
     ) noexcept nogil
-    cdef int take_row(self, const Rows* rows, Py_ssize_t row, double then, double dt) noexcept nogil
+    cdef int take_row(self, const Rows* rows, Py_ssize_t row, const double* u, double then, double dt) noexcept nogil
     cdef int hand_over(self, const Rows* rows, Py_ssize_t row, int index, double then, double dt) noexcept nogil
     cdef inline void write_estimate(self, const Rows* rows, Py_ssize_t row) noexcept nogil

@@ -4,18 +4,16 @@ cimport cython
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, INCONSISTENT, OK, REJECTED, REPAIRED, RESET, STALE, UNTRUSTED
+from ..core.kernel cimport DEGENERATE, INCONSISTENT, OK, REPAIRED, RESET, STALE, UNTRUSTED
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, stamp_from_ns
 from ..numerics.memory cimport Arena, claim_pages
+from .coasting cimport coast
 from .kernel_step cimport Lane
-from .sensors cimport Sensor, is_empty, observe_usual, write_innovations
+from .row_arrays cimport Rows, read_ahead, write_plainly
+from .sensors cimport Sensor, has_innovations, is_empty, observe_usual, write_innovations
 from .stepper cimport PUBLIC_BITS
-from .streams cimport SUSPECT_GAP, Streams
+from .streams cimport Streams, is_usual_gap
 from .track cimport LONG_GAP, Track, continuous_lapse, keep_time, likely, unlikely
-
-cdef extern from *:
-    void prefetch "__builtin_prefetch"(const void* address) nogil
-    const int ROWS_AHEAD "64"   # the processor's own prefetching stops at each page
 
 cdef enum:
     ANY_ROWS
@@ -69,33 +67,37 @@ cdef class RowFeeder:
             return start
         if self.stepper.kernel is not self.stepper.own_kernel or self.stepper.awaits_start():
             return start
-        cdef bint has_more = rows.u != NULL or rows.innovations != NULL or rows.outputs != NULL or rows.modes != NULL
-        if has_more or self.stepper.sensors.count > 1 or not self.stepper.view.plain:
+        if self.stepper.sensors.count > 1 or not self.stepper.view.plain:
+            return self.glide_over(rows, start, stop, ANY_ROWS)
+        if rows.innovations != NULL or rows.outputs != NULL or rows.modes != NULL:
             return self.glide_over(rows, start, stop, ANY_ROWS)
         cdef int columns = self.stepper.sensors.width + self.stepper.sensors.given_width
-        if self.stepper.kernel.n == columns == 1 and self.stepper.period == 0:
+        if self.stepper.kernel.n == columns == 1 and self.stepper.period == 0 and rows.u == NULL:
             return self.glide_over(rows, start, stop, SCALAR_ROWS)
         return self.glide_over(rows, start, stop, PLAIN_ROWS)
 
     cdef inline Py_ssize_t glide_over(
-        self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop, int shape
+        self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, int shape
     ) noexcept nogil:
         """With the shape as a constant, the compiler drops what would outweigh the smallest filters."""
         cdef Lane lane = self.stepper.lane_of(0)
         cdef Track* track = lane.track
         cdef const double* state = self.stepper.kernel.state
-        cdef Py_ssize_t width = 1 if shape == SCALAR_ROWS else self.stepper.sensors.width, row
+        cdef const double* u = NULL
+        cdef Py_ssize_t width = 1 if shape == SCALAR_ROWS else self.stepper.sensors.width
         cdef Py_ssize_t n = 1 if shape == SCALAR_ROWS else self.stepper.kernel.n
         cdef Py_ssize_t stride = width + (0 if shape == SCALAR_ROWS else self.stepper.sensors.given_width)
-        cdef double longest = min(self.stepper.max_gap, <double>LONG_GAP, self.stepper.shortcut.longest), then
+        cdef bint may_coast = shape != ANY_ROWS and lane.route != NULL and not self.stepper.has_extras
+        cdef int64_t taken = lane.route.taken if may_coast else 0
         cdef int status = self.status
-        for row in range(start, stop):
-            prefetch(rows.t + row + ROWS_AHEAD)
-            prefetch(rows.z + (row + ROWS_AHEAD) * stride)
-            stamp = Stamp(rows.t[row], 0, False)
-            lapse = continuous_lapse(track, &stamp) if shape == SCALAR_ROWS else self.stepper.lapse(track, &stamp)
-            then = track.elapsed
-            if unlikely(not 0 < lapse.dt <= min(longest, SUSPECT_GAP * track.usual_gap)):
+        while row < stop:
+            read_ahead(rows.t + row, rows.z + row * stride, stride)
+            stamp, then = Stamp(rows.t[row], 0, False), track.elapsed
+            if shape == SCALAR_ROWS:
+                lapse = continuous_lapse(track, &stamp)
+            else:
+                lapse = self.stepper.started_lapse(track, &stamp)
+            if unlikely(not is_usual_gap(track, lapse.dt, self.stepper.longest_glide)):
                 break
             if shape != SCALAR_ROWS and unlikely(self.stepper.is_off_grid(&stamp, lapse)):
                 break
@@ -103,26 +105,30 @@ cdef class RowFeeder:
             if unlikely(status & RESET) and self.stepper.awaits_start():
                 break
             keep_time(track, &stamp, lapse)
+            if shape != SCALAR_ROWS and rows.u != NULL:
+                u = rows.u + row * self.stepper.system.input_count
             if shape != ANY_ROWS and likely(observe_usual(lane.sensor, rows.z + row * stride, width)):
                 lane.watch.heard = lapse.elapsed
-                status = self.stepper.advance(lane, NULL, then, lapse.dt, OK)
+                status = self.stepper.advance(lane, u, then, lapse.dt, OK)
             else:
-                status = self.take_row(rows, row, then, lapse.dt)
+                status = self.take_row(rows, row, u, then, lapse.dt)
             rows.status[row] = status & PUBLIC_BITS
             if shape == ANY_ROWS:
                 self.write_estimate(rows, row)
             else:
-                write_plainly(state, n, rows, row)
-        else:
-            row = stop
+                write_plainly(state, n, rows.mean + row * n, rows.cov + row * n * n)
+            row += 1
+            # Only after a step that the route took, or one that it never takes would be tried twice.
+            if may_coast and lane.route.taken != taken:
+                row = coast(self.stepper, lane, rows, row, stop)
+                taken = lane.route.taken
         self.status = status
         return row
 
-    cdef int take_row(self, const Rows* rows, Py_ssize_t row, double then, double dt) noexcept nogil:
+    cdef int take_row(self, const Rows* rows, Py_ssize_t row, const double* u, double then, double dt) noexcept nogil:
         """As `submit_each`, for a row whose time has been kept."""
         cdef Py_ssize_t width = self.stepper.sensors.width, index
         cdef const double* z = rows.z + row * (width + self.stepper.sensors.given_width)
-        cdef const double* u = rows.u + row * self.stepper.system.input_count if rows.u else NULL
         cdef int status = OK, latest
         for index in range(self.stepper.sensors.count):
             sensor = &self.stepper.sensors.table[index]
@@ -134,7 +140,7 @@ cdef class RowFeeder:
                 continue
             else:
                 latest = self.hand_over(rows, row, index, then, dt)
-            if rows.innovations != NULL and (sensor.tally.fused != fused or latest & REJECTED):
+            if rows.innovations != NULL and has_innovations(sensor, fused, latest):
                 write_innovations(sensor, rows.innovations + row * width)
             # The row's inputs are held from here on.
             status, then, dt, u = merged(status, latest, OK), self.stepper.track.elapsed, 0, NULL
@@ -177,7 +183,7 @@ cdef class RowFeeder:
                 reading, fused = self.part_of(row, index), sensor.tally.fused
                 latest = self.streams.submit(&reading)
                 status = merged(status, latest, long_gap)
-                if innovations != NULL and (sensor.tally.fused != fused or latest & REJECTED):
+                if innovations != NULL and has_innovations(sensor, fused, latest):
                     write_innovations(sensor, innovations)
         return status if reading.sensor != NO_SENSOR else self.streams.submit(&reading)
 
@@ -188,21 +194,13 @@ cdef class RowFeeder:
             self.stepper.view.write_mean(state, rows.mean + row * self.stepper.mean_size)
             self.stepper.view.write_cov(state, rows.cov + row * n * n)
         else:
-            write_plainly(state, n, rows, row)
+            write_plainly(state, n, rows.mean + row * n, rows.cov + row * n * n)
         if unlikely(rows.outputs != NULL):
             count = 2 * self.stepper.output_count
             memcpy(rows.outputs + row * count, self.stepper.outputs(), count * sizeof(double))
         if unlikely(rows.modes != NULL):
             count = self.stepper.kernel.mode_count
             memcpy(rows.modes + row * count, self.stepper.modes(), count * sizeof(double))
-
-
-cdef inline void write_plainly(const double* state, Py_ssize_t n, const Rows* rows, Py_ssize_t row) noexcept nogil:
-    if n == 1:
-        rows.mean[row], rows.cov[row] = state[0], state[1]
-    else:
-        memcpy(rows.mean + row * n, state, n * sizeof(double))
-        memcpy(rows.cov + row * n * n, state + n, n * n * sizeof(double))
 
 
 cdef inline int merged(int status, int latest, int long_gap) noexcept nogil:

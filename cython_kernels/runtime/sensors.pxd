@@ -2,7 +2,7 @@ cimport cython
 from libc.math cimport fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 
-from ..core.kernel cimport Observation
+from ..core.kernel cimport REJECTED, Observation
 from ..core.reading cimport Reading
 from ..numerics.memory cimport Arena
 
@@ -91,7 +91,7 @@ cdef inline bint observe_usual(Sensor* sensor, const double* z, Py_ssize_t size)
     """From one usual reading to the next, only the values change. False if this one needs `observe_any`."""
     cdef double scale = sensor.usual_scale, value
     cdef Py_ssize_t c
-    if scale == 0:
+    if not scale > 0:
         return False
     for c in range(size):
         value = z[c]
@@ -111,6 +111,11 @@ cdef inline bint is_empty(const Sensor* sensor, const double* z) noexcept nogil:
         if not isnan(z[c]):
             return False
     return True
+
+
+cdef inline bint has_innovations(const Sensor* sensor, int64_t fused_before, int status) noexcept nogil:
+    """Whether the reading that got this status was fused or met the gate."""
+    return sensor.tally.fused != fused_before or status & REJECTED
 
 
 cdef inline void write_innovations(const Sensor* sensor, double* row) noexcept nogil:

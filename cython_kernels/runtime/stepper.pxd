@@ -1,14 +1,13 @@
 cimport cython
-from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 from ..core.kernel cimport Kernel
-from ..core.reading cimport Reading, Stamp, between
+from ..core.reading cimport Reading, Stamp
 from ..core.shortcut cimport Shortcut
 from .first_reading cimport FirstReading
 from .kernel_step cimport KernelStep, Lane
-from .sensors cimport OFF_GRID, Sensor, Total
-from .track cimport Lapse, Track, continuous_lapse
+from .sensors cimport Sensor, Total
+from .track cimport Lapse, Track, continuous_lapse, lies_off_grid, periodic_lapse
 from .user_view cimport UserView
 
 
@@ -31,6 +30,7 @@ cdef class Stepper(KernelStep):
 
     cdef double period, frequency
     cdef double max_gap, usual_gaps     # a long step exceeds both
+    cdef double longest_glide           # a step up to this is not long, and may take the shortcut
     cdef bint has_timeouts, has_alarms
     cdef bint has_extras                # alarms, timeouts or angles
     cdef Py_ssize_t totals_at, note_at, state_at
@@ -69,14 +69,12 @@ cdef class Stepper(KernelStep):
         return <Total*>(<char*>self.track + self.totals_at)
 
     cdef inline Lapse lapse(self, const Track* track, const Stamp* stamp) noexcept nogil:
-        if not track.started:
-            return Lapse(0, 0)
-        if self.period == 0:
-            return continuous_lapse(track, stamp)
-        cdef double elapsed = between(&track.origin, stamp)
-        # Adding and removing 1.5 * 2^52 rounds to a whole number.
-        elapsed = ((elapsed * self.frequency + 6755399441055744.0) - 6755399441055744.0) * self.period
-        return Lapse(elapsed - track.elapsed, elapsed)
+        return self.started_lapse(track, stamp) if track.started else Lapse(0, 0)
+
+    cdef inline Lapse started_lapse(self, const Track* track, const Stamp* stamp) noexcept nogil:
+        if self.period > 0:
+            return periodic_lapse(track, stamp, self.period, self.frequency)
+        return continuous_lapse(track, stamp)
 
     cdef inline double gap(self, const Track* track, const Stamp* stamp) noexcept nogil:
         return self.lapse(track, stamp).dt
@@ -90,7 +88,7 @@ cdef class Stepper(KernelStep):
         return gap > self.max_gap and gap > self.usual_gaps * self.track.usual_gap
 
     cdef inline bint is_off_grid(self, const Stamp* stamp, Lapse lapse) noexcept nogil:
-        return self.period != 0 and fabs(between(&self.track.origin, stamp) - lapse.elapsed) > OFF_GRID * self.period
+        return self.period > 0 and lies_off_grid(self.track, stamp, lapse, self.period)
 
     # The rest of `step`, once the track has moved on by dt from the time `then`.
     cdef int take(self, const Reading* reading, double then, double dt, int status) noexcept nogil

@@ -6,19 +6,10 @@ from libc.string cimport memcpy
 
 from ..core.kernel cimport FAILED, OK, REJECTED, STALE, UNTRUSTED, Kernel, wrap_angle
 from ..core.reading cimport NO_SENSOR, Reading, Stamp
-from ..core.shortcut cimport (
-    LIKELIHOOD_SCALAR,
-    NIS_SCALAR,
-    VOLUME_SCALAR,
-    Shortcut,
-    aim,
-    connect,
-    follow,
-    weight_of,
-)
+from ..core.shortcut cimport NIS_SCALAR, Shortcut, aim, connect, follow, weight_of
 from ..numerics.memory cimport padded
 from .first_reading cimport FirstReading
-from .kernel_step cimport ABSURD_NIS, KernelStep, Lane, count_fused, hold_inputs
+from .kernel_step cimport ABSURD_NIS, KernelStep, Lane, count_fused, hold_inputs, weigh_in
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors, Total, brings_noise, is_empty, observe_any, observe_usual
 from .track cimport (
@@ -26,7 +17,6 @@ from .track cimport (
     LONG_GAP_IN_STEPS,
     Lapse,
     Track,
-    add_spread,
     alarms_of,
     copy_state,
     keep_time,
@@ -51,6 +41,7 @@ cdef class Stepper(KernelStep):
         self.has_alarms = any([sensor.alarm for sensor in config.sensors])
         self.max_gap = config.timing.max_gap or LONG_GAP
         self.usual_gaps = 0 if config.timing.max_gap else LONG_GAP_IN_STEPS
+        self.longest_glide = min(self.max_gap, <double>LONG_GAP, self.shortcut.longest)
         self.has_timeouts = any([sensor.timeout for sensor in config.sensors])
         self.has_extras = self.has_alarms or self.has_timeouts or self.system.has_angles
         for i in range(sensors.count):
@@ -141,10 +132,10 @@ cdef class Stepper(KernelStep):
             status = self.fuse(lane.sensor, u, then, dt, status)
         else:
             self.nis = lane.route.scalars[NIS_SCALAR]
+            lane.route.taken += 1
             if lane.sensor != NULL:
-                lane.track.log_likelihood += lane.route.scalars[LIKELIHOOD_SCALAR]
-                add_spread(lane.track, lane.route.weight * lane.route.scalars[VOLUME_SCALAR])
-                count_fused(lane, self.nis, self.tallying)
+                weigh_in(lane.track, lane.route.scalars, lane.route.weight)
+                count_fused(lane, 1, self.nis, self.tallying)
         if u != NULL:
             hold_inputs(self.held_inputs(), u, self.system.input_count)
         return self.round_off(lane.sensor, status) if self.has_extras else status

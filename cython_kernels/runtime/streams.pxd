@@ -86,3 +86,7 @@ cdef class Streams:
     cdef bint stepped_back(self, const Reading* reading, double lag) noexcept nogil
     cdef Track* before_jump(self) noexcept nogil
     cdef Sequence* sequence(self, Book* book) noexcept nogil
+
+
+cdef inline bint is_usual_gap(const Track* track, double dt, double longest) noexcept nogil:
+    return 0 < dt <= min(longest, SUSPECT_GAP * track.usual_gap)

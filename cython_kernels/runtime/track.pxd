@@ -1,13 +1,13 @@
 # What one stream keeps beside its kernel's state, and the little that is worked out from it alone.
 
-from libc.math cimport INFINITY, isnan, log
+from libc.math cimport INFINITY, fabs, isnan, log
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from ..core.kernel cimport INCONSISTENT, OK, STALE, UNTRUSTED
 from ..core.reading cimport Stamp, between
 from ..numerics.linalg cimport copy_values
-from .sensors cimport Sensor
+from .sensors cimport OFF_GRID, Sensor
 
 cdef extern from *:
     # With this weight a running mean of NIS from the model's own noise passes 5 about once in 10^12 readings.
@@ -55,6 +55,18 @@ cdef inline Watch* watches_of(Track* track) noexcept nogil:
 
 cdef inline Lapse continuous_lapse(const Track* track, const Stamp* stamp) noexcept nogil:
     return Lapse(between(&track.now, stamp), between(&track.origin, stamp))
+
+
+cdef inline Lapse periodic_lapse(
+    const Track* track, const Stamp* stamp, double period, double frequency
+) noexcept nogil:
+    # Adding and removing 1.5 * 2^52 rounds to a whole number.
+    cdef double periods = (between(&track.origin, stamp) * frequency + 6755399441055744.0) - 6755399441055744.0
+    return Lapse(periods * period - track.elapsed, periods * period)
+
+
+cdef inline bint lies_off_grid(const Track* track, const Stamp* stamp, Lapse lapse, double period) noexcept nogil:
+    return fabs(between(&track.origin, stamp) - lapse.elapsed) > OFF_GRID * period
 
 
 cdef inline void keep_time(Track* track, const Stamp* stamp, Lapse lapse) noexcept nogil:

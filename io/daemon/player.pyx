@@ -5,10 +5,10 @@ from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcmp, memcpy
 
-from ..core.kernel cimport DROPPED, REJECTED
+from ..core.kernel cimport DROPPED
 from ..core.reading cimport NO_SENSOR, Reading
 from ..numerics.memory cimport address
-from ..runtime.sensors cimport Sensor, write_innovations
+from ..runtime.sensors cimport Sensor, has_innovations, write_innovations
 from ..runtime.stepper cimport PUBLIC_BITS, Stepper
 from ..runtime.streams cimport Streams
 from ..wire.decoder cimport ACCEPTED, Decoder, peek_id
@@ -148,7 +148,7 @@ cdef class Player:
         cdef int64_t refiltered = self.streams.events.refiltered
         cdef int status = self.streams.submit(reading)
         # After a late reading the sensor holds the innovation of a later one.
-        if (sensor.tally.fused != fused or status & REJECTED) and self.streams.events.refiltered == refiltered:
+        if has_innovations(sensor, fused, status) and self.streams.events.refiltered == refiltered:
             write_innovations(sensor, innovations)
         return status
 

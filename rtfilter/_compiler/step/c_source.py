@@ -8,8 +8,8 @@ from ..._derive.step import plan as arrays
 from ..._derive.step.covariance import MARGIN, TINY
 from ..._derive.step.plan import Call, Combine, Compute, Place, Plan, Statement, padded
 
-_NAMES = ("state", "work", "env", "held", "inputs", "reading", "noise", "innovation", "spread", "route->scalars")
-_ROUTE = f"typedef struct {{ double *arrays[{arrays.SCALARS}], scalars[{arrays.VOLUME + 1}]; }} Route;\n"
+_NAMES = ("state", "work", "env", "held", "inputs", "reading", "noise", "innovation", "spread", "scalars")
+_ROUTE = f"typedef struct {{ double *arrays[{len(_NAMES)}]; }} Route;\n"
 _HEAD = "(Route *restrict route, const double *restrict fixed, double *restrict work)"
 _CALL = "(route, fixed, work)"
 _INLINE, _APART = "static inline __attribute__((always_inline))", "static __attribute__((noinline))"
@@ -58,7 +58,7 @@ def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
         update = "" if sensor < 0 else f" && update_{sensor}{_CALL}"
         parts.append(
             f"int {name}(Route *route) {{\ndouble {room};\n"
-            f"return (route->scalars[{arrays.SPAN}] > 0 ? predict{_CALL} : stay{_CALL}){update}"
+            f"return (route->arrays[{arrays.SCALARS}][{arrays.SPAN}] > 0 ? predict{_CALL} : stay{_CALL}){update}"
             f" && {inspection} && finish{_CALL};\n}}\n"
         )
     return "".join(parts)
@@ -100,9 +100,7 @@ def _combination(combine: Combine) -> str:
 
 
 def _function(compute: Compute, code: Code, fixed: set[int]) -> str:
-    used = sorted(
-        {array for array, _ in compute.reads + compute.writes} - {arrays.WORK, arrays.SCALARS, arrays.REQUIRED}
-    )
+    used = sorted({array for array, _ in compute.reads + compute.writes} - {arrays.WORK, arrays.REQUIRED})
     head = "".join(f"double *const {_NAMES[array]} = route->arrays[{array}];\n" for array in used)
     for index, table in enumerate(code.tables):
         head += f"static const double table_{index}[] = {{{', '.join(map(_literal, table))}}};\n"

@@ -1,0 +1,41 @@
+# The arrays of a run.
+
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void* address) nogil
+    const int ROWS_AHEAD "64"   # the processor's own prefetching stops at each page
+
+
+cdef struct Rows:
+    # Those that the run does not have are NULL.
+    const double* t
+    const int64_t* t_ns
+    const double* z         # a row has all components and then all given values
+    const double* u
+    double* mean
+    double* cov
+    int* status
+    double* innovations
+    double* outputs         # a row has the values and then their standard deviations
+    double* modes
+
+
+cdef inline void read_ahead(const double* t, const double* z, Py_ssize_t stride) noexcept nogil:
+    prefetch(t + ROWS_AHEAD)
+    prefetch(z + ROWS_AHEAD * stride)
+
+
+cdef inline void prefetch_values(const double* values, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t line
+    for line in range((count + 7) // 8):
+        prefetch(values + 8 * line)
+
+
+cdef inline void write_plainly(const double* state, Py_ssize_t n, double* mean, double* cov) noexcept nogil:
+    if n == 1:
+        mean[0], cov[0] = state[0], state[1]
+    else:
+        memcpy(mean, state, n * sizeof(double))
+        memcpy(cov, state + n, n * n * sizeof(double))
