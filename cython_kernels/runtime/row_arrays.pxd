@@ -7,6 +7,10 @@ cdef extern from *:
     void prefetch "__builtin_prefetch"(const void* address) nogil
     const int ROWS_AHEAD "64"   # the processor's own prefetching stops at each page
 
+cdef enum:
+    VALUES_AHEAD = 128
+    MOST_AHEAD = 256
+
 
 cdef struct Rows:
     # Those that the run does not have are NULL.
@@ -33,9 +37,16 @@ cdef inline void prefetch_values(const double* values, Py_ssize_t count) noexcep
         prefetch(values + 8 * line)
 
 
+cdef inline void prepare_to_write(const double* mean, const double* cov, Py_ssize_t n) noexcept nogil:
+    """For the estimates after this one. A store that misses the cache holds up all the next step's stores."""
+    prefetch(mean + VALUES_AHEAD)
+    prefetch_values(cov + max(n * n, VALUES_AHEAD), min(n * n, MOST_AHEAD))
+
+
 cdef inline void write_plainly(const double* state, Py_ssize_t n, double* mean, double* cov) noexcept nogil:
     if n == 1:
         mean[0], cov[0] = state[0], state[1]
     else:
+        prepare_to_write(mean, cov, n)
         memcpy(mean, state, n * sizeof(double))
         memcpy(cov, state + n, n * n * sizeof(double))

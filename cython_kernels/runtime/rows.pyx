@@ -9,7 +9,7 @@ from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, stamp_from_ns
 from ..numerics.memory cimport Arena, claim_pages
 from .coasting cimport coast
 from .kernel_step cimport Lane
-from .row_arrays cimport Rows, read_ahead, write_plainly
+from .row_arrays cimport Rows, prepare_to_write, read_ahead, write_plainly
 from .sensors cimport Sensor, has_innovations, is_empty, observe_usual, write_innovations
 from .stepper cimport PUBLIC_BITS
 from .streams cimport Streams, is_usual_gap
@@ -191,6 +191,7 @@ cdef class RowFeeder:
         cdef const double* state = self.stepper.kernel.state
         cdef Py_ssize_t n = self.stepper.kernel.n, count
         if not self.stepper.view.plain:
+            prepare_to_write(rows.mean + row * self.stepper.mean_size, rows.cov + row * n * n, n)
             self.stepper.view.write_mean(state, rows.mean + row * self.stepper.mean_size)
             self.stepper.view.write_cov(state, rows.cov + row * n * n)
         else:
