@@ -7,7 +7,9 @@ from ..._derive.code import OPERATIONS, SOURCES, Code
 from ..._derive.step import plan as arrays
 from ..._derive.step.covariance import MARGIN, TINY
 from ..._derive.step.plan import Call, Combine, Compute, Place, Plan, Statement, padded
+from .batches import FUNCTIONS, NARROW, WIDE, Batch, in_batches
 
+_HERE = Path(__file__).parent
 _NAMES = ("state", "work", "env", "held", "inputs", "reading", "noise", "innovation", "spread", "scalars")
 _ROUTE = f"typedef struct {{ double *arrays[{len(_NAMES)}]; }} Route;\n"
 _HEAD = "(Route *restrict route, const double *restrict fixed, double *restrict work)"
@@ -21,27 +23,21 @@ _GCC_TUNING = """#ifndef __clang__
 #pragma GCC optimize("no-tree-slp-vectorize,no-tree-loop-distribute-patterns")
 #endif
 """
-_FORMS = OPERATIONS | {
-    "sin": "rt_circular({0}).sine",
-    "cos": "rt_circular({0}).cosine",
-    "tanh": "rt_tanh({0})",
-    "atan2": "rt_atan2({0}, {1})",
-}
+_FORMS = OPERATIONS | {"atan2": "rt_atan2({0}, {1})"}
 _COMPARISONS = {"less": "<", "less_equal": "<="}
 _WITHOUT_CALLS = ("add", "subtract", "multiply", "divide", "negate", "sqrt", "fabs", "less", "less_equal", *SOURCES)
 
 
 def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
-    here, fixed = Path(__file__).parent, set(plan.prepared)
-    parts = [_GCC_TUNING, (here.parent / "formula_math.h").read_text(), (here / "quick_math.h").read_text(), _ROUTE]
-    has_rows = uses_rows(plan)
+    fixed, has_rows = set(plan.prepared), uses_rows(plan)
+    parts = [_GCC_TUNING, functions([NARROW, WIDE] if has_rows else [NARROW]), _ROUTE]
     if has_rows:
-        parts += [f"#define MARGIN {MARGIN}\n#define TINY {TINY}\n", (here / "rows.h").read_text()]
+        parts += [f"#define MARGIN {MARGIN}\n#define TINY {TINY}\n", (_HERE / "rows.h").read_text()]
     shared = sum(code.operations for name, code in codes.items() if name.startswith(("predict", "inspect", "finish")))
     is_joined = not has_rows and shared * (len(entries(plan)) - 1) <= _MOST_REPEATED
     for name, statements in plan.phases.items():
         parts += [
-            _function(each, codes[each.code], set() if has_rows else fixed)
+            _function(each, codes[each.code], set() if has_rows else fixed, has_rows)
             for each in statements
             if isinstance(each, Compute)
         ]
@@ -62,6 +58,13 @@ def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
             f" && {inspection} && finish{_CALL};\n}}\n"
         )
     return "".join(parts)
+
+
+def functions(widths: list[int]) -> str:
+    """The mathematical functions, with those that take batches at these widths."""
+    lanes = (_HERE / "quick_lanes.h").read_text()
+    single = (_HERE.parent / "formula_math.h").read_text() + (_HERE / "quick_math.h").read_text()
+    return single + "".join(f"#define WIDTH {width}\n{lanes}" for width in widths)
 
 
 def uses_rows(plan: Plan) -> bool:
@@ -99,12 +102,12 @@ def _combination(combine: Combine) -> str:
     return f"LOOP(t, 0, TILES({combine.width})) {{\ndouble *tile = work + t * LANES;\n{''.join(lines)}}}\n"
 
 
-def _function(compute: Compute, code: Code, fixed: set[int]) -> str:
+def _function(compute: Compute, code: Code, fixed: set[int], has_rows: bool) -> str:
     used = sorted({array for array, _ in compute.reads + compute.writes} - {arrays.WORK, arrays.REQUIRED})
     head = "".join(f"double *const {_NAMES[array]} = route->arrays[{array}];\n" for array in used)
     for index, table in enumerate(code.tables):
         head += f"static const double table_{index}[] = {{{', '.join(map(_literal, table))}}};\n"
-    body = _body(compute, code, fixed)
+    body = _body(compute, code, fixed, has_rows)
     if not compute.points:
         return f"{_INLINE} int {compute.code}{_HEAD} {{\n{head}{body}return 1;\n}}\n"
     # Whole vectors of points cost no more than a part of one, unless each point calls a function.
@@ -115,7 +118,7 @@ def _function(compute: Compute, code: Code, fixed: set[int]) -> str:
     )
 
 
-def _body(compute: Compute, code: Code, fixed: set[int]) -> str:
+def _body(compute: Compute, code: Code, fixed: set[int], has_rows: bool) -> str:
     """Values are read late and written early, which spares registers."""
     lines: list[str] = []
     unread = {compute.reads[a]: value for value, (name, a, _) in enumerate(code.steps) if name == "argument"}
@@ -140,9 +143,19 @@ def _body(compute: Compute, code: Code, fixed: set[int]) -> str:
             fetch(compute.reads[slot])
         return f"table_{slot}" if name == "table" else f"v{value}"
 
-    for value, (name, a, b) in enumerate(code.steps):
+    batched: dict[int, str] = {}
+    for value in in_batches(code, may_be_wide=has_rows):
+        if isinstance(value, Batch):
+            lanes, batch = len(value.operands), f"batch{value.values[0]}"
+            given = ", ".join(map(operand, value.operands))
+            lines.append(f"const __auto_type {batch} = rt_{value.function}{lanes}((Values{lanes}){{{given}}});\n")
+            for each in value.values:
+                name, a, _ = code.steps[each]
+                batched[each] = f"{batch}{FUNCTIONS[name][1]}[{value.operands.index(a)}]"
+            continue
+        name, a, b = code.steps[value]
         if name not in SOURCES:
-            expression = _FORMS[name].format(operand(a), operand(b))
+            expression = batched.get(value) or _FORMS[name].format(operand(a), operand(b))
             lines.append(f"const double v{value} = {expression};\n")
         for place in writes[value]:
             result = operand(value)

@@ -1,37 +1,16 @@
-/* The commonest functions for everyday arguments, to a few units in the last place. In a small filter libm's own
- * take as long as all the rest of the step. */
-static inline __attribute__((always_inline)) double rt_polynomial(double x, const double *coefficients, int count) {
+/* What the other headers share, and the angle. In a small filter libm's functions take as long as all the rest. */
+#define INLINE static inline __attribute__((always_inline))
+#define PRAGMA(text) _Pragma(#text)
+#define UNROLLED(i, from, to) PRAGMA(GCC unroll 32) for (int i = (from); i < (to); i++)
+#define PASTED(name, width) name##width
+#define OF_WIDTH(name, width) PASTED(name, width)
+#define WIDE(name) OF_WIDTH(name, WIDTH)
+
+INLINE double rt_polynomial(double x, const double *coefficients, int count) {
     double sum = coefficients[count - 1];
 #pragma GCC unroll 16
     for (int k = count - 2; k >= 0; k--) sum = sum * x + coefficients[k];
     return sum;
-}
-
-typedef struct { double sine, cosine; } Circular;
-
-/* Taylor's series about the nearest quarter turn. The first two parts of pi / 2 are short, so their multiples are exact. */
-static __attribute__((const, noinline, unused)) Circular rt_circular(double x) {
-    static const double axes[] = {0, 1, 0, -1, 0};
-    static const double odd[] = {-1 / 6., 1 / 120., -1 / 5040., 1 / 362880., -1 / 39916800., 1 / 6227020800.,
-                                 -1 / 1307674368000., 1 / 355687428096000.};
-    static const double even[] = {1, -1 / 2., 1 / 24., -1 / 720., 1 / 40320., -1 / 3628800., 1 / 479001600.,
-                                  -1 / 87178291200., 1 / 20922789888000.};
-    if (__builtin_expect(!(fabs(x) < 1e5), 0)) return (Circular){sin(x), cos(x)};
-    double turns = rint(x * 0.6366197723675814);
-    double r = x - turns * 0x1.921fb54400000p+0 - turns * 0x1.0b4611a400000p-34 - turns * 0x1.13198a2e03707p-65;
-    double squared = r * r, s = r + r * squared * rt_polynomial(squared, odd, 8), c = rt_polynomial(squared, even, 9);
-    const double *axis = axes + ((int)turns & 3);
-    return (Circular){s * axis[1] + c * axis[0], c * axis[1] - s * axis[0]};
-}
-
-/* Lambert's continued fraction, multiplied out. Every term is positive. */
-static __attribute__((const, noinline, unused)) double rt_tanh(double x) {
-    static const double above[] = {
-        213458046676875., 31623414322500., 1159525191825., 15713497800., 87297210., 185640., 105.};
-    static const double below[] = {
-        213458046676875., 102776096548125., 6957151150950., 151242416325., 1309458150., 4594590., 5460., 1.};
-    if (!(fabs(x) < 3)) return tanh(x);
-    return x * rt_polynomial(x * x, above, 7) / rt_polynomial(x * x, below, 8);
 }
 
 /* The angle from the nearest axis or diagonal, whose tangent is t. The series is a Chebyshev fit for |t| < tan(pi / 8). */

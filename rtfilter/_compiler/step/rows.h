@@ -13,13 +13,10 @@ typedef double Lanes __attribute__((vector_size(8 * LANES), may_alias));
 typedef double LooseLanes __attribute__((vector_size(8 * LANES), may_alias, aligned(8)));
 typedef long long Mask __attribute__((vector_size(8 * LANES)));
 
-#define INLINE static inline __attribute__((always_inline))
 #define STRIDE(width) (((width) + 7) & ~7)
 #define TILES(width) (((width) + LANES - 1) / LANES)
 #define MOST_TILES 32
 #define AT(p) (*(Lanes *)(p))
-#define PRAGMA(text) _Pragma(#text)
-#define UNROLLED(i, from, to) PRAGMA(GCC unroll 32) for (int i = (from); i < (to); i++)
 #define LOOP(i, from, to) PRAGMA(GCC unroll 1) for (long i = (from); i < (to); i++)
 
 #ifdef __clang__

@@ -1,32 +1,44 @@
 import ctypes
-from pathlib import Path
+import functools
 
 import numpy as np
+import pytest
 
-from rtfilter._compiler import native, step
+from rtfilter._compiler import native
+from rtfilter._compiler.step import batches, c_source
 
-CALLER = """
-void fill(long count, const double *x, double *out) {
-    for (long k = 0; k < count; k++)
-        out[3 * k] = rt_circular(x[k]).sine, out[3 * k + 1] = rt_circular(x[k]).cosine, out[3 * k + 2] = rt_tanh(x[k]);
+WIDTHS = [batches.NARROW, batches.WIDE]
+IN_BATCHES = """
+void fillW(long count, const double *x, double *out) {
+    for (long first = 0; first < count; first += W) {
+        ValuesW given;
+        __builtin_memcpy(&given, x + first, sizeof given);
+        for (long k = 0; k < W; k++, out += 3)
+            out[0] = rt_circularW(given).sine[k], out[1] = rt_circularW(given).cosine[k], out[2] = rt_tanhW(given)[k];
+    }
 }
+"""
+ANGLES = """
 void fill_angles(long count, const double *y, const double *x, double *out) {
     for (long k = 0; k < count; k++) out[k] = rt_atan2(y[k], x[k]);
 }
 """
 
 
+@functools.cache
 def compiled():
-    header = Path(step.__file__).with_name("quick_math.h").read_text()
-    return native.library(f"#include <math.h>\n{header}{CALLER}", ("-O1", "-ffp-contract=fast"))
+    callers = "".join(IN_BATCHES.replace("W", str(width)) for width in WIDTHS) + ANGLES
+    return native.library(c_source.functions(WIDTHS) + callers, ("-O1", "-ffp-contract=fast"))
 
 
-def test_the_steps_own_functions_are_libms_to_rounding():
-    fill = compiled().fill
+@pytest.mark.parametrize("width", WIDTHS)
+def test_the_steps_own_functions_are_libms_to_rounding(width):
+    fill = getattr(compiled(), f"fill{width}")
     fill.argtypes = [ctypes.c_long, *[np.ctypeslib.ndpointer(float)] * 2]
     rng = np.random.default_rng(0)
     wide = rng.choice([-1, 1], 20_000) * 10 ** rng.uniform(-20, 8, 20_000)
-    x = np.concatenate([wide, rng.uniform(-7, 7, 20_000), np.pi / 2 * np.arange(-99, 99), [1e-300, 1e300, np.nan]])
+    edges = [1e-300, 1e300, 1, np.nan, 3, -3, 1e5, 0]
+    x = np.concatenate([wide, rng.uniform(-7, 7, 20_000), np.pi / 2 * np.arange(-100, 100), edges])
     values = np.empty((len(x), 3))
     fill(len(x), x, values)
     np.testing.assert_allclose(values, np.column_stack([np.sin(x), np.cos(x), np.tanh(x)]), rtol=2e-15)
