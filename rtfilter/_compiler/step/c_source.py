@@ -32,7 +32,8 @@ def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
     fixed, has_rows = set(plan.prepared), uses_rows(plan)
     parts = [_GCC_TUNING, functions([NARROW, WIDE] if has_rows else [NARROW]), _ROUTE]
     if has_rows:
-        parts += [f"#define MARGIN {MARGIN}\n#define TINY {TINY}\n", (_HERE / "rows.h").read_text()]
+        parts.append(f"#define STATES {plan.states}\n#define MARGIN {MARGIN}\n#define TINY {TINY}\n")
+        parts.append((_HERE / "rows.h").read_text())
     shared = sum(code.operations for name, code in codes.items() if name.startswith(("predict", "inspect", "finish")))
     is_joined = not has_rows and shared * (len(entries(plan)) - 1) <= _MOST_REPEATED
     for name, statements in plan.phases.items():
@@ -99,7 +100,9 @@ def _combination(combine: Combine) -> str:
         for k, weight in sorted(terms, key=lambda term: term[1] is not None):
             parts.append(f"{'' if weight is None else f'work[{weight}] * '}AT(tile + {combine.source + k * stride})")
         lines.append(f"AT(tile + {combine.result + i * stride}) = {' + '.join(parts) or '(Lanes){0}'};\n")
-    return f"LOOP(t, 0, TILES({combine.width})) {{\ndouble *tile = work + t * LANES;\n{''.join(lines)}}}\n"
+    return (
+        f"EACH_TILE(t, {combine.width}) {{\nFORGET_REGISTERS;\ndouble *tile = work + t * LANES;\n{''.join(lines)}}}\n"
+    )
 
 
 def _function(compute: Compute, code: Code, fixed: set[int], has_rows: bool) -> str:

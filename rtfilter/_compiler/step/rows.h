@@ -1,6 +1,6 @@
 /* Matrix operations for a generated step, whose every size is a constant. A matrix is rows of STRIDE(width) doubles,
  * aligned to a cache line, with room for a whole number of tiles both ways. Each function returns 0 to decline the step.
- * MARGIN and TINY come from _derive/step/covariance.py. */
+ * STATES is the size of the covariance. MARGIN and TINY come from _derive/step/covariance.py. */
 #if defined(__AVX512F__)
 #define LANES 8
 #elif defined(__AVX__)
@@ -17,7 +17,17 @@ typedef long long Mask __attribute__((vector_size(8 * LANES)));
 #define TILES(width) (((width) + LANES - 1) / LANES)
 #define MOST_TILES 32
 #define AT(p) (*(Lanes *)(p))
+/* In a small matrix, calls and counting would cost a tenth of the step. In a large one, copies of code cost more. */
+#if STATES <= 2 * LANES
+#define INLINE_IF_SMALL INLINE
+#define LOOP(i, from, to) PRAGMA(GCC unroll 8) for (long i = (from); i < (to); i++)
+#else
+#define INLINE_IF_SMALL static
 #define LOOP(i, from, to) PRAGMA(GCC unroll 1) for (long i = (from); i < (to); i++)
+#endif
+#define EACH_TILE(t, width) PRAGMA(GCC unroll 1) for (long t = 0; t < TILES(width); t++)
+/* A product can read a weight from memory for nothing. Kept in a register, each would be spread and then spilled. */
+#define FORGET_REGISTERS __asm__ volatile("" ::: "memory")
 
 #ifdef __clang__
 #define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
@@ -62,14 +72,14 @@ INLINE void turn_tile(double *out, long out_stride, const double *in, long in_st
     UNROLLED(i, 0, LANES) AT(out + i * out_stride) = keep_upper ? joined(row[i], AT(in + i * in_stride), i) : row[i];
 }
 
-static int rt_transpose(double *out, const double *in, long count, long width) {
+INLINE_IF_SMALL int rt_transpose(double *out, const double *in, long count, long width) {
     LOOP(i, 0, TILES(count)) LOOP(j, 0, TILES(width))
         turn_tile(out + LANES * (j * STRIDE(count) + i), STRIDE(count), in + LANES * (i * STRIDE(width) + j),
                   STRIDE(width), 0);
     return 1;
 }
 
-static int rt_mirror(double *cov, long n) {
+INLINE_IF_SMALL int rt_mirror(double *cov, long n) {
     long stride = STRIDE(n);
     LOOP(i, 0, TILES(n)) {
         turn_tile(cov + LANES * (i * stride + i), stride, cov + LANES * (i * stride + i), stride, 1);

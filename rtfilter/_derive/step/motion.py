@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..formulas import flat
-from ..graph import Node, depends
+from ..graph import Node, depends, reachable
 from . import matrices as mx
 from . import rotations
 from .limits import Limits, limit_swings, swinging
@@ -177,10 +177,21 @@ def _over_the_step(samples: list[Matrix], span: Node) -> tuple[Matrix, Matrix, M
 
 
 def _exponential(exponent: Matrix, order: int) -> Matrix:
-    result = unit = mx.identity(exponent[0][0].graph, len(exponent))
-    for k in range(order, 0, -1):
-        result = mx.product(mx.scaled(1 / k, exponent), result, unit)
-    return result
+    """Taylor's series in powers of the square, which halves the products (Paterson and Stockmeyer).
+
+    The factors commute. Their zeros decide which order is the cheaper.
+    """
+    square = mx.product(exponent, exponent)
+    powers = [mx.identity(exponent[0][0].graph, len(exponent)), exponent, square]
+
+    def terms(first: int, count: int) -> Matrix:
+        return _total([mx.scaled(1 / math.factorial(first + k), powers[k]) for k in range(count)])
+
+    last = order - 2 + order % 2
+    left = right = terms(last, order - last + 1)
+    for first in range(last - 2, -1, -2):
+        left, right = mx.product(square, left, terms(first, 2)), mx.product(right, square, terms(first, 2))
+    return min(left, right, key=lambda result: len(reachable(flat(result))))
 
 
 def _lyapunov(slope: Matrix, cov: Matrix) -> Matrix:

@@ -63,6 +63,7 @@ class Plan(msgspec.Struct):
     """
 
     phases: dict[str, list[Statement]]
+    states: int
     work_size: int
     prepared: list[int]
     """Where in WORK the outputs of the code `prepare` go. It runs once, on the environment."""
@@ -162,9 +163,9 @@ class Planner:
         ]
         self._segments, self.limits.conditions = [_Segment([], [], [], 0)], []
 
-    def finish(self, conditioning_at: int | None) -> Plan:
+    def finish(self, states: int, conditioning_at: int | None) -> Plan:
         self.codes["prepare"] = self.graph.code(self._prepared.values(), 0)
-        return Plan(self._phases, padded(self._work_size), list(self._prepared), conditioning_at)
+        return Plan(self._phases, states, padded(self._work_size), list(self._prepared), conditioning_at)
 
     def _keep(self, node: Node, home: int, kept: dict[Node, Place]) -> Place:
         """Where later segments find a value."""

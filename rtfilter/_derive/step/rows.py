@@ -37,7 +37,7 @@ class Rows(NamedTuple):
 
 
 class RowCovariance:
-    """Between operations the matrix is whole and exactly symmetric."""
+    """Only the upper triangle counts. Products need the lower one too, to rounding, and the state needs it exactly."""
 
     def __init__(self, planner: Planner, n: int, changing: int) -> None:
         """`changing` has the bits of the leaves of the environment that are not constants."""
@@ -46,21 +46,25 @@ class RowCovariance:
         self.cov = self._new(n, n)
         self._variances: Vector = []
         self._loading: list[Statement] = []
+        self._is_whole = True
 
     def load(self) -> None:
         self._variances = self.planner.read(STATE, range(self.n, self.n * (self.n + 1), self.n + 1))
-        self._loading = [Call("load", [self.cov.place, (STATE, self.n), self.n])]
+        self._loading, self._is_whole = [Call("load", [self.cov.place, (STATE, self.n), self.n])], True
 
     def store(self) -> None:
-        self._run(Call("store", [(STATE, self.n), self.cov.place, self.n]))
+        self._run(Call("mirror", [self.cov.place, self.n]), Call("store", [(STATE, self.n), self.cov.place, self.n]))
 
     def resume(self) -> None:
-        """At the start of a phase that finds the rows in place."""
-        self._variances, self._loading = [], []
+        """At the start of a phase that finds the rows in place. An update finds them whole."""
+        self._variances, self._loading, self._is_whole = [], [], True
 
-    def flush(self) -> None:
-        if self._loading:
+    def make_whole(self) -> None:
+        if not self._is_whole:
+            self._run(Call("mirror", [self.cov.place, self.n]))
+        elif self._loading:
             self._run()
+        self._is_whole = True
 
     def variances(self) -> Vector:
         self._variances = self._variances or self.planner.read(WORK, self.cov.diagonal())
@@ -76,12 +80,13 @@ class RowCovariance:
             )
             return
         weights, half, turned = self._weights(transition), self._reuse("half", n, n), self._reuse("turned", n, n)
+        self.make_whole()
         self._run(
             _apply(weights, self.cov, half),
             _transpose(half, turned),
             _apply(weights, turned, self.cov, start, upper=True),
-            Call("mirror", [self.cov.place, n]),
         )
+        self._is_whole = not isinstance(weights, Rows)
 
     def fuse(self, slopes: Matrix, misses: Vector, noises: Vector) -> Fusion:
         m, n = len(slopes), self.n
@@ -96,7 +101,7 @@ class RowCovariance:
 
     def transform_cloud(self, cloud: Cloud) -> Vector:
         shift = self._spread(cloud, self.cov, None)[2]
-        self._run(Call("mirror", [self.cov.place, self.n]))
+        self._is_whole = False
         return shift
 
     def fuse_cloud(self, cloud: Cloud, misses: Vector, noises: Vector) -> Fusion:
@@ -111,7 +116,7 @@ class RowCovariance:
 
     def _run(self, *statements: Statement) -> None:
         self.planner.then(*self._loading, *statements)
-        self.resume()
+        self._variances, self._loading = [], []
 
     def _new(self, count: int, width: int) -> Rows:
         return Rows(self.planner.reserve(padded(count) * padded(width)), count, width)
@@ -165,8 +170,8 @@ class RowCovariance:
             Call("substitute", [cross.place, gains.place, ratios.place, inverses.place, m, n]),
             _apply(surprise, gains, move),
             Call("downdate", [self.cov.place, cross.place, gains.place, m, n]),
-            Call("mirror", [self.cov.place, n]),
         )
+        self._is_whole = False
         return Fusion(planner.read(WORK, range(move.start, move.start + n)), innovations, spreads, sharpness)
 
     def _spread(self, cloud: Cloud, result: Rows, start: Rows | None) -> tuple[Rows, Rows, Vector]:

@@ -62,7 +62,9 @@ def derive(formulas: Formulas, shape: Shape) -> Derivation:
         for sensor in shape.sensors:
             layout.update(sensor)
         layout.finish()
-        facts: dict[str, Any] = {"plan": msgspec.to_builtins(layout.planner.finish(layout.conditioning_at))}
+        facts: dict[str, Any] = {
+            "plan": msgspec.to_builtins(layout.planner.finish(layout.model.n, layout.conditioning_at))
+        }
         codes = layout.planner.codes
         if sum(code.operations for name, code in codes.items() if name != "prepare") <= shape.most_operations:
             return Derivation(codes, facts)
@@ -106,6 +108,8 @@ class _Layout:
             bound = mx.dot(step.cov.variances(), [1 / q for q in floors]) if moves else planner.graph.lift(math.inf)
             planner.write(WORK, [self.conditioning_at], [bound])
         self._put_down(step)
+        if self.rows:
+            self.rows.make_whole()
         planner.end_phase(name, bindings)
 
     def update(self, sensor: int) -> None:
@@ -204,8 +208,6 @@ class _Layout:
         self.planner.write(WORK, self.mean_in_work, self._entries(step.mean))
         if isinstance(step.cov, ScalarCovariance):
             self.planner.write(WORK, self.cov_in_work, [step.cov.entries[i][j] for i, j in self.upper])
-        elif self.rows:
-            self.rows.flush()
 
     def _bindings(self, is_update: bool) -> dict[Node, Node]:
         """A new input holds for the update, and for the step before it too if it is held backward. NaN is no input."""
