@@ -103,11 +103,11 @@ INLINE int rt_store(double *cov, const double *rows, int n) {
     return 1;
 }
 
-/* Some tiles of `count` rows of out = start + sign a b, a few rows at a time so that eight sums are in flight. */
+/* Some tiles of `count` rows of out = start + sign a b, a few rows at a time so that many sums are in flight. */
 INLINE void multiply_strip(double *out, const double *start, int sign, const double *a, long a_row, long a_column,
                            const double *b, long stride, int count, int inner, int height, int tiles) {
     LOOP(block, 0, (count + height - 1) / height) {
-        Lanes sum[8][2];
+        Lanes sum[8][3];
         long first = block * height;
         UNROLLED(i, 0, height) UNROLLED(t, 0, tiles)
             sum[i][t] = start ? AT(start + (first + i) * stride + t * LANES) : (Lanes){0};
@@ -119,16 +119,23 @@ INLINE void multiply_strip(double *out, const double *start, int sign, const dou
     }
 }
 
+/* As many rows as the registers hold sums for, or fewer if that leaves none over. */
+INLINE int height_for(int count, int tiles) {
+    int most = LANES == 8 || tiles == 1 ? 8 : 4;
+    return count < most ? count : most == 8 && count % 8 && count % 6 == 0 ? 6 : most;
+}
+
+/* Wide strips load less for each product. Narrow ones follow the diagonal more closely. */
 INLINE void multiply_any(double *out, const double *start, int sign, const double *a, long a_row, long a_column,
                          const double *b, int count, int inner, int width, int upper) {
-    int odd = TILES(width) % 2, reach = upper && LANES < count ? LANES : count;
+    int tiles = upper || TILES(width) == 4 ? 2 : 3, odd = TILES(width) % tiles;
+    int reach = upper && LANES < count ? LANES : count;
     if (odd)
-        multiply_strip(out, start, sign, a, a_row, a_column, b, STRIDE(width), reach, inner,
-                       reach < 8 ? reach : reach % 8 && reach % 6 == 0 ? 6 : 8, 1);
-    LOOP(pair, 0, TILES(width) / 2) {
-        long at = (odd + 2 * pair) * LANES;
+        multiply_strip(out, start, sign, a, a_row, a_column, b, STRIDE(width), reach, inner, height_for(reach, odd), odd);
+    LOOP(strip, 0, TILES(width) / tiles) {
+        long at = (odd + tiles * strip) * LANES, end = at + tiles * LANES;
         multiply_strip(out + at, start ? start + at : 0, sign, a, a_row, a_column, b + at, STRIDE(width),
-                       upper && at + 2 * LANES < count ? at + 2 * LANES : count, inner, count < 4 ? count : 4, 2);
+                       upper && end < count ? end : count, inner, height_for(count, tiles), tiles);
     }
 }
 
