@@ -59,7 +59,7 @@ cdef inline void connect(Route* route, const Observation* obs, double gate) noex
 
 
 cdef inline void aim(Route* route, double* state, double* held) noexcept nogil:
-    route.arrays[STATE_ARRAY], route.arrays[HELD_ARRAY], route.arrays[INPUT_ARRAY] = state, held, held
+    route.arrays[STATE_ARRAY], route.arrays[HELD_ARRAY] = state, held
 
 
 cdef inline void set_times(double* scalars, double then, double span, double now) noexcept nogil:
@@ -68,8 +68,7 @@ cdef inline void set_times(double* scalars, double then, double span, double now
 
 cdef inline bint follow(Route* route, const double* inputs, double then, double span, double now) noexcept nogil:
     """Whether the route has taken the step."""
-    if inputs != NULL:
-        route.arrays[INPUT_ARRAY] = <double*>inputs
+    route.arrays[INPUT_ARRAY] = <double*>inputs if inputs != NULL else route.arrays[HELD_ARRAY]
     set_times(route.scalars, then, span, now)
     return route.step(route)
 

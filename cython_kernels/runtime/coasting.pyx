@@ -132,8 +132,7 @@ cdef inline Py_ssize_t step_each(
     cdef const double* state = stepper.kernel.state
     cdef Py_ssize_t width = lane.sensor.size, input_count = stepper.system.input_count, k = 0
     route.arrays[SCALAR_ARRAY], route.arrays[READING_ARRAY] = stretch.scalars, <double*>stretch.readings
-    if u != NULL:
-        route.arrays[INPUT_ARRAY] = <double*>u
+    route.arrays[INPUT_ARRAY] = <double*>u if u != NULL else stepper.held_inputs()
     while k < stretch.count and likely(route.step(route)):
         write_plainly(state, n, stretch.means + k * n, stretch.covs + k * n * n)
         if u != NULL:

@@ -2,6 +2,7 @@ cimport cython
 
 from ..core.reading cimport Reading
 from ..numerics.memory cimport Arena
+from .kernel_step cimport Lane
 from .row_arrays cimport Rows
 from .stepper cimport Stepper
 from .streams cimport Streams
@@ -15,6 +16,7 @@ cdef class RowFeeder:
     cdef bint single            # a row is a reading of the one sensor, even if it is empty
     cdef int status             # of the latest row
     cdef double* own_given      # one sensor's given values
+    cdef Lane* lanes            # during `glide`; by sensor, from NO_SENSOR on
     cdef Arena arena
 
     # Both return the status of the last row.
@@ -30,6 +32,8 @@ cdef class RowFeeder:
     cdef inline Py_ssize_t glide_over(
         self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, int shape
     ) noexcept nogil
-    cdef int take_row(self, const Rows* rows, Py_ssize_t row, const double* u, double then, double dt) noexcept nogil
+    cdef inline int take_row(
+        self, const Rows* rows, Py_ssize_t row, const double* z, const double* u, double then, double dt
+    ) noexcept nogil
     cdef int hand_over(self, const Rows* rows, Py_ssize_t row, int index, double then, double dt) noexcept nogil
     cdef inline void write_estimate(self, const Rows* rows, Py_ssize_t row) noexcept nogil

@@ -26,6 +26,7 @@ cdef class RowFeeder:
     def __init__(self, Streams streams not None):
         self.streams, self.stepper, self.arena = streams, streams.stepper, Arena()
         self.own_given = self.arena.doubles(self.stepper.sensors.given_width)
+        self.lanes = <Lane*>self.arena.take((1 + self.stepper.sensors.count) * sizeof(Lane)) + 1
 
     cdef int feed(self, const Reading* row) noexcept nogil:
         return self.submit_each(row, NULL)
@@ -67,9 +68,11 @@ cdef class RowFeeder:
             return start
         if self.stepper.kernel is not self.stepper.own_kernel or self.stepper.awaits_start():
             return start
-        if self.stepper.sensors.count > 1 or not self.stepper.view.plain:
-            return self.glide_over(rows, start, stop, ANY_ROWS)
-        if rows.innovations != NULL or rows.outputs != NULL or rows.modes != NULL:
+        cdef Py_ssize_t index
+        for index in range(NO_SENSOR, self.stepper.sensors.count):
+            self.lanes[index] = self.stepper.lane_of(index)
+        cdef bint has_more = rows.innovations != NULL or rows.outputs != NULL or rows.modes != NULL
+        if has_more or self.stepper.sensors.count > 1 or not self.stepper.view.plain:
             return self.glide_over(rows, start, stop, ANY_ROWS)
         cdef int columns = self.stepper.sensors.width + self.stepper.sensors.given_width
         if self.stepper.kernel.n == columns == 1 and self.stepper.period == 0 and rows.u == NULL:
@@ -80,7 +83,7 @@ cdef class RowFeeder:
         self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, int shape
     ) noexcept nogil:
         """With the shape as a constant, the compiler drops what would outweigh the smallest filters."""
-        cdef Lane lane = self.stepper.lane_of(0)
+        cdef Lane lane = self.lanes[0]
         cdef Track* track = lane.track
         cdef const double* state = self.stepper.kernel.state
         cdef const double* u = NULL
@@ -111,7 +114,7 @@ cdef class RowFeeder:
                 lane.watch.heard = lapse.elapsed
                 status = self.stepper.advance(lane, u, then, lapse.dt, OK)
             else:
-                status = self.take_row(rows, row, u, then, lapse.dt)
+                status = self.take_row(rows, row, rows.z + row * stride, u, then, lapse.dt)
             rows.status[row] = status & PUBLIC_BITS
             if shape == ANY_ROWS:
                 self.write_estimate(rows, row)
@@ -125,31 +128,33 @@ cdef class RowFeeder:
         self.status = status
         return row
 
-    cdef int take_row(self, const Rows* rows, Py_ssize_t row, const double* u, double then, double dt) noexcept nogil:
+    cdef inline int take_row(
+        self, const Rows* rows, Py_ssize_t row, const double* z, const double* u, double then, double dt
+    ) noexcept nogil:
         """As `submit_each`, for a row whose time has been kept."""
-        cdef Py_ssize_t width = self.stepper.sensors.width, index
-        cdef const double* z = rows.z + row * (width + self.stepper.sensors.given_width)
         cdef int status = OK, latest
+        cdef Py_ssize_t index
         for index in range(self.stepper.sensors.count):
-            sensor = &self.stepper.sensors.table[index]
+            lane = &self.lanes[index]
+            sensor = lane.sensor
             fused = sensor.tally.fused
-            if observe_usual(sensor, z + sensor.first, sensor.size) and not status & RESET:
-                self.stepper.watches()[index].heard = self.stepper.track.elapsed
-                latest = self.stepper.advance(self.stepper.lane_of(index), u, then, dt, OK)
+            if likely(observe_usual(sensor, z + sensor.first, sensor.size) and not status & RESET):
+                lane.watch.heard = lane.track.elapsed
+                latest = self.stepper.advance(lane[0], u, then, dt, OK)
             elif is_empty(sensor, z + sensor.first):
                 continue
             else:
                 latest = self.hand_over(rows, row, index, then, dt)
-            if rows.innovations != NULL and has_innovations(sensor, fused, latest):
-                write_innovations(sensor, rows.innovations + row * width)
+            if unlikely(rows.innovations != NULL) and has_innovations(sensor, fused, latest):
+                write_innovations(sensor, rows.innovations + row * self.stepper.sensors.width)
             # The row's inputs are held from here on.
-            status, then, dt, u = merged(status, latest, OK), self.stepper.track.elapsed, 0, NULL
+            status, then, dt, u = merged(status, latest, OK), lane.track.elapsed, 0, NULL
         if dt == 0:
             return status
         if self.single:
             self.stepper.watches().heard = self.stepper.track.elapsed
             self.stepper.sensors.table.tally.empty += 1
-        return self.stepper.advance(self.stepper.lane_of(NO_SENSOR), u, then, dt, OK)
+        return self.stepper.advance(self.lanes[<Py_ssize_t>NO_SENSOR], u, then, dt, OK)
 
     cdef int hand_over(self, const Rows* rows, Py_ssize_t row, int index, double then, double dt) noexcept nogil:
         """Gives the stepper one sensor's part of a row whose time has been kept."""

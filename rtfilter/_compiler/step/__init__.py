@@ -25,8 +25,8 @@ class _Generated:
 
     @functools.cached_property
     def addresses(self) -> dict[int, int]:
-        # Only at -O2 do the sums of a matrix product stay in registers.
-        level = "-O2" if uses_rows(self.plan) else "-O1"
+        # Only at -O2 do a matrix product's sums stay in registers. Straight-line code is as fast as it is short.
+        level = "-O2" if uses_rows(self.plan) else "-Os"
         library = native.library(translation_unit(self.plan, self.derivation.codes), (level, *_FLAGS))
         return {sensor: native.address(library, name) for sensor, name in entries(self.plan).items()}
 

@@ -87,9 +87,20 @@ class ScalarCovariance:
         self.entries = mx.symmetric(len(transition), lambda i, j: upper[i, j])
 
     def fuse(self, slopes: Matrix, misses: Vector, noises: Vector) -> Fusion:
-        cross = mx.product(slopes, self.entries)
-        joint = mx.symmetric(len(slopes), lambda i, j: mx.dot(cross[i], slopes[j], noises[i] if i == j else 0))
-        return self._condition(cross, joint, misses, noises)
+        """A component at a time, which takes the fewest operations and registers."""
+        graph = self.limits.graph
+        move, innovations, spreads, sharpness = [graph.zero] * len(self.entries), [], [], graph.one
+        for index, (slope, miss, noise) in enumerate(zip(slopes, misses, noises, strict=True)):
+            cross = mx.times(self.entries, slope)
+            innovation, spread = mx.dot([-x for x in move], slope, miss), mx.dot(cross, slope, noise)
+            widened = spread + self.widen(index, innovation, spread) if self.widen else spread
+            sharpness = sharpness * limit_sharpness(self.limits, [spread], [widened], [noise])
+            gain = [entry * (1 / widened) for entry in cross]
+            self._downdate([cross], [gain])
+            move = [x + weight * innovation for x, weight in zip(move, gain, strict=True)]
+            innovations.append(innovation)
+            spreads.append(widened)
+        return Fusion(move, innovations, spreads, sharpness)
 
     def transform_cloud(self, cloud: Cloud) -> Vector:
         _, _, shift, self.entries = self._spread(cloud)
@@ -97,9 +108,14 @@ class ScalarCovariance:
 
     def fuse_cloud(self, cloud: Cloud, misses: Vector, noises: Vector) -> Fusion:
         offsets, deviations, shift, scatter = self._spread(cloud)
-        joint = mx.entrywise(Node.__add__, scatter, mx.diagonal_matrix(noises))
-        misses = [miss - moved for miss, moved in zip(misses, shift, strict=True)]
-        return self._condition(mx.product(deviations, offsets), joint, misses, noises)
+        joint, cross = mx.entrywise(Node.__add__, scatter, mx.diagonal_matrix(noises)), mx.product(deviations, offsets)
+        rows = [[*a, *b, miss - moved] for a, b, miss, moved in zip(joint, cross, misses, shift, strict=True)]
+        upper, ratios = eliminate(rows, self.widen)
+        spreads, innovations = mx.diagonal(upper), [row[-1] for row in upper]
+        sharpness = limit_sharpness(self.limits, mx.diagonal(joint), spreads, noises)
+        crosses, gains = ([row[len(misses) : -1] for row in part] for part in (upper, ratios))
+        self._downdate(crosses, gains)
+        return Fusion(mx.times(mx.transposed(gains), innovations), innovations, spreads, sharpness)
 
     def check(self) -> None:
         self._factor(MARGIN)
@@ -129,15 +145,10 @@ class ScalarCovariance:
         cov = mx.symmetric(count, lambda i, j: mx.dot(rows[i], rows[j], cloud.centre_weight * shift[i] * shift[j]))
         return offsets, rows, shift, cov
 
-    def _condition(self, cross: Matrix, joint: Matrix, misses: Vector, noises: Vector) -> Fusion:
-        count = len(misses)
-        upper, ratios = eliminate([[*a, *b, c] for a, b, c in zip(joint, cross, misses, strict=True)], self.widen)
-        spreads, innovations = mx.diagonal(upper), [row[-1] for row in upper]
-        sharpness = limit_sharpness(self.limits, mx.diagonal(joint), spreads, noises)
-        crosses, gains = (mx.transposed([row[count:-1] for row in rows]) for rows in (upper, ratios))
-        old = self.entries
-        self.entries = mx.symmetric(len(old), lambda i, j: mx.dot([-c for c in crosses[i]], gains[j], old[i][j]))
-        return Fusion(mx.times(gains, innovations), innovations, spreads, sharpness)
+    def _downdate(self, crosses: Matrix, gains: Matrix) -> None:
+        """P becomes P - crosses' gains."""
+        old, lost, gains = self.entries, mx.transposed(mx.scaled(-1, crosses)), mx.transposed(gains)
+        self.entries = mx.symmetric(len(old), lambda i, j: mx.dot(lost[i], gains[j], old[i][j]))
 
 
 def eliminate(rows: Matrix, widen: Widening | None = None) -> tuple[Matrix, Matrix]:

@@ -16,8 +16,8 @@ _CHART_SERIES = (1 / 12, 1 / 720, 1 / 30240, 1 / 1209600, 1 / 47900160, 691 / 13
 
 
 def multiply(p: Vector, q: Vector) -> Vector:
-    across = cross(p[1:], q[1:])
-    return [p[0] * q[0] - dot(p[1:], q[1:]), *(p[0] * q[i] + p[i] * q[0] + across[i - 1] for i in (1, 2, 3))]
+    w, x, y, z = p
+    return [dot(row, q) for row in ([w, -x, -y, -z], [x, w, -z, y], [y, z, w, -x], [z, -y, x, w])]
 
 
 def conjugate(q: Vector) -> Vector:

@@ -28,7 +28,7 @@ void fill_angles(long count, const double *y, const double *x, double *out) {
 @functools.cache
 def compiled():
     callers = "".join(IN_BATCHES.replace("W", str(width)) for width in WIDTHS) + ANGLES
-    return native.library(c_source.functions(WIDTHS) + callers, ("-O1", "-ffp-contract=fast"))
+    return native.library(c_source.functions(WIDTHS) + callers, ("-Os", "-ffp-contract=fast"))
 
 
 @pytest.mark.parametrize("width", WIDTHS)
