@@ -1,12 +1,10 @@
 """The generated step of a Gaussian filter, compiled or interpreted."""
 
 cimport cython
-from cpython.object cimport PyObject
-from libc.math cimport fabs
 from libc.stdint cimport uintptr_t
 from libc.string cimport memcpy
 
-from .program cimport Program
+from .program cimport operate
 from .reading cimport NO_SENSOR
 from .shortcut cimport SCALAR_ARRAY, SPAN_SCALAR, Route, Shortcut
 from .system cimport System
@@ -31,12 +29,13 @@ cdef struct Term:
 
 cdef struct Move:
     # Comes after the first `terms` terms. In a load or a store, `a` is the array and `b` the index.
-    int terms, kind, result, a, b, function
+    int terms, kind, result, a, b
 
 
-# In the order of rtfilter/_compiler/step/interpreter.py.
+# In the order of rtfilter/_compiler/step/interpreter.py. The other kinds are a Program's opcodes.
 cdef enum:
-    LOAD, STORE, REQUIRE, ABSOLUTE, QUOTIENT, AT_MOST, FUNCTION, END
+    LOAD = -5
+    BELOW, AT_MOST, STORE, END
 
 cdef enum:
     PREDICT_PHASE, STAY_PHASE, FINISH_PHASE, FIRST_UPDATE_PHASE
@@ -46,54 +45,44 @@ cdef enum:
 cdef class InterpretedStep(Shortcut):
     cdef Term* terms
     cdef Move* moves
-    cdef int* starts            # of each phase, its first move and its first term
+    cdef int* starts            # of each phase, its first move
     cdef double* registers
-    cdef PyObject** functions
-    cdef list programs
 
-    def __init__(self, System system not None, double longest, assembly):
-        cdef Py_ssize_t i
+    def __init__(self, System system not None, work, double longest, assembly):
         super().__init__(system, (), longest)
         cdef bytes terms = assembly.terms
         self.terms = <Term*>memcpy(self.arena.take(len(terms)), <char*>terms, len(terms))
         self.moves, self.starts = <Move*>self.arena.copy_ints(assembly.moves), self.arena.copy_ints(assembly.starts)
-        self.registers, self.programs = self.arena.copy_doubles(assembly.registers), assembly.functions
-        self.functions = <PyObject**>self.arena.take(len(self.programs) * sizeof(PyObject*))
-        for i in range(len(self.programs)):
-            self.functions[i] = <PyObject*>self.programs[i]
+        self.registers = self.arena.copy_doubles([*work, *assembly.registers[len(work):]])
         for sensor in assembly.sensors:
             self.routes[<int>sensor].step = interpret_step
 
     cdef bint run(self, double** arrays, int phase) noexcept nogil:
-        cdef const Move* move = self.moves + self.starts[2 * phase]
-        cdef const Term* term = self.terms + self.starts[2 * phase + 1]
+        cdef const Move* move = self.moves + self.starts[phase]
+        cdef const Term* term = self.terms + move.terms
         cdef const Term* stop
         cdef double* r = self.registers
-        cdef double operands[2]
+        move += 1
+        while move.kind == LOAD:
+            r[move.result] = arrays[move.a][move.b]
+            move += 1
         while True:
             stop = self.terms + move.terms
             while term < stop:
                 r[term.result] = term.product_sign * r[term.a] * r[term.b] + term.addend_sign * r[term.c]
                 term += 1
-            if move.kind == LOAD:
-                r[move.result] = arrays[move.a][move.b]
-            elif move.kind == STORE:
-                arrays[move.a][move.b] = r[move.result]
-            elif move.kind == REQUIRE:
-                if r[move.result] == 0:
-                    return False
-            elif move.kind == ABSOLUTE:
-                r[move.result] = fabs(r[move.a])
-            elif move.kind == QUOTIENT:
-                r[move.result] = r[move.a] / r[move.b]
-            elif move.kind == AT_MOST:
-                r[move.result] = r[move.a] <= r[move.b]
-            elif move.kind == FUNCTION:
-                operands[0], operands[1] = r[move.a], r[move.b]
-                (<Program>self.functions[move.function]).run(operands, NULL, r + move.result)
-            else:
-                return True
+            if move.kind < 0:
+                break
+            r[move.result] = operate(move.kind, r[move.a], r + move.b)
             move += 1
+        while move.kind == BELOW and r[move.a] < r[move.b]:
+            move += 1
+        while move.kind == AT_MOST and r[move.a] <= r[move.b]:
+            move += 1
+        while move.kind == STORE:
+            arrays[move.a][move.b] = r[move.result]
+            move += 1
+        return move.kind == END
 
     cdef bint run_all(self, Route* route) noexcept nogil:
         cdef int sensor = route - self.routes

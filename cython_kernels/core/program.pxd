@@ -15,6 +15,10 @@ cdef struct Instruction:
     int b
 
 
+# Any operation but a sum, a difference or a product. `b` is the second operand's register, or the start of a table.
+cdef double operate(int opcode, double a, const double* b) noexcept nogil
+
+
 @cython.final
 cdef class Program:
     # Straight-line code, compiled or interpreted. Its outputs must not overlap its arguments.

@@ -112,16 +112,20 @@ cdef void execute(const Instruction* step, const Instruction* end, double* regis
             a += registers[step.b]
         elif step.opcode == SUBTRACT:
             a -= registers[step.b]
-        elif step.opcode == SIN:
-            a = math.sin(a)
-        elif step.opcode == COS:
-            a = math.cos(a)
-        elif step.opcode < SEGMENT:
-            a = apply(step.opcode, a, registers[step.b])
         else:
-            a = look_up(step.opcode, a, registers + step.b)
+            a = operate(step.opcode, a, registers + step.b)
         registers[step.result] = a
         step += 1
+
+
+cdef double operate(int opcode, double a, const double* b) noexcept nogil:
+    if opcode == DIVIDE:
+        return a / b[0]
+    if opcode == SIN:
+        return math.sin(a)
+    if opcode == COS:
+        return math.cos(a)
+    return apply(opcode, a, b[0]) if opcode < SEGMENT else look_up(opcode, a, b)
 
 
 cdef void apply_to_lanes(
@@ -163,9 +167,7 @@ cdef inline double look_up(int opcode, double a, const double* table) noexcept n
 
 cdef double apply(int opcode, double a, double b) noexcept nogil:
     """The rarer operations. The callers do the others themselves, which saves a call."""
-    if opcode == DIVIDE:
-        return a / b
-    elif opcode == NEGATE:
+    if opcode == NEGATE:
         return -a
     elif opcode == POWER:
         return math.pow(a, b)

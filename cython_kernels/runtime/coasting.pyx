@@ -20,7 +20,7 @@ from ..core.shortcut cimport (
     set_times,
 )
 from .kernel_step cimport Lane, count_fused, hold_inputs, weigh_in
-from .row_arrays cimport Rows, prefetch_values, write_plainly
+from .row_arrays cimport Rows, prefetch_values, prepare_to_write, write_plainly
 from .sensors cimport Sensor
 from .stepper cimport Stepper
 from .streams cimport is_usual_gap
@@ -134,6 +134,7 @@ cdef inline Py_ssize_t step_each(
     route.arrays[SCALAR_ARRAY], route.arrays[READING_ARRAY] = stretch.scalars, <double*>stretch.readings
     route.arrays[INPUT_ARRAY] = <double*>u if u != NULL else stepper.held_inputs()
     while k < stretch.count and likely(route.step(route)):
+        prepare_to_write(stretch.means + k * n, stretch.covs + k * n * n, n)
         write_plainly(state, n, stretch.means + k * n, stretch.covs + k * n * n)
         if u != NULL:
             hold_inputs(stepper.held_inputs(), route.arrays[INPUT_ARRAY], input_count)

@@ -47,6 +47,5 @@ cdef inline void write_plainly(const double* state, Py_ssize_t n, double* mean, 
     if n == 1:
         mean[0], cov[0] = state[0], state[1]
     else:
-        prepare_to_write(mean, cov, n)
         memcpy(mean, state, n * sizeof(double))
         memcpy(cov, state + n, n * n * sizeof(double))

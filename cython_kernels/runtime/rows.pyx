@@ -195,8 +195,8 @@ cdef class RowFeeder:
     cdef inline void write_estimate(self, const Rows* rows, Py_ssize_t row) noexcept nogil:
         cdef const double* state = self.stepper.kernel.state
         cdef Py_ssize_t n = self.stepper.kernel.n, count
+        prepare_to_write(rows.mean + row * self.stepper.mean_size, rows.cov + row * n * n, n)
         if not self.stepper.view.plain:
-            prepare_to_write(rows.mean + row * self.stepper.mean_size, rows.cov + row * n * n, n)
             self.stepper.view.write_mean(state, rows.mean + row * self.stepper.mean_size)
             self.stepper.view.write_cov(state, rows.cov + row * n * n)
         else:

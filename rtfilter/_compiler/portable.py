@@ -5,7 +5,7 @@ from itertools import accumulate
 from .._derive.code import OPERATIONS, SOURCES, Code
 from .._native.core import Program
 
-_OPCODES = {name: opcode for opcode, name in enumerate(OPERATIONS)}
+OPCODES = {name: opcode for opcode, name in enumerate(OPERATIONS)}
 
 
 def load(codes: dict[str, Code]) -> dict[str, Program]:
@@ -36,7 +36,7 @@ def _assemble(code: Code) -> Program:
                 free.append(total)
                 total += 1
             registers.append(free.pop())
-            instructions += [_OPCODES[name], registers[i], registers[a], registers[b]]
+            instructions += [OPCODES[name], registers[i], registers[a], registers[b]]
             free += [registers[v] for v in {a, b} if last_use[v] == i and registers[v] >= first_temporary]
     # The tables begin where the registers end, which is known only now.
     instructions = [total + ~field if field < 0 else field for field in instructions]

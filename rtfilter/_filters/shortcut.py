@@ -17,6 +17,9 @@ from .setup import Setup
 _MOST_STATES = 64
 _MOST_OPERATIONS = 12_000
 """Scalar operations. The compiler takes about half a millisecond for each."""
+_MOST_INTERPRETED_STATES = 4
+_KERNEL_COST, _KERNEL_COST_WITH_POINTS = 120, 300
+"""What the general kernel spends on a small model beside its formulas, in interpreted operations."""
 
 
 def find_shortcut(setup: Setup, options: Any, kernel: Kernel) -> tuple[Shortcut | None, str]:
@@ -44,6 +47,7 @@ def _shape(setup: Setup, options: Any, kernel: Kernel) -> Shape:
         for index, (sensor, is_linear) in enumerate(zip(config.sensors, setup.facts["linear_sensors"], strict=True))
         if np.count_nonzero(sensor.cov) == len(sensor.measures) and (is_linear or not iterates)
     )
+    is_contested = not (is_native or _must_integrate(setup))
     obstacles = {
         "filter.square_root is set": options.square_root,
         "the filter has modes": config.modes,
@@ -51,14 +55,14 @@ def _shape(setup: Setup, options: Any, kernel: Kernel) -> Shape:
         "the model is too large to gain from it": n > _MOST_STATES
         or setup.system.programs["linearised"].operations > _MOST_OPERATIONS,
         "each sensor has correlated noise or needs iterations": not sensors,
-        "it would gain nothing without a compiler": not is_native and not _gains_when_interpreted(setup),
+        "it would gain nothing without a compiler": is_contested and n > _MOST_INTERPRETED_STATES,
     }
     for obstacle, is_there in obstacles.items():
         if is_there:
             raise UnsuitedError(obstacle)
     return Shape(
         may_use_rows=is_native,
-        most_operations=_MOST_OPERATIONS,
+        most_operations=_break_even(setup, rule is not None) if is_contested else _MOST_OPERATIONS,
         rule=rule,
         sensors=sensors,
         tails=tuple(Tails(sensor.dof, sensor.side) if sensor.dof else None for sensor in config.sensors),
@@ -82,11 +86,16 @@ def _noise_powers(variances: Array) -> tuple[int, ...]:
     return tuple(int(power) if np.abs(powers).sum() > 100 else 0 for power in powers)
 
 
-def _gains_when_interpreted(setup: Setup) -> bool:
-    """The general kernel's compiled matrix code beats the interpreter, unless it also has to integrate."""
+def _must_integrate(setup: Setup) -> bool:
     system = setup.system
     is_exact = system.linear_motion and system.additive and not system.time_varying
     return not (system.period or is_exact)
+
+
+def _break_even(setup: Setup, has_points: bool) -> int:
+    """The size of step beyond which the general kernel's compiled matrix code beats the interpreter."""
+    formulas = sum(program.operations for name, program in setup.system.programs.items() if "linearised" in name)
+    return formulas + (_KERNEL_COST_WITH_POINTS if has_points else _KERNEL_COST)
 
 
 def _rule(setup: Setup, options: Any) -> tuple[float, float] | None:

@@ -30,6 +30,10 @@ class _Generated:
         library = native.library(translation_unit(self.plan, self.derivation.codes), (level, *_FLAGS))
         return {sensor: native.address(library, name) for sensor, name in entries(self.plan).items()}
 
+    @functools.cached_property
+    def assembly(self) -> Assembly:
+        return Assembly(self.plan, self.derivation.codes)
+
     def work(self, system: System) -> Array:
         work, prepare = np.zeros(self.plan.work_size), portable.load({"": self.derivation.codes["prepare"]})[""]
         work[self.plan.prepared] = system.evaluate(prepare, np.empty(0))
@@ -49,7 +53,4 @@ def load(derivation: Derivation, system: System, longest: float, is_native: bool
     generated = _generated[id(derivation)]
     if is_native:
         return CompiledStep(system, generated.work(system), longest, generated.addresses)
-    # The programs of its functions have registers of their own, so filters cannot share an assembly.
-    assembly = Assembly(generated.plan, derivation.codes, system.sensor_count)
-    assembly.registers[: generated.plan.work_size] = generated.work(system).tolist()
-    return InterpretedStep(system, longest, assembly)
+    return InterpretedStep(system, generated.work(system), longest, generated.assembly)

@@ -74,8 +74,7 @@ def uses_rows(plan: Plan) -> bool:
 
 def entries(plan: Plan) -> dict[int, str]:
     """The function for each sensor that has one, and for -1."""
-    sensors = [int(name.removeprefix("update_")) for name in plan.phases if name.startswith("update_")]
-    return {-1: "step_alone"} | {sensor: f"step_{sensor}" for sensor in sensors}
+    return {-1: "step_alone"} | {sensor: f"step_{sensor}" for sensor in plan.sensors}
 
 
 def _statement(statement: Statement) -> str:

@@ -70,6 +70,11 @@ class Plan(msgspec.Struct):
     conditioning_at: int | None
     """A place in WORK with a bound on 1 over the correlations' least eigenvalue. A low one can spare `inspect`."""
 
+    @property
+    def sensors(self) -> list[int]:
+        """Those that have an update."""
+        return [int(name.removeprefix("update_")) for name in self.phases if name.startswith("update_")]
+
 
 class _Segment(NamedTuple):
     stores: list[tuple[Place, Node]]
