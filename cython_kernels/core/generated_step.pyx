@@ -22,9 +22,9 @@ cdef class CompiledStep(Shortcut):
 
 
 cdef struct Term:
-    # result = product_sign a b + addend_sign c, in registers. Most of a step is this, so it needs no dispatch.
+    # result = sign a b + c, in registers. Most of a step is this, so it needs no dispatch.
     int result, a, b, c
-    double product_sign, addend_sign
+    double sign
 
 
 cdef struct Move:
@@ -57,42 +57,44 @@ cdef class InterpretedStep(Shortcut):
         for sensor in assembly.sensors:
             self.routes[<int>sensor].step = interpret_step
 
-    cdef bint run(self, double** arrays, int phase) noexcept nogil:
-        cdef const Move* move = self.moves + self.starts[phase]
-        cdef const Term* term = self.terms + move.terms
-        cdef const Term* stop
-        cdef double* r = self.registers
-        move += 1
-        while move.kind == LOAD:
-            r[move.result] = arrays[move.a][move.b]
-            move += 1
-        while True:
-            stop = self.terms + move.terms
-            while term < stop:
-                r[term.result] = term.product_sign * r[term.a] * r[term.b] + term.addend_sign * r[term.c]
-                term += 1
-            if move.kind < 0:
-                break
-            r[move.result] = operate(move.kind, r[move.a], r + move.b)
-            move += 1
-        while move.kind == BELOW and r[move.a] < r[move.b]:
-            move += 1
-        while move.kind == AT_MOST and r[move.a] <= r[move.b]:
-            move += 1
-        while move.kind == STORE:
-            arrays[move.a][move.b] = r[move.result]
-            move += 1
-        return move.kind == END
-
-    cdef bint run_all(self, Route* route) noexcept nogil:
-        cdef int sensor = route - self.routes
+    cdef bint take(self, Route* route) noexcept nogil:
         cdef double** arrays = route.arrays
-        return (
-            self.run(arrays, PREDICT_PHASE if arrays[SCALAR_ARRAY][SPAN_SCALAR] > 0 else STAY_PHASE)
-            and (sensor == NO_SENSOR or self.run(arrays, FIRST_UPDATE_PHASE + sensor))
-            and self.run(arrays, FINISH_PHASE)
-        )
+        cdef int sensor = route - self.routes
+        cdef int update = FINISH_PHASE if sensor == NO_SENSOR else FIRST_UPDATE_PHASE + sensor
+        cdef int phase = PREDICT_PHASE if arrays[SCALAR_ARRAY][SPAN_SCALAR] > 0 else STAY_PHASE
+        while run_phase(self.moves + self.starts[phase], self.terms, self.registers, arrays):
+            if phase == FINISH_PHASE:
+                return True
+            phase = FINISH_PHASE if phase == update else update
+        return False
+
+
+cdef inline bint run_phase(const Move* move, const Term* terms, double* r, double** arrays) noexcept nogil:
+    """Whether its requirements hold. The first move only tells where its terms begin."""
+    cdef const Term* term = terms + move.terms
+    cdef const Term* stop
+    move += 1
+    while move.kind == LOAD:
+        r[move.result] = arrays[move.a][move.b]
+        move += 1
+    while True:
+        stop = terms + move.terms
+        while term != stop:
+            r[term.result] = term.sign * r[term.a] * r[term.b] + r[term.c]
+            term += 1
+        if move.kind < 0:
+            break
+        r[move.result] = operate(move.kind, r[move.a], r + move.b)
+        move += 1
+    while move.kind == BELOW and r[move.a] < r[move.b]:
+        move += 1
+    while move.kind == AT_MOST and r[move.a] <= r[move.b]:
+        move += 1
+    while move.kind == STORE:
+        arrays[move.a][move.b] = r[move.result]
+        move += 1
+    return move.kind == END
 
 
 cdef int interpret_step(Route* route) noexcept nogil:
-    return (<InterpretedStep>route.owner).run_all(route)
+    return (<InterpretedStep>route.owner).take(route)

@@ -37,6 +37,7 @@ cdef struct Route:
     # NULL, or the same steps to the bit, without their innovations. Returns how many it took before it declined one.
     Py_ssize_t (*steps)(Route* route, const Stretch* stretch) noexcept nogil
     double scalars[SCALAR_COUNT]    # what SCALAR_ARRAY points at, except during a stretch
+    const Observation* obs      # of the reading, but for its values
     double weight       # the volume of the reading as given, over that of the sample
     int64_t taken
     void* owner
@@ -55,7 +56,7 @@ cdef class Shortcut:
 cdef inline void connect(Route* route, const Observation* obs, double gate) noexcept nogil:
     route.arrays[READING_ARRAY], route.arrays[NOISE_ARRAY] = obs.z, obs.variance
     route.arrays[INNOVATION_ARRAY], route.arrays[SPREAD_ARRAY] = obs.innovation, obs.spread
-    route.scalars[GATE_SCALAR] = gate
+    route.scalars[GATE_SCALAR], route.obs = gate, obs
 
 
 cdef inline void aim(Route* route, double* state, double* held) noexcept nogil:

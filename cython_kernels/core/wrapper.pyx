@@ -15,6 +15,9 @@ cdef class Wrapper(Kernel):
     def higher_powers(self):
         return self.inner.higher_powers()
 
+    cdef bint stands_aside(self, const Observation* obs, double dt) noexcept nogil:
+        return False
+
     cdef int predict(self, double t, double dt) noexcept nogil:
         self.inner.state = self.state
         return self.inner.predict(t, dt)

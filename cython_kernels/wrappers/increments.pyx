@@ -15,6 +15,7 @@ from .path_integral cimport Integral, PathIntegrals
 from .sensor_wrapper cimport SensorWrapper
 
 cdef double JITTER = 0.1    # the share by which an interval may differ from the time that has passed
+cdef double LONGEST_STEP = 1.5  # in intervals; the moments before a longer one say little of the interval
 
 
 @cython.final
@@ -60,6 +61,16 @@ cdef class MovingIncrements(SensorWrapper):
     cdef inline double* uncovered(self) noexcept nogil:
         return self.state + self.state_size - 1
 
+    cdef bint stands_aside(self, const Observation* obs, double dt) noexcept nogil:
+        """If no integral is under way, and `update` would take the reading as a sample."""
+        cdef int k
+        if self.uncovered()[0] != 0 or obs.count < self.path.width or not 0 < dt <= LONGEST_STEP * obs.interval:
+            return False
+        for k in range(self.path.width):
+            if is_under_way(self.path.at(self.integrals(), k)):
+                return False
+        return not self.state_moves(obs, self.state)
+
     cdef int predict(self, double t, double dt) noexcept nogil:
         cdef int status = OK, sensor
         if self.uncovered()[0] != 0:
@@ -83,7 +94,7 @@ cdef class MovingIncrements(SensorWrapper):
             self.centred_on_path = True
         if obs.interval == 0:
             return self.inner.update(obs)
-        if dt == 0 or dt > 1.5 * obs.interval:
+        if dt == 0 or dt > LONGEST_STEP * obs.interval:
             status = self.settle()
             if not self.state_moves(obs, self.state):
                 return status | self.take_as_sample(obs)
@@ -133,7 +144,7 @@ cdef class MovingIncrements(SensorWrapper):
         cdef int k
         for k in range(self.path.counts[sensor] if obs == NULL else obs.count):
             integral = self.path.at(self.integrals(), self.path.first[sensor] + (k if obs == NULL else obs.index[k]))
-            if integral.span != 0 or integral.mean != 0:
+            if is_under_way(integral):
                 memset(integral, 0, sizeof(Integral) + self.n * sizeof(double))
 
     cdef inline int take_as_sample(self, Observation* obs) noexcept nogil:
@@ -248,3 +259,7 @@ cdef class MovingIncrements(SensorWrapper):
         )
         self.inner.restart()
         return OK
+
+
+cdef inline bint is_under_way(const Integral* integral) noexcept nogil:
+    return integral.span != 0 or integral.mean != 0

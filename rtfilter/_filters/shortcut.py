@@ -9,7 +9,8 @@ from .._compiler import derive, native, step
 from .._derive.step.limits import UnsuitedError
 from .._derive.step.tails import Tails
 from .._derive.step.whole import Shape
-from .._native.core import Kernel, Shortcut
+from .._native.core import GuardedStep, Kernel, Shortcut
+from .._native.wrappers import MovingIncrements
 from .._types import Array
 from . import GAUSSIAN_KINDS
 from .setup import Setup
@@ -24,6 +25,15 @@ _KERNEL_COST, _KERNEL_COST_WITH_POINTS = 120, 300
 
 def find_shortcut(setup: Setup, options: Any, kernel: Kernel) -> tuple[Shortcut | None, str]:
     """Also says which step a Gaussian filter got, and why."""
+    if isinstance(kernel, MovingIncrements) and len(setup.config.sensors) == 1:
+        shortcut, step = _find_unguarded(setup, options, kernel.innermost())
+        return shortcut and GuardedStep(kernel, shortcut), step
+    if setup.kind in GAUSSIAN_KINDS and any(sensor.kind != "sample" for sensor in setup.config.sensors):
+        return None, "general, since it reads increments beside another sensor or feature"
+    return _find_unguarded(setup, options, kernel)
+
+
+def _find_unguarded(setup: Setup, options: Any, kernel: Kernel) -> tuple[Shortcut | None, str]:
     if setup.kind not in GAUSSIAN_KINDS:
         own = getattr(kernel, "shortcut", None)
         return own(setup.config.sensors) if own else None, ""
@@ -51,7 +61,6 @@ def _shape(setup: Setup, options: Any, kernel: Kernel) -> Shape:
     obstacles = {
         "filter.square_root is set": options.square_root,
         "the filter has modes": config.modes,
-        "a sensor reads increments": any(sensor.kind != "sample" for sensor in config.sensors),
         "the model is too large to gain from it": n > _MOST_STATES
         or setup.system.programs["linearised"].operations > _MOST_OPERATIONS,
         "each sensor has correlated noise or needs iterations": not sensors,

@@ -68,6 +68,9 @@ class System:
 class Shortcut:
     taken: int
 
+class GuardedStep(Shortcut):
+    def __init__(self, wrapper: Kernel, inner: Shortcut) -> None: ...
+
 class CompiledStep(Shortcut):
     def __init__(self, system: System, work: Array, longest: float, addresses: dict[int, int]) -> None: ...
 

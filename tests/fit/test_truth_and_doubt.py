@@ -100,7 +100,7 @@ def test_a_std_formula_is_fitted_without_deriving_again(std, parameters, monkeyp
     (factor,) = found.estimates
     assert factor.value == pytest.approx(3 * np.mean(NOISE[:, 0] ** 2) ** 0.5, rel=1e-3)
     assert found.tables["sensors"]["s"]["std"] == std.replace("0.7", str(factor.value))
-    assert len(calls) <= 2
+    assert len(calls) <= 4  # the formulas and the step, as typed and with the factor set free
 
 
 def test_heavy_tails_give_students_scale():

@@ -14,7 +14,7 @@ from ..portable import OPCODES
 # The other kinds of move are the opcodes of formulas.
 _LOAD, _BELOW, _AT_MOST, _STORE, _END = range(-5, 0)
 _REQUIREMENTS = {"less": _BELOW, "less_equal": _AT_MOST}
-_TERM = struct.Struct("4i2d")
+_TERM = struct.Struct("4id")
 
 _Move = tuple[int, int, int, int]
 """Its kind, its result and two operands. In a load or a store these are the register, the array and the index."""
@@ -41,7 +41,6 @@ class Assembly:
                 assert isinstance(statement, Compute)
                 for move in self._assemble(statement, codes[statement.code]):
                     (loads if move[0] == _LOAD else ending).append(move)
-            # The first entry only tells where the phase's terms begin.
             self.moves[start:start] = [(term_count, *move) for move in [(_END, 0, 0, 0), *loads]]
             self.moves += [(len(self._terms), *move) for move in [*sorted(ending), (_END, 0, 0, 0)]]
         self.terms = b"".join(self._terms)
@@ -50,11 +49,11 @@ class Assembly:
         """Returns the moves that belong at the phase's ends."""
         steps, moves = code.steps, []
         uses = Counter([*code.outputs, *(value for name, *pair in steps if name not in SOURCES for value in pair)])
-        # A product that only one sum needs is worked out there, and so is a comparison that is only required.
+        # A product that is only added or taken away once is worked out there, and so is a comparison that is only required.
         absorbed = {
             value: operand
             for value, (name, *pair) in enumerate(steps)
-            for operand in (pair if name in ("add", "subtract") else ())
+            for operand in {"add": pair, "subtract": pair[1:]}.get(name, ())
             if steps[operand][0] == "multiply" and uses[operand] == 1
         }
         writes = list(zip(compute.writes, code.outputs, strict=True))
@@ -94,10 +93,9 @@ class Assembly:
         elif name == "negate":
             self._term(at[value], self._one, at[a], self._zero, -1)
         elif name in ("add", "subtract"):
-            sign, main = -1 if name == "subtract" else 1, a if product is None else product
-            factors = [self._one, at[a]] if product is None else [at[factor] for factor in steps[product][1:]]
-            other, signs = (b, (1, sign)) if main == a else (a, (sign, 1))
-            self._term(at[value], factors[0], factors[1], at[other], *signs)
+            sign, main = -1 if name == "subtract" else 1, b if product is None else product
+            factors = [self._one, at[b]] if product is None else [at[factor] for factor in steps[product][1:]]
+            self._term(at[value], factors[0], factors[1], at[a if main == b else b], sign)
         else:
             self.moves.append((len(self._terms), OPCODES[name], at[value], at[a], at[b]))
 
@@ -105,8 +103,8 @@ class Assembly:
         if target != source:
             self._term(target, self._one, source, self._zero)
 
-    def _term(self, result: int, a: int, b: int, c: int, product_sign: int = 1, addend_sign: int = 1) -> None:
-        self._terms.append(_TERM.pack(result, a, b, c, product_sign, addend_sign))
+    def _term(self, result: int, a: int, b: int, c: int, sign: int = 1) -> None:
+        self._terms.append(_TERM.pack(result, a, b, c, sign))
 
 
 def _homes(compute: Compute, code: Code, absorbed: dict[int, int], tests: set[int]) -> dict[int, int]:

@@ -1,0 +1,50 @@
+"""The shortcut of the kernel inside a wrapper, for the steps to which the wrapper would add nothing."""
+
+cimport cython
+from libc.math cimport isnan
+from libc.string cimport memcpy
+
+from .shortcut cimport (
+    HELD_ARRAY,
+    INPUT_ARRAY,
+    NOW_SCALAR,
+    SCALAR_ARRAY,
+    SPAN_SCALAR,
+    WORK_ARRAY,
+    Route,
+    Shortcut,
+)
+from .wrapper cimport Wrapper
+
+
+@cython.final
+cdef class GuardedStep(Shortcut):
+    cdef Wrapper wrapper
+    cdef Shortcut inner
+
+    def __init__(self, Wrapper wrapper not None, Shortcut inner not None):
+        """It serves the first sensor only."""
+        super().__init__(wrapper.system, (), inner.longest)
+        self.wrapper, self.inner = wrapper, inner
+        self.routes.arrays[WORK_ARRAY] = inner.routes.arrays[WORK_ARRAY]
+        if inner.routes.step != NULL:
+            self.routes.step = step_if_let
+
+    cdef bint take(self, Route* route) noexcept nogil:
+        cdef const double* scalars = route.arrays[SCALAR_ARRAY]
+        cdef double* env = self.wrapper.system.env
+        cdef int i
+        # Many short intervals would take the product of the spreads out of range.
+        if not 1e-50 < route.weight < 1e50:
+            return False
+        env[0] = scalars[NOW_SCALAR]
+        for i in range(self.wrapper.system.input_count):
+            env[1 + i] = route.arrays[HELD_ARRAY if isnan(route.arrays[INPUT_ARRAY][i]) else INPUT_ARRAY][i]
+        if not self.wrapper.stands_aside(route.obs, scalars[SPAN_SCALAR]):
+            return False
+        memcpy(self.inner.routes.arrays, route.arrays, sizeof(route.arrays))
+        return self.inner.routes.step(self.inner.routes)
+
+
+cdef int step_if_let(Route* route) noexcept nogil:
+    return (<GuardedStep>route.owner).take(route)
