@@ -82,6 +82,7 @@ cdef inline bint run_phase(const Move* move, const Term* terms, double* r, doubl
         while term != stop:
             r[term.result] = term.sign * r[term.a] * r[term.b] + r[term.c]
             term += 1
+        term = stop     # or the compiler works that out, in ten instructions
         if move.kind < 0:
             break
         r[move.result] = operate(move.kind, r[move.a], r + move.b)

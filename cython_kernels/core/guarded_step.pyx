@@ -10,6 +10,7 @@ from .shortcut cimport (
     NOW_SCALAR,
     SCALAR_ARRAY,
     SPAN_SCALAR,
+    STATE_ARRAY,
     WORK_ARRAY,
     Route,
     Shortcut,
@@ -40,6 +41,7 @@ cdef class GuardedStep(Shortcut):
         env[0] = scalars[NOW_SCALAR]
         for i in range(self.wrapper.system.input_count):
             env[1 + i] = route.arrays[HELD_ARRAY if isnan(route.arrays[INPUT_ARRAY][i]) else INPUT_ARRAY][i]
+        self.wrapper.state = route.arrays[STATE_ARRAY]
         if not self.wrapper.stands_aside(route.obs, scalars[SPAN_SCALAR]):
             return False
         memcpy(self.inner.routes.arrays, route.arrays, sizeof(route.arrays))

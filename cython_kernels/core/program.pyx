@@ -33,6 +33,7 @@ cdef enum:
     LESS, LESS_EQUAL, WHEN, UNLESS, MOD, STUMPFF, ATAN_ROOT, SEGMENT, ENTRY
 
 cdef enum:
+    MULTIPLY_FOR_NEXT = -1      # only the next instruction needs the product: it is a sum, and that its first operand
     LANES = 64
 
 
@@ -76,8 +77,13 @@ cdef class Program:
             registers[arguments + i] = env[self.env_slots[i]]
         if self.operations:
             execute(self.instructions, self.instructions + self.operations, registers)
-        for i in range(self.outputs):
-            out[i] = registers[self.output_registers[i]]
+        # A Jacobian has more entries than operations, so the loop's own cost counts.
+        cdef const int* sources = self.output_registers
+        for i in range(0, self.outputs - 1, 2):
+            out[i] = registers[sources[i]]
+            out[i + 1] = registers[sources[i + 1]]
+        if self.outputs & 1:
+            out[self.outputs - 1] = registers[sources[self.outputs - 1]]
 
     cdef void run_block(
         self, const double* x, Py_ssize_t x_stride, const double* env, double* out, Py_ssize_t out_stride,
@@ -108,6 +114,9 @@ cdef void execute(const Instruction* step, const Instruction* end, double* regis
         a = registers[step.a]
         if step.opcode == MULTIPLY:
             a *= registers[step.b]
+        elif step.opcode == MULTIPLY_FOR_NEXT:
+            a = a * registers[step.b] + registers[step[1].b]
+            step += 1
         elif step.opcode == ADD:
             a += registers[step.b]
         elif step.opcode == SUBTRACT:
@@ -121,6 +130,8 @@ cdef void execute(const Instruction* step, const Instruction* end, double* regis
 cdef double operate(int opcode, double a, const double* b) noexcept nogil:
     if opcode == DIVIDE:
         return a / b[0]
+    if opcode == FABS:
+        return math.fabs(a)
     if opcode == SIN:
         return math.sin(a)
     if opcode == COS:
@@ -141,7 +152,7 @@ cdef void apply_to_lanes(
     elif step.opcode == SUBTRACT:
         for k in range(width):
             result[k] = a[k] - b[k]
-    elif step.opcode == MULTIPLY:
+    elif step.opcode == MULTIPLY or step.opcode == MULTIPLY_FOR_NEXT:
         for k in range(width):
             result[k] = a[k] * b[k]
     elif step.opcode == DIVIDE:

@@ -6,6 +6,7 @@ from .._derive.code import OPERATIONS, SOURCES, Code
 from .._native.core import Program
 
 OPCODES = {name: opcode for opcode, name in enumerate(OPERATIONS)}
+_MULTIPLY_FOR_NEXT = -1
 
 
 def load(codes: dict[str, Code]) -> dict[str, Program]:
@@ -23,7 +24,8 @@ def _assemble(code: Code) -> Program:
     table_starts = [0, *accumulate(map(len, code.tables))]
     registers: list[int] = []
     free: list[int] = []
-    instructions: list[int] = []
+    instructions: list[list[int]] = []
+    product = -1  # what the latest instruction made, if it multiplied
     for i, (name, a, b) in enumerate(code.steps):
         if name == "env":
             registers.append(env_registers[a])
@@ -36,8 +38,12 @@ def _assemble(code: Code) -> Program:
                 free.append(total)
                 total += 1
             registers.append(free.pop())
-            instructions += [OPCODES[name], registers[i], registers[a], registers[b]]
+            first, second = (b, a) if name == "add" and b == product else (a, b)
+            if name == "add" and first == product != second and last_use[product] == i:
+                instructions[-1][0] = _MULTIPLY_FOR_NEXT
+            instructions.append([OPCODES[name], registers[i], registers[first], registers[second]])
+            product = i if name == "multiply" else -1
             free += [registers[v] for v in {a, b} if last_use[v] == i and registers[v] >= first_temporary]
     # The tables begin where the registers end, which is known only now.
-    instructions = [total + ~field if field < 0 else field for field in instructions]
+    instructions = [[opcode, result, a, total + ~b if b < 0 else b] for opcode, result, a, b in instructions]
     return Program.interpreted(code, instructions, env_slots, [registers[value] for value in code.outputs], total)

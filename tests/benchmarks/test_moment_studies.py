@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from support import models
 from support.files import CONFIGS
+from support.generated import load_general
 from support.moments import load_derived, path_errors, two_state_paths
 
 import rtfilter
@@ -25,10 +26,12 @@ def test_derived_cubic_filter_beside_the_hand_written_one(side_by_side, truncati
     compare(side_by_side, f"derived cubic filter, truncation {truncation}", derived, "hand-written", by_hand, ts, dy, 3)
 
 
-def test_problem_17_beside_the_ekf(side_by_side):
+@pytest.mark.parametrize(("step", "load", "slower"), [("general", load_general, 5), ("generated", rtfilter.load, None)])
+def test_problem_17_beside_the_ekf(side_by_side, step, load, slower):
+    """The target compares two general kernels: `moment` has no generated step."""
     ts, _, (dy,) = two_state_paths(1)
-    ours, ekf = rtfilter.load(TWO_STATE), rtfilter.load(TWO_STATE, kind="ekf")
-    compare(side_by_side, "moment, problem (17)", ours, "ekf", ekf, ts, dy, 5)
+    ours, ekf = rtfilter.load(TWO_STATE), load(TWO_STATE, kind="ekf")
+    compare(side_by_side, "moment, problem (17)", ours, f"ekf, {step}", ekf, ts, dy, slower)
 
 
 def compare(side_by_side, work, ours, peer_name, peer, ts, zs, slower):
@@ -36,7 +39,9 @@ def compare(side_by_side, work, ours, peer_name, peer, ts, zs, slower):
         estimator.reset()
         estimator.run(ts, zs)
 
-    side_by_side(work, lambda: run(ours), len(ts), peer_name, lambda: run(peer), faster=1 / slower, rounds=30)
+    side_by_side(
+        work, lambda: run(ours), len(ts), peer_name, lambda: run(peer), faster=slower and 1 / slower, rounds=30
+    )
 
 
 def test_problem_17_from_a_cold_cache(report, tmp_path):

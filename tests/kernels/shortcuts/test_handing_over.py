@@ -130,3 +130,19 @@ def test_a_smoother_leaves_the_filter_as_run_does():
 def test_a_filter_without_a_generated_step_says_why(options, reason):
     step = rtfilter.load(drifting("-x^3"), **options)._assembly.step
     assert step.startswith("general, since") and reason in step
+
+
+def test_increments_beside_another_sensor_get_no_generated_step():
+    config = models.cubic_sensor(sensors={"other": {"measures": {"y": "x"}, "std": 1}})
+    assert "increments beside another sensor" in rtfilter.load(config, kind="ekf", backend="portable")._assembly.step
+
+
+@pytest.mark.parametrize(("components", "step"), [(1, "generated, interpreted"), (12, "general")])
+def test_a_map_is_interpreted_whole_only_while_that_is_quicker(components, step):
+    sensor = {"measures": {f"z{k}": f"x + {k + 1}*y" for k in range(components)}, "std": 1}
+    config = {
+        "model": {"states": ["x", "y"], "period": 1, "transition": ["x + y", "y"], "noise": 1},
+        "prior": {"std": 1},
+        "sensors": {"s": sensor},
+    }
+    assert rtfilter.load(config, kind="ekf", backend="portable")._assembly.step.startswith(step)
