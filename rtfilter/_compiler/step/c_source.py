@@ -17,6 +17,8 @@ _CALL = "(route, fixed, work)"
 _INLINE, _APART = "static inline __attribute__((always_inline))", "static __attribute__((noinline))"
 _MOST_REPEATED = 2000
 """Operations that may be compiled again for each sensor, so that the estimate can stay in registers."""
+_MOST_INLINED = 12
+"""Calls of the step's own functions. Around each one that is not inlined, every value in a register is put away."""
 # The code comes folded and without common subexpressions, so these passes would only take time.
 _GCC_TUNING = """#ifndef __clang__
 #pragma GCC optimize("expensive-optimizations,no-tree-dse,no-dse,no-tree-pre,no-gcse,no-schedule-insns2")
@@ -30,7 +32,9 @@ _WITHOUT_CALLS = ("add", "subtract", "multiply", "divide", "negate", "sqrt", "fa
 
 def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
     fixed, has_rows = set(plan.prepared), uses_rows(plan)
-    parts = [_GCC_TUNING, functions([NARROW, WIDE] if has_rows else [NARROW]), _ROUTE]
+    calls = sum(name in FUNCTIONS or name == "atan2" for code in codes.values() for name, _, _ in code.steps)
+    widths, is_inlined = [NARROW, WIDE] if has_rows else [NARROW], calls <= _MOST_INLINED and not has_rows
+    parts = [_GCC_TUNING, functions(widths, is_inlined), _ROUTE]
     if has_rows:
         parts.append(f"#define STATES {plan.states}\n#define MARGIN {MARGIN}\n#define TINY {TINY}\n")
         parts.append((_HERE / "rows.h").read_text())
@@ -61,11 +65,12 @@ def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
     return "".join(parts)
 
 
-def functions(widths: list[int]) -> str:
+def functions(widths: list[int], is_inlined: bool = False) -> str:
     """The mathematical functions, with those that take batches at these widths."""
     lanes = (_HERE / "quick_lanes.h").read_text()
+    linkage = _INLINE if is_inlined else "static __attribute__((const, noinline, unused))"
     single = (_HERE.parent / "formula_math.h").read_text() + (_HERE / "quick_math.h").read_text()
-    return single + "".join(f"#define WIDTH {width}\n{lanes}" for width in widths)
+    return f"#define QUICK {linkage}\n{single}" + "".join(f"#define WIDTH {width}\n{lanes}" for width in widths)
 
 
 def uses_rows(plan: Plan) -> bool:

@@ -25,7 +25,7 @@ static __attribute__((const, noinline, cold, unused)) WIDE(Circular) WIDE(rt_cir
 }
 
 /* Taylor's series about the nearest quarter turn. The first two parts of pi / 2 are short, so their multiples are exact. */
-static __attribute__((const, noinline, unused)) WIDE(Circular) WIDE(rt_circular)(WIDE(Values) x) {
+QUICK WIDE(Circular) WIDE(rt_circular)(WIDE(Values) x) {
     static const double odd[] = {-1 / 6., 1 / 120., -1 / 5040., 1 / 362880., -1 / 39916800., 1 / 6227020800.,
                                  -1 / 1307674368000., 1 / 355687428096000.};
     static const double even[] = {-1 / 2., 1 / 24., -1 / 720., 1 / 40320., -1 / 3628800., 1 / 479001600.,
@@ -43,7 +43,7 @@ static __attribute__((const, noinline, unused)) WIDE(Circular) WIDE(rt_circular)
 }
 
 /* Lambert's continued fraction, multiplied out. Every term is positive. */
-static __attribute__((const, noinline, unused)) WIDE(Values) WIDE(rt_tanh)(WIDE(Values) x) {
+QUICK WIDE(Values) WIDE(rt_tanh)(WIDE(Values) x) {
     static const double above[] = {
         213458046676875., 31623414322500., 1159525191825., 15713497800., 87297210., 185640., 105., 0};
     static const double below[] = {

@@ -1,4 +1,5 @@
-/* What the other headers share, and the angle. In a small filter libm's functions take as long as all the rest. */
+/* What the other headers share, and the angle. In a small filter libm's functions take as long as all the rest.
+ * QUICK, from c_source.py, says whether the functions are inlined. */
 #define INLINE static inline __attribute__((always_inline))
 #define PRAGMA(text) _Pragma(#text)
 #define UNROLLED(i, from, to) PRAGMA(GCC unroll 32) for (int i = (from); i < (to); i++)
@@ -14,7 +15,7 @@ INLINE double rt_polynomial(double x, const double *coefficients, int count) {
 }
 
 /* The angle from the nearest axis or diagonal, whose tangent is t. The series is a Chebyshev fit for |t| < tan(pi / 8). */
-static __attribute__((const, noinline, unused)) double rt_atan2(double y, double x) {
+QUICK double rt_atan2(double y, double x) {
     static const double even[] = {-0.3333333333333333,  -0.14285714284657894, -0.09090904549884611,
                                   -0.06664502215671447, -0.05085030492810941, -0.019162068915902577};
     static const double odd[] = {0.1999999999999548, 0.11111111014561013, 0.07692182535116648, 0.058580687568615106,
