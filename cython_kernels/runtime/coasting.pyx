@@ -29,7 +29,7 @@ from .track cimport Track, continuous_lapse, keep_time, lies_off_grid, likely, p
 cdef enum:
     FIRST_BLOCK = 4     # rows; blocks double, so that little checking is wasted on a route that soon declines
     LONGEST_BLOCK = 64
-    BLOCK_VALUES = 256
+    BLOCK_VALUES = 256  # of the readings; a sensor with more components than this never coasts
 
 
 cdef struct Block:
@@ -42,7 +42,7 @@ cdef Py_ssize_t coast(Stepper stepper, Lane lane, const Rows* rows, Py_ssize_t r
     cdef Py_ssize_t n = stepper.kernel.n, stride = lane.sensor.size + stepper.sensors.given_width
     cdef Py_ssize_t size = FIRST_BLOCK, most = min(LONGEST_BLOCK, BLOCK_VALUES // lane.sensor.size), count
     cdef Block block
-    while row < stop and most > 0:
+    while row < stop and most > 0 and lane.sensor.usual_scale > 0:
         size = min(size, most, stop - row)
         prefetch_values(rows.t + row + size, size)
         prefetch_values(rows.z + (row + size) * stride, size * stride)
@@ -95,8 +95,6 @@ cdef inline Py_ssize_t survey_readings(
     """`observe_usual`, a column at a time. Returns how many rows are usual."""
     cdef Py_ssize_t width = sensor.size, c, k
     cdef double scale = sensor.usual_scale, largest
-    if scale == 0:
-        return 0
     for c in range(width):
         largest = sensor.largest[c]
         for k in range(count):

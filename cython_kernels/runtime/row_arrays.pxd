@@ -8,8 +8,8 @@ cdef extern from *:
     const int ROWS_AHEAD "64"   # the processor's own prefetching stops at each page
 
 cdef enum:
-    VALUES_AHEAD = 128
-    MOST_AHEAD = 256
+    VALUES_AHEAD = 128      # of the estimates
+    MOST_AHEAD = 256        # values in one go; more requests would only wait for each other
 
 
 cdef struct Rows:

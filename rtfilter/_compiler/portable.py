@@ -45,5 +45,5 @@ def _assemble(code: Code) -> Program:
             product = i if name == "multiply" else -1
             free += [registers[v] for v in {a, b} if last_use[v] == i and registers[v] >= first_temporary]
     # The tables begin where the registers end, which is known only now.
-    instructions = [[opcode, result, a, total + ~b if b < 0 else b] for opcode, result, a, b in instructions]
-    return Program.interpreted(code, instructions, env_slots, [registers[value] for value in code.outputs], total)
+    fields = [field for *first, b in instructions for field in (*first, total + ~b if b < 0 else b)]
+    return Program.interpreted(code, fields, env_slots, [registers[value] for value in code.outputs], total)

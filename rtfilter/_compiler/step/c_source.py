@@ -151,16 +151,12 @@ def _body(compute: Compute, code: Code, fixed: set[int], has_rows: bool) -> str:
         return f"table_{slot}" if name == "table" else f"v{value}"
 
     batched: dict[int, str] = {}
-    for value in in_batches(code, may_be_wide=has_rows):
-        if isinstance(value, Batch):
-            lanes, batch = len(value.operands), f"batch{value.values[0]}"
-            given = ", ".join(map(operand, value.operands))
-            lines.append(f"const __auto_type {batch} = rt_{value.function}{lanes}((Values{lanes}){{{given}}});\n")
-            for each in value.values:
-                name, a, _ = code.steps[each]
-                batched[each] = f"{batch}{FUNCTIONS[name][1]}[{value.operands.index(a)}]"
+    for item in in_batches(code, may_be_wide=has_rows):
+        if isinstance(item, Batch):
+            lines.append(_batch_call(item, ", ".join(map(operand, item.operands))))
+            batched |= _batch_results(item, code)
             continue
-        name, a, b = code.steps[value]
+        value, (name, a, b) = item, code.steps[item]
         if name not in SOURCES:
             expression = batched.get(value) or _FORMS[name].format(operand(a), operand(b))
             lines.append(f"const double v{value} = {expression};\n")
@@ -173,6 +169,19 @@ def _body(compute: Compute, code: Code, fixed: set[int], has_rows: bool) -> str:
                 fetch(place)
                 lines.append(f"{cell(place, compute.points > 0)} = {result};\n")
     return "".join(lines)
+
+
+def _batch_call(batch: Batch, operands: str) -> str:
+    lanes = len(batch.operands)
+    return f"const __auto_type batch{batch.values[0]} = rt_{batch.function}{lanes}((Values{lanes}){{{operands}}});\n"
+
+
+def _batch_results(batch: Batch, code: Code) -> dict[int, str]:
+    steps = {value: code.steps[value] for value in batch.values}
+    return {
+        value: f"batch{batch.values[0]}{FUNCTIONS[name][1]}[{batch.operands.index(a)}]"
+        for value, (name, a, _) in steps.items()
+    }
 
 
 def _literal(number: float) -> str:

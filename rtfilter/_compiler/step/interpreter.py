@@ -35,7 +35,8 @@ class Assembly:
         for names in (["predict"], ["stay"], ["inspect", "finish"], *updates):
             self.starts.append(start := len(self.moves))
             term_count = len(self._terms)
-            loads, ending = [], []
+            loads: list[_Move] = []
+            ending: list[_Move] = []
             for statement in (each for name in names for each in plan.phases.get(name, ())):
                 assert isinstance(statement, Compute)
                 for move in self._assemble(statement, codes[statement.code]):
