@@ -1,6 +1,7 @@
-"""The moment filter's whole step for one state that only diffuses: three programs in a row."""
+"""Runs and checks the moment filter's whole step for one state that only diffuses."""
 
 cimport cython
+from cpython.object cimport PyObject
 
 from ..core.program cimport Program
 from ..core.shortcut cimport (
@@ -22,30 +23,26 @@ from .moment cimport MomentFilter
 
 @cython.final
 cdef class DriftlessStep(Shortcut):
-    def __init__(self, MomentFilter kernel not None, sensors):
-        """`sensors` are those with one component, which is a polynomial and no angle."""
+    def __init__(self, MomentFilter kernel not None, dict steps):
+        """`steps` has a program of the kernel's for each sensor whose one component is a polynomial and no angle."""
         super().__init__(kernel.system, ())
-        self.kernel, self.diffuse = kernel, kernel.programs["diffuse"]
-        for sensor in sensors:
-            self.routes[<int>sensor].step = step_without_drift
+        self.kernel, self.steps = kernel, <PyObject**>self.arena.take(self.sensor_count * sizeof(PyObject*))
+        self.given, self.result = self.arena.doubles(kernel.size + 3), self.arena.doubles(kernel.size + 3)
+        for sensor, program in steps.items():
+            self.routes[<int>sensor].step, self.steps[<int>sensor] = step_without_drift, <PyObject*>program
 
     cdef bint take(self, Route* route) noexcept nogil:
-        cdef Py_ssize_t size = self.kernel.size, sensor = route - self.routes
+        cdef Py_ssize_t size = self.kernel.size
         cdef double* scalars = route.arrays[SCALAR_ARRAY]
         cdef double* env = self.kernel.system.env
-        cdef double* predicted = self.kernel.arguments
-        cdef double* moments = self.kernel.result
-        cdef double* expansion = predicted + size
-        copy_values(moments, route.arrays[STATE_ARRAY], size)
-        moments[size], env[0] = scalars[SPAN_SCALAR], scalars[NOW_SCALAR]
-        self.diffuse.run(moments, env, predicted)
-        (<Program>self.kernel.expansions[sensor * self.kernel.system.widest]).run(predicted, env, expansion)
-        expansion[0] = route.arrays[READING_ARRAY][0] - expansion[0]
-        expansion[self.kernel.width] = route.arrays[NOISE_ARRAY][0]
-        self.kernel.fuse.run(predicted, env, moments)
+        cdef double* moments = self.result
+        copy_values(self.given, route.arrays[STATE_ARRAY], size)
+        self.given[size], env[0] = scalars[SPAN_SCALAR], scalars[NOW_SCALAR]
+        self.given[size + 1], self.given[size + 2] = route.arrays[READING_ARRAY][0], route.arrays[NOISE_ARRAY][0]
+        (<Program>self.steps[route - self.routes]).run(self.given, env, moments)
         if moments[size + 1] > 0 or not (is_semidefinite(1, moments + 1, NULL) and all_finite(moments, size)):
             return False
-        cdef double innovation = expansion[0], spread = moments[size]
+        cdef double spread = moments[size], innovation = moments[size + 2]
         route.arrays[INNOVATION_ARRAY][0], route.arrays[SPREAD_ARRAY][0] = innovation, spread
         if not (self.kernel.is_realisable(moments) and passes_gate(scalars, innovation * innovation / spread, spread)):
             return False

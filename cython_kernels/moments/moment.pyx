@@ -1,6 +1,6 @@
-"""The moment filter of Luo, Jiao, Chiou and Yau (2016) for any model, on programs cimport cython
-from _derive/moments/moment.py."""
+"""The moment filter of Luo, Jiao, Chiou and Yau (2016) for any model, on programs from _derive/moments/moment.py."""
 
+cimport cython
 from cpython.object cimport PyObject
 from libc.string cimport memset
 

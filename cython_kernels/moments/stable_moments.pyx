@@ -35,12 +35,11 @@ cdef class StableMomentFilter(MomentFilter):
         self.spread, self.gaussian_rates = Spread(system, self.flow), programs.get("gaussian_rates")
 
     def shortcut(self, sensors):
-        if self.diffuse is None or self.n > 1 or self.stochastic or self.system.input_count:
-            return None
-        return DriftlessStep(self, [
-            index for index, sensor in enumerate(sensors)
-            if len(sensor.measures) == 1 and not any(sensor.is_angle) and self.series.is_exact_for(index)
-        ])
+        steps = {
+            index: self.programs[f"whole_step_{index}"] for index, sensor in enumerate(sensors)
+            if f"whole_step_{index}" in self.programs and not any(sensor.is_angle) and self.series.is_exact_for(index)
+        }
+        return DriftlessStep(self, steps) if steps else None
 
     cdef int predict_moments(self, double t, double dt) noexcept nogil:
         cdef int status

@@ -10,6 +10,7 @@ from ..singularities import FOR_MOMENTS
 from ..taylor import MOST_TERMS, Expander
 from ..trace import Trace
 from . import equations, series
+from .driftless import whole_steps
 from .monomials import (
     ClosedMoments,
     Closure,
@@ -44,6 +45,9 @@ def derive(
             programs.add_transition()
         elif scheme == "stable" and _only_diffuses(model):
             programs.add_diffusion()
+            if programs.n == 1 and not (stochastic_moments or model.inputs):
+                lone = [sensor for sensor, measures in enumerate(model.measures) if len(measures) == 1]
+                programs.codes |= whole_steps(programs.codes, lone)
         else:
             programs.add_rates("rates", scheme == "euler")
             if scheme == "stable" and closure != "gaussian" and programs.may_hide_variance():

@@ -29,7 +29,7 @@ def test_a_shortcut_changes_no_estimate_and_leaves_the_odd_rows(case):
 
 
 @pytest.mark.parametrize("sensor", [{"measures": {"z": "sin(x)"}}, {"angles": ["z"]}, {"tails": {"dof": 3}}])
-def test_a_reading_that_needs_more_than_the_three_programs_is_left_to_the_kernel(sensor):
+def test_a_reading_that_needs_more_than_the_one_program_is_left_to_the_kernel(sensor):
     f = rtfilter.load(models.random_walk(sensor={"measures": {"z": "x"}} | sensor), kind="moment", backend="portable")
     assert not f.run([0.01, 0.02], [0.1, 0.2]).status.any()
     assert steps_cut_short(f) == 0
