@@ -1,9 +1,10 @@
 """The shortcut of the kernel inside a wrapper, for the steps to which the wrapper would add nothing."""
 
 cimport cython
-from libc.math cimport isnan
 from libc.string cimport memcpy
 
+from ..numerics.linalg cimport copy_values
+from .reading cimport hold_inputs
 from .shortcut cimport (
     HELD_ARRAY,
     INPUT_ARRAY,
@@ -34,13 +35,13 @@ cdef class GuardedStep(Shortcut):
     cdef bint take(self, Route* route) noexcept nogil:
         cdef const double* scalars = route.arrays[SCALAR_ARRAY]
         cdef double* env = self.wrapper.system.env
-        cdef int i
+        cdef Py_ssize_t input_count = self.wrapper.system.input_count
         # Many short intervals would take the product of the spreads out of range.
         if not 1e-50 < route.weight < 1e50:
             return False
         env[0] = scalars[NOW_SCALAR]
-        for i in range(self.wrapper.system.input_count):
-            env[1 + i] = route.arrays[HELD_ARRAY if isnan(route.arrays[INPUT_ARRAY][i]) else INPUT_ARRAY][i]
+        copy_values(env + 1, route.arrays[HELD_ARRAY], input_count)
+        hold_inputs(env + 1, route.arrays[INPUT_ARRAY], input_count)
         self.wrapper.state = route.arrays[STATE_ARRAY]
         if not self.wrapper.stands_aside(route.obs, scalars[SPAN_SCALAR]):
             return False

@@ -1,5 +1,6 @@
 # What a caller hands to a filter. Declarations only.
 
+from libc.math cimport isnan
 from libc.stdint cimport int64_t
 
 cdef extern from *:
@@ -43,3 +44,10 @@ cdef inline Stamp shifted(const Stamp* stamp, double seconds) noexcept nogil:
     if stamp.exact and -9e9 < stamp.seconds + seconds < 9e9 and -9e9 < seconds < 9e9:
         return stamp_from_ns(stamp.ns + <int64_t>(seconds * 1e9 + (0.5 if seconds > 0 else -0.5)))
     return Stamp(stamp.seconds + seconds, 0, False)
+
+
+cdef inline void hold_inputs(double* held, const double* inputs, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        if not isnan(inputs[i]):
+            held[i] = inputs[i]

@@ -6,7 +6,7 @@ This is `Stepper.advance` in three short loops, which keep their values in regis
 from libc.math cimport fabs
 from libc.string cimport memset
 
-from ..core.reading cimport Stamp
+from ..core.reading cimport Stamp, hold_inputs
 from ..core.shortcut cimport (
     GATE_SCALAR,
     INPUT_ARRAY,
@@ -19,7 +19,7 @@ from ..core.shortcut cimport (
     Stretch,
     set_times,
 )
-from .kernel_step cimport Lane, count_fused, hold_inputs, weigh_in
+from .kernel_step cimport Lane, count_fused, weigh_in
 from .row_arrays cimport Rows, prefetch_values, prepare_to_write, write_plainly
 from .sensors cimport Sensor
 from .stepper cimport Stepper
@@ -39,15 +39,15 @@ cdef struct Block:
 
 
 cdef Py_ssize_t coast(Stepper stepper, Lane lane, const Rows* rows, Py_ssize_t row, Py_ssize_t stop) noexcept nogil:
-    cdef Py_ssize_t n = stepper.kernel.n, stride = lane.sensor.size + stepper.sensors.given_width
-    cdef Py_ssize_t size = FIRST_BLOCK, most = min(LONGEST_BLOCK, BLOCK_VALUES // lane.sensor.size), count
+    cdef Py_ssize_t n = stepper.kernel.n, width = lane.sensor.size    # a usual reading has no given values
+    cdef Py_ssize_t size = FIRST_BLOCK, most = min(LONGEST_BLOCK, BLOCK_VALUES // width), count
     cdef Block block
     while row < stop and most > 0 and lane.sensor.usual_scale > 0:
         size = min(size, most, stop - row)
         prefetch_values(rows.t + row + size, size)
-        prefetch_values(rows.z + (row + size) * stride, size * stride)
+        prefetch_values(rows.z + (row + size) * width, size * width)
         count = survey_times(stepper, lane, rows.t + row, size, &block)
-        count = survey_readings(lane.sensor, rows.z + row * stride, stride, count, block.readings)
+        count = survey_readings(lane.sensor, rows.z + row * width, count, block.readings)
         stretch = Stretch(count, &block.scalars[0], &block.readings[0], rows.mean + row * n, rows.cov + row * n * n)
         count = take_stretch(stepper, lane, &stretch, rows.u + row * stepper.system.input_count if rows.u else NULL)
         if count:
@@ -90,7 +90,7 @@ cdef inline Py_ssize_t time_rows(
 
 
 cdef inline Py_ssize_t survey_readings(
-    const Sensor* sensor, const double* z, Py_ssize_t stride, Py_ssize_t count, double* readings
+    const Sensor* sensor, const double* z, Py_ssize_t count, double* readings
 ) noexcept nogil:
     """`observe_usual`, a column at a time. Returns how many rows are usual."""
     cdef Py_ssize_t width = sensor.size, c, k
@@ -98,10 +98,10 @@ cdef inline Py_ssize_t survey_readings(
     for c in range(width):
         largest = sensor.largest[c]
         for k in range(count):
-            if unlikely(not fabs(z[k * stride + c]) <= largest):
+            if unlikely(not fabs(z[k * width + c]) <= largest):
                 count = k
                 break
-            readings[k * width + c] = z[k * stride + c] * scale
+            readings[k * width + c] = z[k * width + c] * scale
     return count
 
 

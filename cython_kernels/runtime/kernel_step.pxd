@@ -1,5 +1,4 @@
 cimport cython
-from libc.math cimport isnan
 
 from ..core.kernel cimport Kernel
 from ..core.shortcut cimport LIKELIHOOD_SCALAR, VOLUME_SCALAR, Route
@@ -65,13 +64,6 @@ cdef class KernelStep:
 
     @cython.final
     cdef inline void record_fused(self, Sensor* sensor) noexcept nogil
-
-
-cdef inline void hold_inputs(double* held, const double* inputs, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        if not isnan(inputs[i]):
-            held[i] = inputs[i]
 
 
 cdef inline void weigh_in(Track* track, const double* scalars, double weight) noexcept nogil:

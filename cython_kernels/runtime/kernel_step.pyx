@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport NAN, isnan
 
 from ..core.kernel cimport DEGENERATE, FAILED, IMPRECISE, OK, REJECTED, RESET, STALE, UNTRUSTED, Kernel, Observation
+from ..core.reading cimport hold_inputs
 from .sensors cimport Sensor, Sensors
 from .track cimport Track, Watch, add_spread, copy_state, likely, unlikely
 

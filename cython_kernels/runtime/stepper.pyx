@@ -5,11 +5,11 @@ from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy
 
 from ..core.kernel cimport FAILED, OK, REJECTED, STALE, UNTRUSTED, Kernel, wrap_angle
-from ..core.reading cimport NO_SENSOR, Reading, Stamp
+from ..core.reading cimport NO_SENSOR, Reading, Stamp, hold_inputs
 from ..core.shortcut cimport NIS_SCALAR, Shortcut, aim, connect, follow, weight_of
 from ..numerics.memory cimport padded
 from .first_reading cimport FirstReading
-from .kernel_step cimport ABSURD_NIS, KernelStep, Lane, count_fused, hold_inputs, weigh_in
+from .kernel_step cimport ABSURD_NIS, KernelStep, Lane, count_fused, weigh_in
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors, Total, brings_noise, is_empty, observe_any, observe_usual
 from .track cimport (

@@ -16,8 +16,7 @@ def load(codes: dict[str, Code]) -> dict[str, Program]:
 def _assemble(code: Code) -> Program:
     """Registers hold the arguments, the environment in use, the constants and then temporaries, which are reused."""
     env_slots = sorted({a for name, a, _ in code.steps if name == "env"})
-    last_use = {value: i for i, (name, *values) in enumerate(code.steps) if name not in SOURCES for value in values}
-    last_use |= dict.fromkeys(code.outputs, len(code.steps))
+    last_use = code.last_uses(delays={})
     first_constant = code.arguments + len(env_slots)
     first_temporary = total = first_constant + len(code.constants)
     env_registers = {slot: register for register, slot in enumerate(env_slots, code.arguments)}

@@ -47,6 +47,14 @@ class Code(msgspec.Struct):
     def operations(self) -> int:
         return sum(name not in SOURCES for name, _, _ in self.steps)
 
+    def last_uses(self, delays: dict[int, int]) -> dict[int, int]:
+        """For each value, the last step that needs it; outputs last to the end. `delays` has steps taken later."""
+        last_use: dict[int, int] = {}
+        for value, (name, *pair) in enumerate(self.steps):
+            for operand in () if name in SOURCES else pair:
+                last_use[operand] = max(last_use.get(operand, 0), delays.get(value, value))
+        return last_use | dict.fromkeys(self.outputs, len(self.steps))
+
 
 class Derivation(msgspec.Struct):
     codes: dict[str, Code]

@@ -95,12 +95,15 @@ def test_vectors_of_noise_and_of_parameters(thrifty):
 @pytest.mark.parametrize(("std", "parameters"), [("0.7*sqrt(r)", {}), ("k*sqrt(r)", {"k": 0.7})])
 def test_a_std_formula_is_fitted_without_deriving_again(std, parameters, monkeypatch, thrifty):
     derive, calls = _compiler._derive_afresh, []
-    monkeypatch.setattr(_compiler, "_derive_afresh", lambda *arguments: calls.append(1) or derive(*arguments))
+    monkeypatch.setattr(
+        _compiler, "_derive_afresh", lambda *arguments: calls.append(arguments[1]) or derive(*arguments)
+    )
     found = fit(constant(parameters, given=["r"], std=std), log_of(3 * np.sqrt(T) * NOISE[:, 0], given=T[:, None]))
     (factor,) = found.estimates
     assert factor.value == pytest.approx(3 * np.mean(NOISE[:, 0] ** 2) ** 0.5, rel=1e-3)
     assert found.tables["sensors"]["s"]["std"] == std.replace("0.7", str(factor.value))
-    assert len(calls) <= 4  # the formulas and the step, as typed and with the factor set free
+    steps = calls.count("step.whole")
+    assert len(calls) - steps <= 2 and steps <= 2
 
 
 def test_heavy_tails_give_students_scale():

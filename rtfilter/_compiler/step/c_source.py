@@ -31,7 +31,8 @@ _WITHOUT_CALLS = ("add", "subtract", "multiply", "divide", "negate", "sqrt", "fa
 
 
 def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
-    fixed, has_rows = set(plan.prepared), uses_rows(plan)
+    has_rows = uses_rows(plan)
+    fixed = set() if has_rows else set(plan.prepared)
     calls = sum(name in FUNCTIONS or name == "atan2" for code in codes.values() for name, _, _ in code.steps)
     widths, is_inlined = [NARROW, WIDE] if has_rows else [NARROW], calls <= _MOST_INLINED and not has_rows
     parts = [_GCC_TUNING, functions(widths, is_inlined), _ROUTE]
@@ -42,9 +43,7 @@ def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
     is_joined = not has_rows and shared * (len(entries(plan)) - 1) <= _MOST_REPEATED
     for name, statements in plan.phases.items():
         parts += [
-            _function(each, codes[each.code], set() if has_rows else fixed, has_rows)
-            for each in statements
-            if isinstance(each, Compute)
+            _function(each, codes[each.code], fixed, has_rows) for each in statements if isinstance(each, Compute)
         ]
         body = "".join(map(_statement, statements))
         parts.append(f"{_INLINE if is_joined else _APART} int {name}{_HEAD} {{\n{body}return 1;\n}}\n")

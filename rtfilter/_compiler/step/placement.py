@@ -28,16 +28,7 @@ def place(compute: Compute, code: Code) -> Placement:
     required = [value for (array, _), value in zip(compute.writes, code.outputs, strict=True) if array == REQUIRED]
     tests = {value for value in required if steps[value][0] in ("less", "less_equal") and uses[value] == 1}
     delays = {product: total for total, product in products.items()} | dict.fromkeys(tests, len(steps))
-    return Placement(products, tests, _homes(compute, code, _last_uses(code, delays)))
-
-
-def _last_uses(code: Code, delays: dict[int, int]) -> dict[int, int]:
-    """`delays` has the steps that are taken later than they stand, and when."""
-    last_use: dict[int, int] = {}
-    for value, (name, *pair) in enumerate(code.steps):
-        for operand in () if name in SOURCES else pair:
-            last_use[operand] = max(last_use.get(operand, 0), delays.get(value, value))
-    return last_use | dict.fromkeys(code.outputs, len(code.steps))
+    return Placement(products, tests, _homes(compute, code, code.last_uses(delays)))
 
 
 def _homes(compute: Compute, code: Code, last_use: dict[int, int]) -> dict[int, int]:
