@@ -6,13 +6,16 @@ NATIVE_SOURCES := $(wildcard cython_kernels/*/* io/*/*) rtfilter/_compiler/formu
 # The tests start hundreds of processes, which should not each compile their imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: cortex-m4 aarch64 demo test lint lint-python lint-cython bench papers wheel-test sanitize build clean
+.PHONY: cortex-m4 aarch64 demo test snapshots lint lint-python lint-cython bench papers wheel-test sanitize build clean
 
 demo: $(VENV)/.installed build
 	$(BIN)/rtfilter demo
 
 test: $(VENV)/.developer build
 	$(BIN)/python -m pytest -n auto --dist worksteal -q -p no:benchmark
+
+snapshots: $(VENV)/.developer build
+	RTFILTER_RENEW_SNAPSHOTS=1 $(BIN)/python -m pytest -q -p no:benchmark tests/snapshots
 
 lint: lint-python lint-cython
 

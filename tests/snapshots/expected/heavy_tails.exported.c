@@ -1,0 +1,850 @@
+/* Written by rtfilter VERSION. heavy_tails.h describes this filter. To change it, change the config and export again. */
+
+#include "heavy_tails.h"
+
+#include <float.h>
+#include <math.h>
+
+#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
+#error "NaN marks a missing reading and a failed step here. Compile without -ffast-math and -ffinite-math-only."
+#endif
+
+/* The model's period and the time of its prior, in double precision like all times. */
+#define PERIOD 0.1
+#define PRIOR_TIME 0.0
+
+#define N 1
+#define ROTATIONS 0
+#define POINT 1
+#define PACKED 1
+#define MODES 1
+#define BOUNDS 1
+#define SENSORS 1
+#define WIDEST 1
+#define MOST_VALUES 1
+#define INPUT_ROOM 1
+#define GIVEN_ROOM 1
+#define PARAMETER_ROOM 1
+#define START_VALUES 0
+#define EPSILON DBL_EPSILON
+#define SMALLEST DBL_MIN
+#define TINY 1e-100
+#define SETTLED 1e-10
+#define COARSEST (4 * EPSILON) /* a std below this share of its value is lost in rounding */
+#define MOST_SUBSTEPS 1000
+#define MOST_ATTEMPTS 8024
+#define LONGEST_SUBSTEP INFINITY
+#define ITERATIONS 1
+#define ARE_FOLLOWED 0
+#define RECOVER_AFTER 10
+#define INFLATES 1
+#define ONLY_FLAGS 0
+#define LONG_GAP 3600.0
+#define USUAL_GAPS 1000
+#define SUSPECT_GAP 8
+#define WILD_GAP 100
+#define RESET_AFTER 5
+#define HAS_PRIOR_TIME 0
+
+/* ---- Basics ---- */
+
+typedef heavy_tails_real real;
+typedef heavy_tails_gaussian gaussian;
+
+/* Undo this step. It never reaches the caller. */
+#define FAILED 1024
+#define PI 3.14159265358979323846
+
+/* What formulas read beside the state. */
+typedef struct {
+    real t, dt;
+    const real *p;
+    int mode; /* counted from 1; 0 outside the modes */
+    real u[INPUT_ROOM];
+    real given[GIVEN_ROOM]; /* a reading's given values, then its quaternions */
+} context;
+
+static void clear(real *values, int count) {
+    for (int i = 0; i < count; i++) values[i] = 0;
+}
+
+static void copy(real *to, const real *from, int count) {
+    for (int i = 0; i < count; i++) to[i] = from[i];
+}
+
+static real dot(const real *a, const real *b, int count) {
+    real total = 0;
+    for (int i = 0; i < count; i++) total += a[i] * b[i];
+    return total;
+}
+
+static int all_finite(const real *values, int count) {
+    real total = 0;
+    for (int i = 0; i < count; i++) total += 0 * values[i];
+    return total == 0;
+}
+
+static real clipped(real value, real low, real high) { return value < low ? low : value > high ? high : value; }
+
+/* Into [low, low + period). */
+static real into_range(real angle, real low, real period) {
+    if (angle >= low && angle < low + period) return angle;
+    angle -= period * floor((angle - low) / period);
+    return angle < low || angle >= low + period ? low : angle;
+}
+
+static real wrapped(real angle) { return into_range(angle, -PI, 2 * PI); }
+
+/* A triangle is packed by columns: entry (i, j), for i >= j, is COLUMN(triangle, j)[i]. */
+#define COLUMN(triangle, j) ((triangle) + (j) * (2 * N - 1 - (j)) / 2)
+
+/* One step of the model: the mean goes to `end`, and P to phi P phi' + q. */
+typedef struct {
+    real end[POINT], phi[N][N], q[PACKED];
+} motion;
+
+/* ---- The config's numbers ----
+ * In here the coordinates stand in this order: level */
+
+typedef struct {
+    int column; /* in z */
+    int axis;   /* 1, 2 or 3 for a rotation's x, y or z */
+    int is_angle;
+    real unit;  /* the reading, over the sample that is fused */
+} measure;
+
+/* Each `first` is where its entries begin in a table that all sensors share. 0 turns dof, alarm or timeout off. */
+typedef struct {
+    int first_column, columns, first_measure, measures, first_cov, first_given, given, is_linear;
+    real dof, side, alarm, timeout;
+} sensor;
+
+typedef struct {
+    int at;
+    real low, high;
+} bound;
+
+static const sensor sensors[] = {
+    {0, 1, 0, 1, 0, 0, 0, 1, 4.0, 1.0, 0.0, 0.0}, /* sonar */
+};
+static const measure measures[] = {
+    {0, 0, 0, 1.0}, /* depth */
+};
+static const bound bounds[] = {
+    {0, 0.0, 10.0}, /* level */
+};
+static const real noise_covs[] = {1.0};
+static const real gates[] = {INFINITY};
+static const int is_held_backward[] = {0};
+static const int column_starts[] = {0};
+static const int state_at[] = {0};
+static const int mean_at[] = {0};
+static const int is_angle[] = {0};
+static const real units[] = {1.0};
+static const real angle_lows[] = {-3.141592653589793};
+static const real prior_mean[] = {2.0};
+static const real prior_factor[] = {0.25};
+static const real first_parameters[] = {0};
+
+/* ---- The model's formulas ---- */
+
+/* Unlike fmin and fmax these pass a NaN on, so a formula outside its domain is noticed. */
+static inline real rt_min(real a, real b) { return a < b || a != a ? a : b; }
+static inline real rt_max(real a, real b) { return a > b || a != a ? a : b; }
+
+/* One step of the model. Returns whether it was short enough to be accurate. */
+static int linearised_motion(const context *c, const real *restrict x, const real *restrict scales, real h, motion *restrict m) {
+    (void)scales;
+    (void)h;
+    m->end[0] = x[0] * 0.99 + c->u[0] * 0.1;
+    m->q[0] = 0.05 * 0.05;
+    m->phi[0][0] = 0.99;
+    return 1;
+}
+
+/* The factor of q, and the columns of phi L. False if a pivot of q is not positive. */
+static int sparse_carry(const motion *restrict m, const real *restrict l, real *restrict next, real (*restrict columns)[N]) {
+    (void)l;
+    const real v0 = SMALLEST + m->q[0];
+    next[0] = v0;
+    columns[0][0] = 0.99;
+    if (!(0.0 < v0)) return 0;
+    return 1;
+}
+
+/* What a sensor measures, and the slopes that are not zero. */
+static void linearised_sensor(int index, const context *c, const real *restrict x, real *restrict values, real (*restrict rows)[N]) {
+    (void)c;
+    if (index == 0) { /* sonar */
+        values[0] = x[0];
+        rows[0][0] = 1.0;
+    }
+}
+
+/* The stds that are formulas. */
+static void sensor_stds(int index, const context *c, const real *restrict x, real *restrict stds) {
+    (void)c;
+    if (index == 0) { /* sonar */
+        stds[0] = 0.05 + x[0] * 0.01;
+    }
+}
+
+/* ---- The covariance ----
+ * It is kept as P = L D L', with D on the diagonal of the unit triangle L. Nothing below subtracts from D, so rounding
+ * cannot make P indefinite, and a sharp reading after a vague prior loses no digits. */
+
+/* How much of a state's variance a noise matrix may lack of being semidefinite. */
+#define NOISE_SLACK 1e-5
+
+static real variance_of(const real *l, int i) {
+    real total = 0;
+    for (int j = 0; j < i; l += N - 1 - j, j++) total += l[i] * l[i] * l[j];
+    return total + l[i];
+}
+
+static void covariances_with(const real *l, int i, real *out) {
+    clear(out, N);
+    for (int j = 0; j <= i; l += N - 1 - j, j++) {
+        const real weight = j < i ? l[i] * l[j] : l[j];
+        out[j] += weight;
+        for (int k = j + 1; k < N; k++) out[k] += weight * l[k];
+    }
+}
+
+/* L' h. */
+static void onto_columns(const real *l, const real *h, real *out) {
+    for (int j = 0; j < N; l += N - 1 - j, j++) out[j] = h[j] + dot(l + j + 1, h + j + 1, N - 1 - j);
+}
+
+/* P += weight a a', by Gentleman's rotations. `a` counts from `first` on, and is used up. */
+static void absorb(real *restrict l, real *restrict a, real weight, int first) {
+    l = COLUMN(l, first);
+    for (int j = first; j < N; l += N - 1 - j, j++) {
+        const real lead = a[j];
+        if (lead == 0) continue;
+        const real pull = weight * lead, sum = l[j] + pull * lead;
+        if (sum < SMALLEST) continue;
+        const real keep = l[j] / sum, take = pull / sum;
+        l[j] = sum;
+        for (int i = j + 1; i < N; i++) {
+            const real old = l[i], entering = a[i];
+            l[i] = keep * old + take * entering;
+            a[i] = entering - lead * old;
+        }
+        weight *= keep;
+        if (weight == 0) return;
+    }
+}
+
+/* P = phi P phi'. The states are in an order that makes phi nearly triangular, which leaves `absorb` little to do. */
+static void carry(real *restrict l, real phi[N][N]) {
+    real moved[N][N] = {{0}}, weights[N], line[N];
+    for (int k = 0; k < N; k++) {
+        const real *entry = l + k;
+        for (int j = 0; j < k; entry += N - 1 - j, j++) line[j] = *entry;
+        weights[k] = *entry;
+        line[k] = 1;
+        for (int i = 0; i < N; i++) {
+            const real slope = phi[i][k];
+            if (slope == 0) continue;
+            for (int j = 0; j <= k; j++) moved[i][j] += slope * line[j];
+        }
+    }
+    clear(l, PACKED);
+    for (int j = 0; j < N; j++) {
+        for (int i = 0; i < N; i++) line[i] = moved[i][j];
+        absorb(l, line, weights[j], 0);
+    }
+}
+
+/* P += q, which is used up. A truncated series can be a little indefinite, and a small pivot would magnify that. So a
+ * pivot that takes more from another state than it has waits for the second pass. */
+static void add_noise(real *restrict l, real *restrict q) {
+    real a[N];
+    int used[N];
+    for (int pass = 0; pass < 2; pass++) {
+        for (int j = 0; j < N; j++) {
+            real *const own = COLUMN(q, j), *above = q + j;
+            const real pivot = own[j];
+            int count = 0, fits = 1;
+            if (pivot < SMALLEST) continue;
+            for (int i = 0; i < N; above += N - 1 - i, i++) {
+                a[i] = i < j ? *above : own[i];
+                if (a[i] == 0) continue;
+                used[count++] = i;
+                if (i != j && a[i] / pivot * a[i] > COLUMN(q, i)[i] + NOISE_SLACK * COLUMN(l, i)[i]) fits = 0;
+            }
+            if (!fits && pass == 0) continue;
+            for (int k = 0; k < count; k++) {
+                real *const column = COLUMN(q, used[k]);
+                const real ratio = a[used[k]] / pivot;
+                for (int m = k; m < count; m++) column[used[m]] -= ratio * a[used[m]];
+                if (used[k] < j) column[j] = 0;
+                a[used[k]] = ratio;
+            }
+            absorb(l, a, pivot, used[0]);
+        }
+    }
+}
+
+/* Bierman's update for one component with the slopes h. Returns its variance; the gain is `cross` over that. */
+static real narrow(real *restrict l, const real *h, real noise, real *restrict cross) {
+    real along[N], spread = noise;
+    onto_columns(l, h, along);
+    for (int j = N - 1; j >= 0; j--) {
+        real *const column = COLUMN(l, j);
+        const real share = column[j] * along[j], back = along[j] / spread, before = spread;
+        cross[j] = share;
+        if (along[j] == 0) continue;
+        spread += share * along[j];
+        column[j] *= before / spread;
+        for (int i = j + 1; i < N; i++) {
+            const real old = column[i];
+            column[i] = old - back * cross[i];
+            cross[i] += old * share;
+        }
+    }
+    return spread;
+}
+
+/* ---- Points ----
+ * A point has N coordinates, and then a quaternion for each rotation. A rotation's own three coordinates are 0: it
+ * moves by a turn e in the body frame, to q exp(e). */
+
+static void displace(real *x, const real *move) {
+    for (int i = 0; i < N; i++) x[i] += move[i];
+}
+
+/* Moves the mean, and takes the covariance into each new body frame by a `spin_matrix` of this order. */
+static void shift_mean(gaussian *g, const real *move, real order) {
+    displace(g->x, move);
+    (void)order;
+}
+
+/* ---- Prediction ---- */
+
+/* A span is cut in halves, quarters and so on, down to one tick. */
+#define TICKS (1L << 24)
+/* Steps of one tick in a row that may break the limits. That is how a step gets across a jump in the drift. */
+#define MOST_FORCED 16
+
+typedef struct {
+    real tick;
+    long done, size, attempts;
+    int forced;
+} pace;
+
+static void follow_densely(gaussian *g, motion *m) {
+    copy(g->x, m->end, POINT);
+    carry(g->l, m->phi);
+    add_noise(g->l, m->q);
+}
+
+static int follow_sparsely(gaussian *g, const motion *m) {
+    real columns[N][N];
+    gaussian next;
+    if (!sparse_carry(m, g->l, next.l, columns)) return 0;
+    for (int j = 0; j < N; j++) absorb(next.l, columns[j], COLUMN(g->l, j)[j], column_starts[j]);
+    copy(next.x, m->end, POINT);
+    *g = next;
+    return 1;
+}
+
+/* For a motion as `linearised_motion` gave it. */
+static void follow(gaussian *g, motion *m) {
+    if (follow_sparsely(g, m)) return;
+    follow_densely(g, m);
+}
+
+/* x = phi x + end, for a linear model's motion from the origin. */
+static void apply_affine(const motion *m, const real *x, real *out) {
+    real moved[N];
+    for (int i = 0; i < N; i++) moved[i] = m->end[i] + dot(m->phi[i], x, N);
+    copy(out, moved, N);
+}
+
+static void double_motion(motion *m) {
+    motion twice = *m;
+    real line[N];
+    apply_affine(m, m->end, twice.end);
+    for (int j = 0; j < N; j++) {
+        for (int i = 0; i < N; i++) {
+            line[i] = twice.phi[j][i] = 0;
+            for (int k = 0; k < N; k++) {
+                line[i] += m->phi[j][k] * (k < i ? COLUMN(m->q, k)[i] : COLUMN(m->q, i)[k]);
+                twice.phi[j][i] += m->phi[j][k] * m->phi[k][i];
+            }
+        }
+        for (int i = j; i < N; i++) COLUMN(twice.q, j)[i] += dot(m->phi[i], line, N);
+    }
+    *m = twice;
+}
+
+/* A linear model takes any number of equal steps by squaring. */
+static int repeat(const context *c, gaussian *g, const real *scales, real h, real count) {
+    const real origin[POINT] = {0};
+    const int status = count * EPSILON > 1e-3 ? HEAVY_TAILS_DEGENERATE : 0;
+    motion m, used;
+    linearised_motion(c, origin, scales, h, &m);
+    for (int bit = 0; bit < 64; bit++) {
+        const real half = floor(count / 2);
+        if (count > 2 * half) {
+            used = m;
+            apply_affine(&m, g->x, used.end);
+            follow_densely(g, &used);
+        }
+        if (half == 0) return status;
+        count = half;
+        double_motion(&m);
+    }
+    return FAILED | HEAVY_TAILS_DEGENERATE;
+}
+
+/* Applies the transition once a period, or else once for the whole span. */
+static int advance(context *c, gaussian *g, real t, real span) {
+    int status = 0;
+    motion m;
+    real count = rt_max(floor(span / (real)PERIOD + 0.5), 1);
+    c->t = t;
+    if (count > 1) return repeat(c, g, 0, 0, count);
+    if (count > MOST_SUBSTEPS) count = MOST_SUBSTEPS, status = HEAVY_TAILS_DEGENERATE;
+    for (long k = 0; k < (long)count; k++) {
+        c->t = t + span / count * (real)k;
+        linearised_motion(c, g->x, 0, 0, &m);
+        follow(g, &m);
+    }
+    return status;
+}
+
+/* ---- Readings ---- */
+
+/* The measures that a sensor's reading has, in the filter's units. A quaternion is three measures that read 0. */
+typedef struct {
+    int sensor, count, index[WIDEST];
+    real z[WIDEST], variance[WIDEST];
+    real innovation[WIDEST], spread[WIDEST]; /* of each measure, given those before it */
+} reading;
+
+/* Takes a sensor's part of a row. False if it lacks a given value, or has a quaternion that is none. */
+static int observe(int index, const real *z, const real *given, context *c, reading *r) {
+    const sensor *s = sensors + index;
+    r->sensor = index;
+    r->count = 0;
+    for (int m = 0; m < s->measures; m++) {
+        const measure *own = measures + s->first_measure + m;
+        if (isnan(z[own->column])) continue;
+        r->index[r->count] = m;
+        r->z[r->count] = own->axis ? 0 : z[own->column] / own->unit;
+        r->variance[r->count++] = noise_covs[s->first_cov + m * (s->measures + 1)];
+    }
+    (void)given, (void)c;
+    return 1;
+}
+
+static int wraps(const reading *r, int k) { return measures[sensors[r->sensor].first_measure + r->index[k]].is_angle; }
+
+/* ---- Update ---- */
+
+/* A sensor as a linear one. */
+typedef struct {
+    real expected[WIDEST], misses[WIDEST], rows[WIDEST][N];
+} fit;
+
+static void linearise(const context *c, const reading *r, const real *x, fit *f) {
+    for (int m = 0; m < WIDEST; m++) {
+        clear(f->rows[m], N);
+    }
+    linearised_sensor(r->sensor, c, x, f->expected, f->rows);
+    for (int k = 0; k < r->count; k++) {
+        const real miss = r->z[k] - f->expected[r->index[k]];
+        f->misses[k] = wraps(r, k) ? wrapped(miss) : miss;
+        if (r->index[k] != k) copy(f->rows[k], f->rows[r->index[k]], N);
+    }
+}
+
+/* Kalman's update, a measure at a time. Narrows the covariance, and finds the mean's move. */
+static void fuse(real *l, const fit *f, const real *noises, reading *r, real *move) {
+    real cross[N];
+    clear(move, N);
+    for (int k = 0; k < r->count; k++) {
+        r->innovation[k] = f->misses[k] - dot(f->rows[k], move, N);
+        r->spread[k] = narrow(l, f->rows[k], noises[k], cross);
+        const real gain = r->innovation[k] / r->spread[k];
+        for (int i = 0; i < N; i++) move[i] += gain * cross[i];
+    }
+}
+
+static int update_as_asked(const context *c, gaussian *g, reading *r) {
+    real move[N], noises[WIDEST];
+    int status = 0;
+    fit f;
+    copy(noises, r->variance, r->count);
+    linearise(c, r, g->x, &f);
+    fuse(g->l, &f, noises, r, move);
+    shift_mean(g, move, 1);
+    return status;
+}
+
+static int update(const context *c, gaussian *g, reading *r) { return update_as_asked(c, g, r); }
+
+/* ---- One Gaussian's step, with the model's bounds and the shape of the sensors' noise ---- */
+
+#define MOST_PIECES (MOST_SUBSTEPS < 64 ? MOST_SUBSTEPS : 64)
+
+static void clip(real *x) {
+    for (int b = 0; b < BOUNDS; b++) x[bounds[b].at] = clipped(x[bounds[b].at], bounds[b].low, bounds[b].high);
+}
+
+/* How far the mean is outside, in standard deviations. */
+static real overshoot(const gaussian *g) {
+    real worst = 0;
+    for (int b = 0; b < BOUNDS; b++) {
+        const real x = g->x[bounds[b].at], beyond = fabs(x - clipped(x, bounds[b].low, bounds[b].high));
+        if (beyond > 0) worst = rt_max(worst, beyond / sqrt(variance_of(g->l, bounds[b].at)));
+    }
+    return worst;
+}
+
+/* To the likeliest point inside, by Hildreth's method. */
+static void project(gaussian *g) {
+    real pushes[BOUNDS] = {0}, move[N] = {0}, cov[N], moved = overshoot(g) > 0;
+    for (int sweep = 0; sweep < 100 && moved > SETTLED * SETTLED; sweep++) {
+        moved = 0;
+        for (int b = 0; b < BOUNDS; b++) {
+            const int i = bounds[b].at;
+            covariances_with(g->l, i, cov);
+            if (!(cov[i] > SMALLEST)) continue;
+            const real x = g->x[i] + move[i], change = clipped(x - pushes[b], bounds[b].low, bounds[b].high) - x;
+            pushes[b] += change;
+            moved += change * change / cov[i];
+            for (int j = 0; j < N; j++) move[j] += cov[j] / cov[i] * change;
+        }
+    }
+    displace(g->x, move);
+    clip(g->x);
+}
+
+/* A state stops at its bound. A prediction that fails, or takes other states far beyond, is taken again in pieces. */
+static int predict_one(context *c, gaussian *g, real t, real span) {
+    const gaussian before = *g;
+    int status = advance(c, g, t, span);
+    real pieces = status & FAILED ? MOST_PIECES : ARE_FOLLOWED ? ceil(4 * overshoot(g)) : 1, done = 0;
+    pieces = clipped(pieces, 1, MOST_PIECES);
+    pieces = rt_min(pieces, floor(span / (real)PERIOD + 0.5));
+    if (pieces > 1) *g = before, status = 0;
+    for (real piece = 1; pieces > 1 && piece <= pieces && !(status & FAILED); piece++) {
+        real end = span * piece / pieces;
+        end = floor(end / (real)PERIOD + 0.5) * (real)PERIOD;
+        status |= advance(c, g, t + done, end - done);
+        done = end;
+        for (int b = 0; b < BOUNDS && piece < pieces; b++) { /* a reflection leaves no bias on the way */
+            real *const x = g->x + bounds[b].at;
+            *x = 2 * clipped(*x, bounds[b].low, bounds[b].high) - *x;
+        }
+        clip(g->x);
+    }
+    clip(g->x);
+    return status;
+}
+
+/* What a reading says of a prediction. */
+typedef struct {
+    real nis, log_density;
+} verdict;
+
+static int update_one(const context *c, gaussian *g, const reading *original, verdict *v) {
+    reading r = *original;
+    int status = 0;
+    real stds[WIDEST];
+    for (int m = 0; m < WIDEST; m++) stds[m] = 1;
+    sensor_stds(r.sensor, c, g->x, stds);
+    for (int k = 0; k < r.count; k++) {
+        r.variance[k] *= stds[r.index[k]] * stds[r.index[k]];
+        if (!(r.variance[k] > 0 && isfinite(r.variance[k]))) return FAILED;
+    }
+    const sensor *s = sensors + r.sensor;
+    const gaussian before = *g;
+    status = update(c, g, &r);
+    v->nis = v->log_density = 0;
+    for (int k = 0; k < r.count && !(status & FAILED); k++) {
+        const real nis = r.innovation[k] * r.innovation[k] / r.spread[k];
+        if (s->dof > 0 && nis > 1 && isfinite(nis) && r.innovation[k] * s->side >= 0) {
+            r.variance[k] *= (s->dof + nis) / (s->dof + 1);
+            *g = before;
+            status = update(c, g, &r);
+        }
+    }
+    if (status & FAILED) return status;
+    for (int k = 0; k < r.count; k++) {
+        v->nis += r.innovation[k] * r.innovation[k] / r.spread[k];
+    }
+    project(g);
+    return status;
+}
+
+static int finish_one(gaussian *g) {
+    int status = 0;
+    if (!all_finite(g->x, POINT) || !all_finite(g->l, PACKED)) return FAILED;
+    for (int i = 0; i < N; i++) {
+        if (is_angle[i]) g->x[i] = wrapped(g->x[i]);
+    }
+    return status;
+}
+
+static int predict(context *c, heavy_tails_belief *b, real t, real span) { return predict_one(c, b->parts, t, span); }
+
+static int take_in(context *c, heavy_tails_belief *b, const reading *r, real *nis) {
+    verdict v = {0, 0};
+    const int status = update_one(c, b->parts, r, &v);
+    *nis = v.nis;
+    return status;
+}
+
+static void summarise(const heavy_tails_belief *b, gaussian *out) { *out = b->parts[0]; }
+
+static int finish(heavy_tails_belief *b) {
+    int status = 0;
+    for (int m = 0; m < MODES; m++) status |= finish_one(b->parts + m);
+    return status;
+}
+
+/* Every mode starts again from this Gaussian. Their probabilities stay. */
+static void restart(heavy_tails_belief *b, const real *x, const real *l) {
+    for (int m = 0; m < MODES; m++) {
+        gaussian *const g = b->parts + m;
+        copy(g->x, x, POINT);
+        copy(g->l, l, PACKED);
+        clip(g->x);
+    }
+}
+
+/* ---- A reading in its turn: held inputs, the gate, undone steps and recovery ---- */
+
+/* No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step. */
+#define ABSURD_NIS 1e30
+
+static int return_to_prior(heavy_tails_track *k) {
+    restart(&k->belief, prior_mean, prior_factor);
+    for (int m = 0; m < MODES; m++) k->belief.weights[m] = (real)1 / MODES;
+    finish(&k->belief);
+    k->failures = 0;
+    return HEAVY_TAILS_RESET;
+}
+
+static int count_failure(heavy_tails_track *k) {
+    if (k->failures < RECOVER_AFTER) k->failures++;
+    if (k->failures < RECOVER_AFTER) return HEAVY_TAILS_REPAIRED;
+    return HEAVY_TAILS_REPAIRED | (ONLY_FLAGS ? HEAVY_TAILS_DEGENERATE : return_to_prior(k));
+}
+
+/* Widens the estimate by the latest NIS, so that the gate opens within a few readings. */
+static int inflate(heavy_tails_belief *b, real nis) {
+    gaussian g;
+    summarise(b, &g);
+    for (int i = 0; i < N; i++) COLUMN(g.l, i)[i] *= clipped(nis, 2, 1e6);
+    for (int i = 0; i < N; i++) {
+        real axis[N] = {0};
+        axis[i] = 1;
+        if (variance_of(g.l, i) == 0) absorb(g.l, axis, variance_of(prior_factor, i), i);
+    }
+    restart(b, g.x, g.l);
+    return !(finish(b) & FAILED);
+}
+
+static int count_rejection(heavy_tails_track *k, heavy_tails_watch *w, real nis) {
+    if (w->rejections < RECOVER_AFTER) w->rejections++;
+    if (w->rejections < RECOVER_AFTER) return HEAVY_TAILS_REJECTED;
+    if (ONLY_FLAGS) return HEAVY_TAILS_REJECTED | HEAVY_TAILS_DEGENERATE;
+    if (INFLATES && inflate(&k->belief, nis)) return HEAVY_TAILS_REJECTED | HEAVY_TAILS_RESET;
+    w->rejections = -1; /* lets the next reading through */
+    return HEAVY_TAILS_REJECTED | return_to_prior(k);
+}
+
+static void hold(real *held, const real *u, int only_backward) {
+    for (int i = 0; u && i < HEAVY_TAILS_INPUTS; i++)
+        if (isfinite(u[i]) && (!only_backward || is_held_backward[i])) held[i] = u[i];
+}
+
+/* Keeps the prediction if the reading is rejected or fails. */
+static int use_reading(heavy_tails_track *k, context *c, const reading *r, heavy_tails_belief *saved) {
+    const sensor *s = sensors + r->sensor;
+    heavy_tails_watch *const w = k->watches + r->sensor;
+    real nis = NAN;
+    *saved = k->belief;
+    int status = take_in(c, &k->belief, r, &nis);
+    const int is_known = !(status & FAILED) && nis >= 0;
+    const int is_rejected = is_known && nis > gates[s->first_measure + r->count - 1] && w->rejections >= 0;
+    if (is_known && s->alarm > 0) {
+        const real most = s->alarm * (is_rejected ? 4 : 1000);
+        w->excess += (rt_min(nis / (real)r->count, most) - 1 - w->excess) / 16;
+    }
+    if (is_known && !is_rejected && nis < ABSURD_NIS && !((status |= finish(&k->belief)) & FAILED)) {
+        w->fused = k->elapsed;
+        w->rejections = k->failures = 0;
+        k->has_fused = 1;
+        return status;
+    }
+    k->belief = *saved;
+    status = finish(&k->belief);
+    return status | (is_rejected ? count_rejection(k, w, nis) : count_failure(k));
+}
+
+static int is_long(const heavy_tails_track *k, real gap) { return gap > LONG_GAP && gap > USUAL_GAPS * k->usual_gap; }
+
+/* How far a stamp is ahead of a track, and its t in the formulas. */
+static real gap_to(const heavy_tails_track *k, double t, double *elapsed) {
+    *elapsed = k->has_begun ? t - k->origin : 0;
+    *elapsed = rint(*elapsed / PERIOD) * PERIOD;
+    return (real)(*elapsed - k->elapsed);
+}
+
+static int warnings(const heavy_tails_track *k) {
+    int status = 0;
+    for (int i = 0; i < SENSORS; i++) {
+        if (sensors[i].alarm > 0 && 1 + k->watches[i].excess > sensors[i].alarm) status |= HEAVY_TAILS_INCONSISTENT;
+        if (sensors[i].timeout > 0 && (real)(k->elapsed - k->watches[i].fused) > sensors[i].timeout)
+            status |= HEAVY_TAILS_STALE;
+    }
+    return status;
+}
+
+/* `r` is null for inputs or time alone. */
+static int apply(heavy_tails_track *k, context *c, double t, const real *u, const real *z, const reading *r) {
+    const real then = (real)k->elapsed;
+    heavy_tails_belief saved;
+    double elapsed;
+    const real gap = gap_to(k, t, &elapsed);
+    int status = is_long(k, gap) ? HEAVY_TAILS_STALE : 0, moved = 0;
+    if (!k->has_begun) k->origin = t, k->has_begun = 1;
+    k->stamp = t;
+    k->elapsed = elapsed;
+    if (gap > 0) {
+        if (k->usual_gap > 3600 && k->usual_gap > 1000 * gap) k->usual_gap = 0; /* that was an outage */
+        k->usual_gap = rt_max(gap, 0.99 * k->usual_gap);
+    }
+    if (r) k->watches[r->sensor].heard = elapsed;
+    copy(c->u, k->inputs, INPUT_ROOM);
+    hold(c->u, u, 1);
+    hold(k->inputs, u, 0);
+    (void)z;
+    if (gap > 0) {
+        saved = k->belief;
+        moved = predict(c, &k->belief, then, gap);
+        if (!(moved & FAILED)) moved |= finish(&k->belief) & (r ? FAILED : ~0);
+    }
+    if (moved & FAILED) {
+        k->belief = saved;
+        /* After a long gap the old state would be a confident lie. */
+        status |= status || moved & HEAVY_TAILS_DEGENERATE ? return_to_prior(k) : count_failure(k);
+    } else {
+        c->t = (real)elapsed;
+        copy(c->u, k->inputs, INPUT_ROOM);
+        status |= moved | (r ? use_reading(k, c, r, &saved) : 0);
+    }
+    return (status & ~FAILED) | warnings(k);
+}
+
+/* ---- Stamps out of order ---- */
+
+enum { NO_JUMP, SUSPECT_JUMP, WILD_JUMP };
+
+static void begin(heavy_tails_filter *f) {
+    f->track = (heavy_tails_track){.has_begun = HAS_PRIOR_TIME, .origin = PRIOR_TIME, .stamp = PRIOR_TIME};
+    for (int i = 0; i < SENSORS; i++) f->track.watches[i].heard = (double)NAN;
+    return_to_prior(&f->track);
+    f->before_jump = f->track;
+    f->jump = NO_JUMP;
+    f->late_run = 0;
+    f->late_stamp = 0;
+}
+
+/* Counts late readings with rising stamps and no good one between them. */
+static int run_is_long(heavy_tails_filter *f, double t) {
+    if (f->late_run == 0 || t < f->late_stamp) f->late_run = 1;
+    else if (t > f->late_stamp) f->late_run++;
+    f->late_stamp = t;
+    return f->late_run >= RESET_AFTER;
+}
+
+/* A late reading is dropped, unless it shows that the latest jump was a wrong stamp, or that the clock stepped back. */
+static int take_late(heavy_tails_filter *f, double t, const reading *r) {
+    double elapsed;
+    if (f->jump != NO_JUMP && gap_to(&f->before_jump, t, &elapsed) >= 0) {
+        if (f->jump == SUSPECT_JUMP && !run_is_long(f, t)) return HEAVY_TAILS_DROPPED;
+        f->track = f->before_jump;
+        f->jump = NO_JUMP;
+        return HEAVY_TAILS_REPAIRED;
+    }
+    gap_to(&f->track, t, &elapsed);
+    if (!r || !(elapsed < f->track.watches[r->sensor].heard) || !run_is_long(f, t)) return HEAVY_TAILS_DROPPED;
+    begin(f);
+    if (gap_to(&f->track, t, &elapsed) < 0) f->track.has_begun = 0;
+    return HEAVY_TAILS_RESET;
+}
+
+/* A jump keeps the track from before it, until a later stamp confirms that time has moved on. */
+static int submit(heavy_tails_filter *f, context *c, double t, const real *u, const real *z, const reading *r) {
+    double elapsed;
+    real gap = gap_to(&f->track, t, &elapsed);
+    const int status = gap < 0 ? take_late(f, t, r) : 0;
+    if (status & HEAVY_TAILS_DROPPED) return status;
+    if (status) gap = gap_to(&f->track, t, &elapsed);
+    const real usual = f->track.usual_gap;
+    if (gap > SUSPECT_GAP * usual) {
+        f->before_jump = f->track;
+        f->jump = (usual > 0 && gap > WILD_GAP * usual) || is_long(&f->track, gap) ? WILD_JUMP : SUSPECT_JUMP;
+    } else if (gap > 0) {
+        f->jump = NO_JUMP;
+    }
+    f->late_run = 0;
+    return status | apply(&f->track, c, t, u, z, r);
+}
+
+/* ---- What the header declares ---- */
+
+void heavy_tails_init(heavy_tails_filter *f) {
+    copy(f->parameters, first_parameters, PARAMETER_ROOM);
+    begin(f);
+}
+
+int heavy_tails_step(heavy_tails_filter *f, double t, const heavy_tails_real *u, const heavy_tails_real *z, const heavy_tails_real *given) {
+    context c = {.p = f->parameters};
+    reading r = {0};
+    double elapsed;
+    int status = 0, has_reading = 0;
+    if (!(fabs((real)t) < 1e15)) return HEAVY_TAILS_DROPPED;
+    /* A sensor that was stale or in alarm before its turn in the row may not be so after it. */
+    const int passing = HEAVY_TAILS_INCONSISTENT | (is_long(&f->track, gap_to(&f->track, t, &elapsed)) ? 0 : HEAVY_TAILS_STALE);
+    for (int i = 0; z && i < SENSORS; i++) {
+        int has_value = 0;
+        for (int j = 0; j < sensors[i].columns; j++) has_value |= !isnan(z[sensors[i].first_column + j]);
+        if (!has_value) continue;
+        if (observe(i, z, given, &c, &r)) {
+            status = (status & ~passing) | submit(f, &c, t, u, z, &r);
+            has_reading = 1;
+        } else {
+            status |= HEAVY_TAILS_DROPPED;
+        }
+    }
+    return has_reading ? status : status | submit(f, &c, t, u, z, 0);
+}
+
+void heavy_tails_estimate(const heavy_tails_filter *f, heavy_tails_real *mean, heavy_tails_real *cov) {
+    real column[N];
+    gaussian g;
+    summarise(&f->track.belief, &g);
+    for (int i = 0; mean && i < HEAVY_TAILS_MEAN_SIZE; i++) {
+        const int at = mean_at[i];
+        mean[i] = g.x[at];
+        if (at < N && is_angle[at]) mean[i] = into_range(g.x[at] * units[at], angle_lows[at], 2 * PI * units[at]);
+    }
+    for (int i = 0; cov && i < N; i++) {
+        covariances_with(g.l, state_at[i], column);
+        for (int j = 0; j <= i; j++) {
+            const real entry = column[state_at[j]] * units[state_at[i]] * units[state_at[j]];
+            cov[i * N + j] = entry;
+            cov[j * N + i] = entry;
+        }
+    }
+}
+
