@@ -21,22 +21,11 @@ cdef enum:
     SCALAR_COUNT
 
 
-cdef struct Stretch:
-    # Steps in a row, without inputs. Each has its scalars, its reading and room for its estimate.
-    Py_ssize_t count
-    double* scalars
-    const double* readings
-    double* means
-    double* covs
-
-
 cdef struct Route:
     # The whole step for one sensor, or for no reading. Generated C knows the first member.
     double* arrays[ARRAY_COUNT]
     int (*step)(Route* route) noexcept nogil    # NULL if the kernel must take these steps
-    # NULL, or the same steps to the bit, without their innovations. Returns how many it took before it declined one.
-    Py_ssize_t (*steps)(Route* route, const Stretch* stretch) noexcept nogil
-    double scalars[SCALAR_COUNT]    # what SCALAR_ARRAY points at, except during a stretch
+    double scalars[SCALAR_COUNT]    # what SCALAR_ARRAY points at
     const Observation* obs      # of the reading, but for its values
     double weight       # the volume of the reading as given, over that of the sample
     int64_t taken
@@ -63,14 +52,10 @@ cdef inline void aim(Route* route, double* state, double* held) noexcept nogil:
     route.arrays[STATE_ARRAY], route.arrays[HELD_ARRAY] = state, held
 
 
-cdef inline void set_times(double* scalars, double then, double span, double now) noexcept nogil:
-    scalars[THEN_SCALAR], scalars[SPAN_SCALAR], scalars[NOW_SCALAR] = then, span, now
-
-
 cdef inline bint follow(Route* route, const double* inputs, double then, double span, double now) noexcept nogil:
     """Whether the route has taken the step."""
     route.arrays[INPUT_ARRAY] = <double*>inputs if inputs != NULL else route.arrays[HELD_ARRAY]
-    set_times(route.scalars, then, span, now)
+    route.scalars[THEN_SCALAR], route.scalars[SPAN_SCALAR], route.scalars[NOW_SCALAR] = then, span, now
     return route.step(route)
 
 

@@ -5,14 +5,7 @@ from libc.math cimport copysign, sqrt
 from ..core.kernel cimport wrap_angle
 from ..core.system cimport System
 from ..numerics.linalg cimport inner
-from ..numerics.quaternions cimport (
-    apply_matrix,
-    chart_slope,
-    inverse_chart_slope,
-    quaternion_of,
-    turn_between,
-    turn_by,
-)
+from ..numerics.quaternions cimport apply_matrix, chart_slope, inverse_chart_slope, quaternion_of, turn_between, turn_by
 
 cdef double[4] NO_TURN = [1, 0, 0, 0]
 cdef double WIDEST_TURN = 1.5       # from the mean to a point

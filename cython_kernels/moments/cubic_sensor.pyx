@@ -8,16 +8,12 @@ from ..core.shortcut cimport (
     INNOVATION_ARRAY,
     NOISE_ARRAY,
     READING_ARRAY,
-    SCALAR_ARRAY,
-    SCALAR_COUNT,
     SPAN_SCALAR,
     SPREAD_ARRAY,
     STATE_ARRAY,
-    VOLUME_SCALAR,
     WORK_ARRAY,
     Route,
     Shortcut,
-    Stretch,
     passes_gate,
 )
 from ..core.system cimport System
@@ -68,7 +64,6 @@ cdef class CubicSensor(Kernel):
             shortcut.routes.step = step_by_euler
         else:
             shortcut.routes.step = step_by_16 if self.third else step_by_14
-            shortcut.routes.steps = steps_by_16 if self.third else steps_by_14
         return shortcut
 
     cdef void restart(self) noexcept nogil:
@@ -112,48 +107,23 @@ cdef inline double update_by_euler(
     return dt_over_r
 
 
-cdef inline bint advance_moments(
-    Moments* state, bint third, bint stable, double q, double z, double r, double* scalars, double* innovation
-) noexcept nogil:
-    """The kernel's three phases as a shortcut's step."""
+cdef inline int step_whole(Route* route, bint third, bint stable) noexcept nogil:
+    """The kernel's three phases in one. The route's work is q and `third`."""
+    cdef double** arrays = route.arrays
+    cdef Moments* state = <Moments*>arrays[STATE_ARRAY]
     cdef Moments m = Moments(state.x, state.p2, state.p3 if third else 0)
-    cdef double added_variance = q * scalars[SPAN_SCALAR], miss, spread, precision
+    cdef double z = arrays[READING_ARRAY][0], r = arrays[NOISE_ARRAY][0]
+    cdef double added_variance = arrays[WORK_ARRAY][0] * route.scalars[SPAN_SCALAR], miss, spread, precision
     if stable:
         m.p2 += added_variance
         precision = update_stably(&m, third, z, r, &miss, &spread)
     else:
         precision = update_by_euler(&m, third, z, r, &miss, &spread)
         m.p2 += added_variance
-    if not passes_gate(scalars, miss * miss * precision, spread) or check(&m) != OK:
+    if not passes_gate(route.scalars, miss * miss * precision, spread) or check(&m) != OK:
         return False
-    state[0], innovation[0] = m, miss
+    state[0], arrays[INNOVATION_ARRAY][0], arrays[SPREAD_ARRAY][0] = m, miss, spread
     return True
-
-
-cdef inline int step_whole(Route* route, bint third, bint stable) noexcept nogil:
-    """The route's work is q and `third`."""
-    cdef double** arrays = route.arrays
-    cdef double q = arrays[WORK_ARRAY][0], z = arrays[READING_ARRAY][0], r = arrays[NOISE_ARRAY][0]
-    cdef double* scalars = arrays[SCALAR_ARRAY]
-    if not advance_moments(<Moments*>arrays[STATE_ARRAY], third, stable, q, z, r, scalars, arrays[INNOVATION_ARRAY]):
-        return False
-    arrays[SPREAD_ARRAY][0] = scalars[VOLUME_SCALAR]
-    return True
-
-
-cdef inline Py_ssize_t step_along(Route* route, Stretch stretch, bint third) noexcept nogil:
-    """The moments stay in registers."""
-    cdef Moments* state = <Moments*>route.arrays[STATE_ARRAY]
-    cdef Moments m = state[0]
-    cdef double q = route.arrays[WORK_ARRAY][0], r = route.arrays[NOISE_ARRAY][0], unused
-    cdef Py_ssize_t k = 0
-    while k < stretch.count:
-        if not advance_moments(&m, third, True, q, stretch.readings[k], r, stretch.scalars + k * SCALAR_COUNT, &unused):
-            break
-        stretch.means[k], stretch.covs[k] = m.x, m.p2
-        k += 1
-    state[0] = m
-    return k
 
 
 cdef int step_by_14(Route* route) noexcept nogil:
@@ -162,14 +132,6 @@ cdef int step_by_14(Route* route) noexcept nogil:
 
 cdef int step_by_16(Route* route) noexcept nogil:
     return step_whole(route, True, True)
-
-
-cdef Py_ssize_t steps_by_14(Route* route, const Stretch* stretch) noexcept nogil:
-    return step_along(route, stretch[0], False)
-
-
-cdef Py_ssize_t steps_by_16(Route* route, const Stretch* stretch) noexcept nogil:
-    return step_along(route, stretch[0], True)
 
 
 cdef int step_by_euler(Route* route) noexcept nogil:

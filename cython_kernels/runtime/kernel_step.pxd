@@ -1,12 +1,12 @@
 cimport cython
 
 from ..core.kernel cimport Kernel
-from ..core.shortcut cimport LIKELIHOOD_SCALAR, VOLUME_SCALAR, Route
+from ..core.shortcut cimport Route
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors
-from .track cimport Track, Watch, add_spread, likely, watches_of
+from .track cimport Track, Watch, likely, watches_of
 
 cdef extern from *:
     # No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step.
@@ -66,15 +66,9 @@ cdef class KernelStep:
     cdef inline void record_fused(self, Sensor* sensor) noexcept nogil
 
 
-cdef inline void weigh_in(Track* track, const double* scalars, double weight) noexcept nogil:
-    """Adds the likelihood of a reading that a route of this weight has fused."""
-    track.log_likelihood += scalars[LIKELIHOOD_SCALAR]
-    add_spread(track, weight * scalars[VOLUME_SCALAR])
-
-
-cdef inline void count_fused(Lane lane, Py_ssize_t readings, double total_nis, bint tallying) noexcept nogil:
+cdef inline void count_fused(Lane lane, double nis, bint tallying) noexcept nogil:
     lane.watch.fused, lane.watch.rejections, lane.track.failures = lane.track.elapsed, 0, 0
     if likely(tallying):
-        lane.sensor.tally.fused += readings
-        lane.sensor.tally.components += readings * lane.sensor.obs.count
-        lane.sensor.tally.nis += total_nis
+        lane.sensor.tally.fused += 1
+        lane.sensor.tally.components += lane.sensor.obs.count
+        lane.sensor.tally.nis += nis

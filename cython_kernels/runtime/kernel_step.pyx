@@ -129,4 +129,4 @@ cdef class KernelStep:
         for k in range(obs.count):
             # The likelihood is that of the reading as given: dy, not dy / dt.
             add_spread(self.track, sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1))
-        count_fused(Lane(self.track, sensor, &self.watches()[obs.sensor], NULL), 1, self.nis, self.tallying)
+        count_fused(Lane(self.track, sensor, &self.watches()[obs.sensor], NULL), self.nis, self.tallying)

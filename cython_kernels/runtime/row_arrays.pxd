@@ -31,16 +31,12 @@ cdef inline void read_ahead(const double* t, const double* z, Py_ssize_t stride)
     prefetch(z + ROWS_AHEAD * stride)
 
 
-cdef inline void prefetch_values(const double* values, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t line
-    for line in range((count + 7) // 8):
-        prefetch(values + 8 * line)
-
-
 cdef inline void prepare_to_write(const double* mean, const double* cov, Py_ssize_t n) noexcept nogil:
     """For the estimates after this one. A store that misses the cache holds up all the next step's stores."""
+    cdef Py_ssize_t line
     prefetch(mean + VALUES_AHEAD)
-    prefetch_values(cov + max(n * n, VALUES_AHEAD), min(n * n, MOST_AHEAD))
+    for line in range((min(n * n, MOST_AHEAD) + 7) // 8):
+        prefetch(cov + max(n * n, VALUES_AHEAD) + 8 * line)
 
 
 cdef inline void write_plainly(const double* state, Py_ssize_t n, double* mean, double* cov) noexcept nogil:

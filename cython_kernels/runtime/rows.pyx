@@ -7,7 +7,6 @@ from libc.string cimport memcpy
 from ..core.kernel cimport DEGENERATE, INCONSISTENT, OK, REPAIRED, RESET, STALE, UNTRUSTED
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, stamp_from_ns
 from ..numerics.memory cimport Arena, claim_pages
-from .coasting cimport coast
 from .kernel_step cimport Lane
 from .row_arrays cimport Rows, prepare_to_write, read_ahead, write_plainly
 from .sensors cimport Sensor, has_innovations, is_empty, observe_usual, write_innovations
@@ -90,8 +89,6 @@ cdef class RowFeeder:
         cdef Py_ssize_t width = 1 if shape == SCALAR_ROWS else self.stepper.sensors.width
         cdef Py_ssize_t n = 1 if shape == SCALAR_ROWS else self.stepper.kernel.n
         cdef Py_ssize_t stride = width + (0 if shape == SCALAR_ROWS else self.stepper.sensors.given_width)
-        cdef bint may_coast = shape != ANY_ROWS and lane.route != NULL and not self.stepper.has_extras
-        cdef int64_t taken = lane.route.taken if may_coast else 0
         cdef int status = self.status
         while row < stop:
             read_ahead(rows.t + row, rows.z + row * stride, stride)
@@ -119,12 +116,9 @@ cdef class RowFeeder:
             if shape == ANY_ROWS:
                 self.write_estimate(rows, row)
             else:
+                prepare_to_write(rows.mean + row * n, rows.cov + row * n * n, n)
                 write_plainly(state, n, rows.mean + row * n, rows.cov + row * n * n)
             row += 1
-            # Only after a step that the route took, or one that it never takes would be tried twice.
-            if may_coast and lane.route.taken != taken:
-                row = coast(self.stepper, lane, rows, row, stop)
-                taken = lane.route.taken
         self.status = status
         return row
 

@@ -6,10 +6,10 @@ from libc.string cimport memcpy
 
 from ..core.kernel cimport FAILED, OK, REJECTED, STALE, UNTRUSTED, Kernel, wrap_angle
 from ..core.reading cimport NO_SENSOR, Reading, Stamp, hold_inputs
-from ..core.shortcut cimport NIS_SCALAR, Shortcut, aim, connect, follow, weight_of
+from ..core.shortcut cimport LIKELIHOOD_SCALAR, NIS_SCALAR, VOLUME_SCALAR, Shortcut, aim, connect, follow, weight_of
 from ..numerics.memory cimport padded
 from .first_reading cimport FirstReading
-from .kernel_step cimport ABSURD_NIS, KernelStep, Lane, count_fused, weigh_in
+from .kernel_step cimport ABSURD_NIS, KernelStep, Lane, count_fused
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors, Total, brings_noise, is_empty, observe_any, observe_usual
 from .track cimport (
@@ -17,6 +17,7 @@ from .track cimport (
     LONG_GAP_IN_STEPS,
     Lapse,
     Track,
+    add_spread,
     alarms_of,
     copy_state,
     keep_time,
@@ -134,8 +135,9 @@ cdef class Stepper(KernelStep):
             self.nis = lane.route.scalars[NIS_SCALAR]
             lane.route.taken += 1
             if lane.sensor != NULL:
-                weigh_in(lane.track, lane.route.scalars, lane.route.weight)
-                count_fused(lane, 1, self.nis, self.tallying)
+                lane.track.log_likelihood += lane.route.scalars[LIKELIHOOD_SCALAR]
+                add_spread(lane.track, lane.route.weight * lane.route.scalars[VOLUME_SCALAR])
+                count_fused(lane, self.nis, self.tallying)
         if u != NULL:
             hold_inputs(self.held_inputs(), u, self.system.input_count)
         return self.round_off(lane.sensor, status) if self.has_extras else status

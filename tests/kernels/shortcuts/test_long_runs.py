@@ -1,4 +1,4 @@
-"""`run` takes ordinary rows in blocks. Wherever a block ends, it must leave what `step` leaves."""
+"""`run` has a loop for rows that come in order. Wherever it leaves that loop, it must leave what `step` leaves."""
 
 import numpy as np
 import pytest
@@ -27,7 +27,7 @@ CASES = {
     **{f"{n} states": chain(n) for n in range(1, 6)},
     "inputs": chain(2, inputs=["u"]),
     "an input held backward": chain(2, inputs=["u"], hold={"u": "backward"}),
-    "more values than a block holds": chain(2, components=9),
+    "many components": chain(2, components=9),
     "discrete": models.discrete_tracker(sensors={"gps": {"measures": {"a": "x", "b": "y"}, **GATED}}),
     "(14)": models.cubic_sensor(GATED),
     "(16)": models.cubic_sensor(GATED, filter={"truncation": 3}),
@@ -53,4 +53,4 @@ def test_a_run_with_rare_oddities_is_its_steps(case):
     assert whole._streams.dump(0) == stepped._streams.dump(0) and whole.nis == stepped.nis
     assert ROWS - 20 < steps_cut_short(whole) == steps_cut_short(stepped) < ROWS
     (tally,), (expected,) = (f._streams.stepper.sensors.tallies() for f in (whole, stepped))
-    assert tally == pytest.approx(expected, rel=1e-12) and tally["rejected"] >= 3
+    assert tally == expected and tally["rejected"] >= 3
