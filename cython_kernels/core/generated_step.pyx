@@ -4,21 +4,21 @@ cimport cython
 from libc.stdint cimport uintptr_t
 from libc.string cimport memcpy
 
+from .fast_path cimport SCALAR_ARRAY, SPAN_SCALAR, FastPath, StepCall
 from .program cimport operate
 from .reading cimport NO_SENSOR
-from .shortcut cimport SCALAR_ARRAY, SPAN_SCALAR, Route, Shortcut
 from .system cimport System
 
-ctypedef int (*WholeStep)(Route* route) noexcept nogil
+ctypedef int (*WholeStep)(StepCall* call) noexcept nogil
 
 
 @cython.final
-cdef class CompiledStep(Shortcut):
+cdef class CompiledStep(FastPath):
     def __init__(self, System system not None, work, double longest, dict addresses):
         """`addresses` has a function for each sensor that has one, and for -1."""
         super().__init__(system, work, longest)
         for sensor, address in addresses.items():
-            self.routes[<int>sensor].step = <WholeStep><uintptr_t>address
+            self.calls[<int>sensor].step = <WholeStep><uintptr_t>address
 
 
 cdef struct Term:
@@ -42,7 +42,7 @@ cdef enum:
 
 
 @cython.final
-cdef class InterpretedStep(Shortcut):
+cdef class InterpretedStep(FastPath):
     cdef Term* terms
     cdef Move* moves
     cdef int* starts            # of each phase, its first move
@@ -55,11 +55,11 @@ cdef class InterpretedStep(Shortcut):
         self.moves, self.starts = <Move*>self.arena.copy_ints(assembly.moves), self.arena.copy_ints(assembly.starts)
         self.registers = self.arena.copy_doubles([*work, *assembly.registers[len(work):]])
         for sensor in assembly.sensors:
-            self.routes[<int>sensor].step = interpret_step
+            self.calls[<int>sensor].step = interpret_step
 
-    cdef bint take(self, Route* route) noexcept nogil:
-        cdef double** arrays = route.arrays
-        cdef int sensor = route - self.routes
+    cdef bint take(self, StepCall* call) noexcept nogil:
+        cdef double** arrays = call.arrays
+        cdef int sensor = call - self.calls
         cdef int update = FINISH_PHASE if sensor == NO_SENSOR else FIRST_UPDATE_PHASE + sensor
         cdef int phase = PREDICT_PHASE if arrays[SCALAR_ARRAY][SPAN_SCALAR] > 0 else STAY_PHASE
         while run_phase(self.moves + self.starts[phase], self.terms, self.registers, arrays):
@@ -97,5 +97,5 @@ cdef inline bint run_phase(const Move* move, const Term* terms, double* r, doubl
     return move.kind == END
 
 
-cdef int interpret_step(Route* route) noexcept nogil:
-    return (<InterpretedStep>route.owner).take(route)
+cdef int interpret_step(StepCall* call) noexcept nogil:
+    return (<InterpretedStep>call.owner).take(call)

@@ -15,7 +15,7 @@ cdef class Wrapper(Kernel):
     def higher_powers(self):
         return self.inner.higher_powers()
 
-    cdef bint stands_aside(self, const Observation* obs, double dt) noexcept nogil:
+    cdef bint adds_nothing(self, const Observation* obs, double dt) noexcept nogil:
         return False
 
     cdef int predict(self, double t, double dt) noexcept nogil:

@@ -1,6 +1,6 @@
 """The smoother of Rauch, Tung and Striebel (1965), in square-root form. Offline: it holds the GIL and allocates.
 
-A recorder stands between the stepper and the kernel while the filter takes the rows as `run` would. It keeps a node
+It stands between the stepper and the kernel while the filter takes the rows as `run` would. It keeps a node
 per instant, in the order of time. A prediction from some instant replaces every node from that instant on, so the
 nodes follow whatever the stepper undoes or filters again.
 """
@@ -36,7 +36,7 @@ cdef struct Node:
 
 
 @cython.final
-cdef class Recorder(Kernel):
+cdef class RtsSmoother(Kernel):
     cdef Stepper stepper
     cdef ExtendedKalman gaussian        # the innermost kernel
     cdef Bounds bounds
@@ -126,8 +126,8 @@ cdef class Recorder(Kernel):
 
     cdef void note_instant(self, double* instant) noexcept nogil:
         """A finished row's time and inputs, which its outputs will need."""
-        cdef const char* inputs = <char*>self.stepper.track + self.stepper.inputs_at
-        instant[0] = self.stepper.track.elapsed
+        cdef const char* inputs = <char*>self.stepper.filter + self.stepper.inputs_at
+        instant[0] = self.stepper.filter.elapsed
         memcpy(instant + 1, inputs, self.system.input_count * sizeof(double))
         self.push(instant[0])
         self.settle()

@@ -3,8 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
-from ..core.kernel cimport FAILED, OK, Kernel, Observation
-from ..core.shortcut cimport (
+from ..core.fast_path cimport (
     INNOVATION_ARRAY,
     NOISE_ARRAY,
     READING_ARRAY,
@@ -12,10 +11,11 @@ from ..core.shortcut cimport (
     SPREAD_ARRAY,
     STATE_ARRAY,
     WORK_ARRAY,
-    Route,
-    Shortcut,
+    FastPath,
+    StepCall,
     passes_gate,
 )
+from ..core.kernel cimport FAILED, OK, Kernel, Observation
 from ..core.system cimport System
 
 cdef extern from *:
@@ -58,13 +58,13 @@ cdef class CubicSensor(Kernel):
     def higher_powers(self):
         return [(3,)] * self.higher_count
 
-    def shortcut(self, sensors):
-        cdef Shortcut shortcut = Shortcut(self.system, [self.q, self.third])
+    def fast_path(self, sensors):
+        cdef FastPath fast_path = FastPath(self.system, [self.q, self.third])
         if isinstance(self, EulerCubicSensor):
-            shortcut.routes.step = step_by_euler
+            fast_path.calls.step = step_by_euler
         else:
-            shortcut.routes.step = step_by_16 if self.third else step_by_14
-        return shortcut
+            fast_path.calls.step = step_by_16 if self.third else step_by_14
+        return fast_path
 
     cdef void restart(self) noexcept nogil:
         (<Moments*>self.state).p3 = 0
@@ -107,35 +107,35 @@ cdef inline double update_by_euler(
     return dt_over_r
 
 
-cdef inline int step_whole(Route* route, bint third, bint stable) noexcept nogil:
-    """The kernel's three phases in one. The route's work is q and `third`."""
-    cdef double** arrays = route.arrays
+cdef inline int step_whole(StepCall* call, bint third, bint stable) noexcept nogil:
+    """The kernel's three phases in one. The step call's work is q and `third`."""
+    cdef double** arrays = call.arrays
     cdef Moments* state = <Moments*>arrays[STATE_ARRAY]
     cdef Moments m = Moments(state.x, state.p2, state.p3 if third else 0)
     cdef double z = arrays[READING_ARRAY][0], r = arrays[NOISE_ARRAY][0]
-    cdef double added_variance = arrays[WORK_ARRAY][0] * route.scalars[SPAN_SCALAR], miss, spread, precision
+    cdef double added_variance = arrays[WORK_ARRAY][0] * call.scalars[SPAN_SCALAR], miss, spread, precision
     if stable:
         m.p2 += added_variance
         precision = update_stably(&m, third, z, r, &miss, &spread)
     else:
         precision = update_by_euler(&m, third, z, r, &miss, &spread)
         m.p2 += added_variance
-    if not passes_gate(route.scalars, miss * miss * precision, spread) or check(&m) != OK:
+    if not passes_gate(call.scalars, miss * miss * precision, spread) or check(&m) != OK:
         return False
     state[0], arrays[INNOVATION_ARRAY][0], arrays[SPREAD_ARRAY][0] = m, miss, spread
     return True
 
 
-cdef int step_by_14(Route* route) noexcept nogil:
-    return step_whole(route, False, True)
+cdef int step_by_14(StepCall* call) noexcept nogil:
+    return step_whole(call, False, True)
 
 
-cdef int step_by_16(Route* route) noexcept nogil:
-    return step_whole(route, True, True)
+cdef int step_by_16(StepCall* call) noexcept nogil:
+    return step_whole(call, True, True)
 
 
-cdef int step_by_euler(Route* route) noexcept nogil:
-    return step_whole(route, route.arrays[WORK_ARRAY][1] != 0, False)
+cdef int step_by_euler(StepCall* call) noexcept nogil:
+    return step_whole(call, call.arrays[WORK_ARRAY][1] != 0, False)
 
 
 @cython.final

@@ -3,8 +3,7 @@
 cimport cython
 from cpython.object cimport PyObject
 
-from ..core.program cimport Program
-from ..core.shortcut cimport (
+from ..core.fast_path cimport (
     INNOVATION_ARRAY,
     NOISE_ARRAY,
     NOW_SCALAR,
@@ -13,42 +12,43 @@ from ..core.shortcut cimport (
     SPAN_SCALAR,
     SPREAD_ARRAY,
     STATE_ARRAY,
-    Route,
-    Shortcut,
+    FastPath,
+    StepCall,
     passes_gate,
 )
+from ..core.program cimport Program
 from ..numerics.linalg cimport all_finite, copy_values, is_semidefinite
 from .moment cimport MomentFilter
 
 
 @cython.final
-cdef class DriftlessStep(Shortcut):
+cdef class DriftlessStep(FastPath):
     def __init__(self, MomentFilter kernel not None, dict steps):
         """`steps` has a program of the kernel's for each sensor whose one component is a polynomial and no angle."""
         super().__init__(kernel.system, ())
         self.kernel, self.steps = kernel, <PyObject**>self.arena.take(self.sensor_count * sizeof(PyObject*))
         self.given, self.result = self.arena.doubles(kernel.size + 3), self.arena.doubles(kernel.size + 3)
         for sensor, program in steps.items():
-            self.routes[<int>sensor].step, self.steps[<int>sensor] = step_without_drift, <PyObject*>program
+            self.calls[<int>sensor].step, self.steps[<int>sensor] = step_without_drift, <PyObject*>program
 
-    cdef bint take(self, Route* route) noexcept nogil:
+    cdef bint take(self, StepCall* call) noexcept nogil:
         cdef Py_ssize_t size = self.kernel.size
-        cdef double* scalars = route.arrays[SCALAR_ARRAY]
+        cdef double* scalars = call.arrays[SCALAR_ARRAY]
         cdef double* env = self.kernel.system.env
         cdef double* moments = self.result
-        copy_values(self.given, route.arrays[STATE_ARRAY], size)
+        copy_values(self.given, call.arrays[STATE_ARRAY], size)
         self.given[size], env[0] = scalars[SPAN_SCALAR], scalars[NOW_SCALAR]
-        self.given[size + 1], self.given[size + 2] = route.arrays[READING_ARRAY][0], route.arrays[NOISE_ARRAY][0]
-        (<Program>self.steps[route - self.routes]).run(self.given, env, moments)
+        self.given[size + 1], self.given[size + 2] = call.arrays[READING_ARRAY][0], call.arrays[NOISE_ARRAY][0]
+        (<Program>self.steps[call - self.calls]).run(self.given, env, moments)
         if moments[size + 1] > 0 or not (is_semidefinite(1, moments + 1, NULL) and all_finite(moments, size)):
             return False
         cdef double spread = moments[size], innovation = moments[size + 2]
-        route.arrays[INNOVATION_ARRAY][0], route.arrays[SPREAD_ARRAY][0] = innovation, spread
+        call.arrays[INNOVATION_ARRAY][0], call.arrays[SPREAD_ARRAY][0] = innovation, spread
         if not (self.kernel.is_realisable(moments) and passes_gate(scalars, innovation * innovation / spread, spread)):
             return False
-        copy_values(route.arrays[STATE_ARRAY], moments, size)
+        copy_values(call.arrays[STATE_ARRAY], moments, size)
         return True
 
 
-cdef int step_without_drift(Route* route) noexcept nogil:
-    return (<DriftlessStep>route.owner).take(route)
+cdef int step_without_drift(StepCall* call) noexcept nogil:
+    return (<DriftlessStep>call.owner).take(call)

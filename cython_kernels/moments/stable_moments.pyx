@@ -34,7 +34,7 @@ cdef class StableMomentFilter(MomentFilter):
         self.keeps_gaussian, self.stochastic = system.period != 0 or not zero_closure, stochastic
         self.spread, self.gaussian_rates = Spread(system, self.flow), programs.get("gaussian_rates")
 
-    def shortcut(self, sensors):
+    def fast_path(self, sensors):
         steps = {
             index: self.programs[f"whole_step_{index}"] for index, sensor in enumerate(sensors)
             if f"whole_step_{index}" in self.programs and not any(sensor.is_angle) and self.series.is_exact_for(index)

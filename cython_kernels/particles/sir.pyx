@@ -24,7 +24,7 @@ import numpy as np
 cdef double FEWEST_EFFECTIVE = 2
 
 
-cdef struct Ledger:
+cdef struct ParticleHeader:
     uint64_t generator[GENERATOR_WORDS]
     double total_weight
     double effective_size
@@ -32,9 +32,9 @@ cdef struct Ledger:
 
 @cython.final
 cdef class ParticleFilter(Kernel):
-    """After the moments, the state holds the ledger, log weights, weights and a row of particles per state."""
+    """After the moments, the state holds the header, log weights, weights and a row of particles per state."""
 
-    cdef Py_ssize_t count, stride, ledger_at, arrays_at
+    cdef Py_ssize_t count, stride, header_at, arrays_at
     cdef double resample_below
     cdef Cloud cloud
     cdef Resampler resampler
@@ -44,8 +44,8 @@ cdef class ParticleFilter(Kernel):
 
     def __init__(self, System system not None, int count, str resampling, double resample_below, uint64_t seed):
         cdef Py_ssize_t moments = system.n + system.n * system.n
-        self.count, self.stride, self.ledger_at = count, padded(count), moments
-        self.arrays_at = padded(moments + sizeof(Ledger) // sizeof(double))
+        self.count, self.stride, self.header_at = count, padded(count), moments
+        self.arrays_at = padded(moments + sizeof(ParticleHeader) // sizeof(double))
         super().__init__(system, self.arrays_at - moments + (2 + system.n) * self.stride)
         self.resample_below = INFINITY if resample_below == 1 else resample_below * count
         self.cloud, self.resampler = Cloud(system, count), Resampler(resampling, count)
@@ -53,10 +53,10 @@ cdef class ParticleFilter(Kernel):
         self.variances = self.arena.doubles(system.widest * self.stride if has_std_formulas(system) else 0)
         self.weighs_points = True
         self.miss_cov = self.arena.doubles(system.widest * system.widest)
-        seed_generator(self.ledger().generator, seed)
+        seed_generator(self.header().generator, seed)
 
-    cdef inline Ledger* ledger(self) noexcept nogil:
-        return <Ledger*>(self.state + self.ledger_at)
+    cdef inline ParticleHeader* header(self) noexcept nogil:
+        return <ParticleHeader*>(self.state + self.header_at)
 
     cdef inline double* log_weights(self) noexcept nogil:
         return self.state + self.arrays_at
@@ -77,13 +77,13 @@ cdef class ParticleFilter(Kernel):
     def weighted_points(self):
         """The particles in the shape (count, states), and weights that sum to one."""
         rows = to_array(self.particles(0), self.n * self.stride).reshape(self.n, self.stride)
-        return rows[:, :self.count].T, to_array(self.weights(), self.count) / self.ledger().total_weight
+        return rows[:, :self.count].T, to_array(self.weights(), self.count) / self.header().total_weight
 
     cdef void restart(self) noexcept nogil:
         cdef int i
         for i in range(self.n):
             fill(self.particles(i), self.state[i], self.stride)
-        self.cloud.scatter(self.particles(0), self.ledger().generator, self.state + self.n)
+        self.cloud.scatter(self.particles(0), self.header().generator, self.state + self.n)
         self.level_weights()
 
     cdef double* samples(self, Py_ssize_t* stride, Py_ssize_t* count) noexcept nogil:
@@ -93,9 +93,9 @@ cdef class ParticleFilter(Kernel):
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         # Resampling waits until here, so that estimates and densities use the weighted particles.
-        if self.ledger().effective_size < self.resample_below:
+        if self.header().effective_size < self.resample_below:
             self.resample()
-        return self.cloud.advance(self.particles(0), self.ledger().generator, self.state, t, dt)
+        return self.cloud.advance(self.particles(0), self.header().generator, self.state, t, dt)
 
     cdef int update(self, Observation* obs) noexcept nogil:
         """Algorithm 4 of Arulampalam et al. (2002), with log weights."""
@@ -114,23 +114,23 @@ cdef class ParticleFilter(Kernel):
 
     cdef inline bint summarise_reading(self, Observation* obs) noexcept nogil:
         return summarise_misses(
-            obs, self.misses, self.variances, self.weights(), self.ledger().total_weight, self.stride, self.miss_cov
+            obs, self.misses, self.variances, self.weights(), self.header().total_weight, self.stride, self.miss_cov
         )
 
     cdef int weigh(self, Observation* obs) noexcept nogil:
-        cdef Ledger* ledger = self.ledger()
-        cdef double before = ledger.total_weight
+        cdef ParticleHeader* header = self.header()
+        cdef double before = header.total_weight
         cdef double peak = add_log_likelihood(obs, self.misses, self.variances, self.log_weights(), self.stride)
         if not isfinite(peak):
             return FAILED
         self.refresh_weights(peak)
-        obs.log_likelihood = peak + log(ledger.total_weight / before) + log_constant(obs, 1)
-        return DEGENERATE if ledger.effective_size < min(FEWEST_EFFECTIVE, self.count / 2.0) else OK
+        obs.log_likelihood = peak + log(header.total_weight / before) + log_constant(obs, 1)
+        return DEGENERATE if header.effective_size < min(FEWEST_EFFECTIVE, self.count / 2.0) else OK
 
     cdef void refresh_weights(self, double peak) noexcept nogil:
-        cdef Ledger* ledger = self.ledger()
-        ledger.total_weight = exponentiate(self.log_weights(), peak, self.weights(), self.stride)
-        ledger.effective_size = ledger.total_weight ** 2 / dot(self.weights(), self.weights(), self.stride)
+        cdef ParticleHeader* header = self.header()
+        header.total_weight = exponentiate(self.log_weights(), peak, self.weights(), self.stride)
+        header.effective_size = header.total_weight ** 2 / dot(self.weights(), self.weights(), self.stride)
 
     cdef bint summarise(self) noexcept nogil:
         if self.system.has_angles:
@@ -147,13 +147,13 @@ cdef class ParticleFilter(Kernel):
         for i in range(self.n):
             if self.system.is_angle[i] and isfinite(self.particles(i)[heaviest]):
                 wrap_near(self.particles(i), self.particles(i)[heaviest], self.stride)
-                self.state[i] = dot(weights, self.particles(i), self.stride) / self.ledger().total_weight
+                self.state[i] = dot(weights, self.particles(i), self.stride) / self.header().total_weight
                 if isfinite(self.state[i]):
                     wrap_near(self.particles(i), self.state[i], self.stride)
 
     cdef bint take_moments(self, const double* rows, int size, double* mean, double* cov) noexcept nogil:
         cdef Py_ssize_t stride = self.stride, i, j
-        cdef double scale = 1 / self.ledger().total_weight
+        cdef double scale = 1 / self.header().total_weight
         for i in range(size):
             mean[i] = scale * dot(self.weights(), rows + i * stride, stride)
             for j in range(i + 1):
@@ -182,7 +182,7 @@ cdef class ParticleFilter(Kernel):
         cdef double* old = self.log_weights()
         cdef double* row
         cdef Py_ssize_t i, k
-        self.resampler.draw(self.weights(), self.ledger().total_weight, self.ledger().generator)
+        self.resampler.draw(self.weights(), self.header().total_weight, self.header().generator)
         for i in range(self.n):
             row = self.particles(i)
             memcpy(old, row, self.count * sizeof(double))
@@ -198,4 +198,4 @@ cdef class ParticleFilter(Kernel):
         fill(self.weights(), 1, self.stride)
         for k in range(self.count, self.stride):
             self.log_weights()[k], self.weights()[k] = -INFINITY, 0
-        self.ledger().total_weight = self.ledger().effective_size = self.count
+        self.header().total_weight = self.header().effective_size = self.count

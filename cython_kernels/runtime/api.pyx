@@ -9,12 +9,12 @@ from ..core.kernel cimport DROPPED, UNTRUSTED
 from ..core.reading cimport LARGEST_STAMP, NO_SEQ, Reading, Stamp, stamp_from_ns
 from ..numerics.memory cimport Arena, address, to_array
 from .arguments cimport read_floats
+from .filter_state cimport log_likelihood_so_far
 from .row_arrays cimport Rows
 from .rows cimport RowFeeder
 from .sensors cimport BAD_COVARIANCE, INCREMENT, LACKS_GIVEN, fault_of
 from .stepper cimport PUBLIC_BITS, Stepper
 from .streams cimport Streams
-from .track cimport log_likelihood_so_far
 
 from rtfilter._errors import InputError
 from rtfilter._status import Status
@@ -36,7 +36,7 @@ cdef class NativeFilter:
     cdef double* u
     cdef double* given          # a row of all sensors' given values
     cdef int latest_status
-    cdef int64_t oddities       # how many of the things that earn a warning have been looked at
+    cdef int64_t suspect_count       # how many of the things that earn a warning have been looked at
     cdef bint running, has_periods
 
     def __init__(self, Streams streams not None, sensor_names):
@@ -94,7 +94,7 @@ cdef class NativeFilter:
             self.latest_status = self.feeder.feed(reading)
         else:
             self.latest_status = self._streams.submit(reading)
-        self.warn_of_oddities()
+        self.warn_of_suspect_input()
         return STATUSES[self.latest_status & PUBLIC_BITS]
 
     cdef int refuse_faults(self, const Reading* whole, row) except -1:
@@ -109,13 +109,13 @@ cdef class NativeFilter:
         return 0
 
     @cython.final
-    cdef inline int warn_of_oddities(self) except -1:
-        cdef int64_t oddities = self.stepper.off_grid != 0
+    cdef inline int warn_of_suspect_input(self) except -1:
+        cdef int64_t suspect_count = self.stepper.off_grid != 0
         cdef int index
         for index in range(self.stepper.sensors.count):
-            oddities += self.stepper.sensors.table[index].tally.beyond_radians != 0
-        if oddities != self.oddities:
-            self.oddities = oddities
+            suspect_count += self.stepper.sensors.table[index].counters.beyond_radians != 0
+        if suspect_count != self.suspect_count:
+            self.suspect_count = suspect_count
             self._warn()
         return 0
 
@@ -146,7 +146,7 @@ cdef class NativeFilter:
                 PyErr_CheckSignals()
         finally:
             self.running = False
-        self.warn_of_oddities()
+        self.warn_of_suspect_input()
 
     def _forecast(self, double t):
         cdef Stamp stamp = Stamp(t, 0, False)
@@ -187,7 +187,7 @@ cdef class NativeFilter:
     @property
     def t(self):
         """The estimate's time; None before the first stamp, unless the prior has one."""
-        return self.stepper.track.now.seconds if self.stepper.track.started else None
+        return self.stepper.filter.now.seconds if self.stepper.filter.started else None
 
     @property
     def mean(self):
@@ -211,7 +211,7 @@ cdef class NativeFilter:
     @property
     def log_likelihood(self):
         """Of all readings fused since the prior."""
-        return log_likelihood_so_far(self.stepper.track)
+        return log_likelihood_so_far(self.stepper.filter)
 
 
 cdef inline double* doubles_of(object array) except? NULL:

@@ -1,11 +1,11 @@
-"""What may be done to the selected track between two readings."""
+"""What may be done to the selected filter state between two readings."""
 
 from libc.stdint cimport int64_t
 
 from ..core.kernel cimport DEGENERATE, FAILED, FORECAST, OK, RESET
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp
+from .filter_state cimport copy_state, staleness_of
 from .stepper cimport Stepper
-from .track cimport copy_state, staleness_of
 
 
 cdef int assign_states(Stepper stepper, const double* request) noexcept nogil:
@@ -18,18 +18,18 @@ cdef int assign_states(Stepper stepper, const double* request) noexcept nogil:
         return FAILED
     stepper.wrap_angles()
     if stepper.first_reading is not None:
-        stepper.start_note()[0] = 0
-    stepper.track.failures = 0
+        stepper.start_values()[0] = 0
+    stepper.filter.failures = 0
     for i in range(stepper.sensors.count):
-        stepper.watches()[i].rejections, stepper.watches()[i].excess = 0, 0
+        stepper.sensor_health()[i].rejections, stepper.sensor_health()[i].excess = 0, 0
     return OK
 
 
 cdef int forecast_to(Stepper stepper, const Stamp* stamp) noexcept nogil:
     cdef Reading nothing = Reading(stamp[0], NO_SENSOR, NO_SEQ, 0, NULL, NULL, NULL, NULL, NULL)
-    cdef double silence_limit = max(1, 100 * stepper.track.usual_gap)
-    if stepper.gap(stepper.track, stamp) < 0:
-        nothing.stamp = stepper.track.now
+    cdef double silence_limit = max(1, 100 * stepper.filter.usual_gap)
+    if stepper.gap(stepper.filter, stamp) < 0:
+        nothing.stamp = stepper.filter.now
     cdef double nis = stepper.nis
     cdef int64_t off_grid = stepper.off_grid
     cdef int status = stepper.apply(&nothing)
@@ -37,4 +37,4 @@ cdef int forecast_to(Stepper stepper, const Stamp* stamp) noexcept nogil:
     # It is only the copy that has returned to the prior.
     if status & RESET:
         status = status & ~RESET | DEGENERATE
-    return status | FORECAST | staleness_of(stepper.track, stepper.sensors.table, stepper.sensors.count, silence_limit)
+    return status | FORECAST | staleness_of(stepper.filter, stepper.sensors.table, stepper.sensors.count, silence_limit)

@@ -10,8 +10,8 @@ from .user_view cimport UserView
 
 @cython.final
 cdef class FirstReading:
-    # Starts a filter whose prior mean is a formula of readings. A track has a `note` for it: 1 while it waits, and
-    # then the latest value of each component that is needed.
+    # Starts a filter whose prior mean is a formula of readings. A filter state has a `start_values` for it: 1 while it
+    # waits, and then the latest value of each component that is needed.
     cdef int count
     cdef int* columns
     cdef Program formula
@@ -20,7 +20,9 @@ cdef class FirstReading:
     cdef double* mean
     cdef Arena arena
 
-    cdef void wait(self, double* note) noexcept nogil
+    cdef void wait(self, double* start_values) noexcept nogil
 
     # Whether this reading has started the kernel.
-    cdef bint offer(self, Kernel kernel, double* note, const Sensor* sensor, const Reading* reading) noexcept nogil
+    cdef bint offer(
+        self, Kernel kernel, double* start_values, const Sensor* sensor, const Reading* reading
+    ) noexcept nogil

@@ -19,13 +19,15 @@ cdef class FirstReading:
         self.count, self.columns = len(prior.start.columns), self.arena.copy_ints(prior.start.columns)
         self.cov, self.mean = self.arena.copy_doubles(prior.cov), self.arena.doubles(view.mean_size)
 
-    cdef void wait(self, double* note) noexcept nogil:
+    cdef void wait(self, double* start_values) noexcept nogil:
         cdef int k
-        note[0] = 1
+        start_values[0] = 1
         for k in range(self.count):
-            note[1 + k] = NAN
+            start_values[1 + k] = NAN
 
-    cdef bint offer(self, Kernel kernel, double* note, const Sensor* sensor, const Reading* reading) noexcept nogil:
+    cdef bint offer(
+        self, Kernel kernel, double* start_values, const Sensor* sensor, const Reading* reading
+    ) noexcept nogil:
         """A sensor's components must come together. Those of several sensors cannot, so the latest of each count."""
         cdef int k, c
         for k in range(self.count):
@@ -35,10 +37,10 @@ cdef class FirstReading:
         for k in range(self.count):
             c = self.columns[k] - sensor.first
             if 0 <= c < sensor.size:
-                note[1 + k] = reading.z[c]
-        if not all_finite(note + 1, self.count):
+                start_values[1 + k] = reading.z[c]
+        if not all_finite(start_values + 1, self.count):
             return False
-        self.formula.run(note + 1, kernel.system.env, self.mean)
+        self.formula.run(start_values + 1, kernel.system.env, self.mean)
         if not all_finite(self.mean, self.view.mean_size):
             return False
         self.view.read_mean(self.mean, kernel.state)

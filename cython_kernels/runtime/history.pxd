@@ -10,7 +10,7 @@ cdef struct Ring:
     int64_t count
 
 
-cdef struct Note:
+cdef struct BufferedMeasurement:
     # A stored reading, followed in memory by its z, std and u. Its given values, and its covariance below the
     # diagonal, are in an annex after all entries. Part of the checkpoint format.
     Stamp stamp
@@ -22,9 +22,9 @@ cdef struct Note:
 
 @cython.final
 cdef class History:
-    # The latest readings of the selected stream, each with the track as it was before it.
+    # The latest readings of the selected stream, each with the filter state as it was before it.
     cdef Stepper stepper
-    cdef Py_ssize_t depth, note_size, annex_size, size
+    cdef Py_ssize_t depth, buffered_size, annex_size, size
     cdef double* cov
     cdef Ring* ring
     cdef char* entries
@@ -35,7 +35,7 @@ cdef class History:
     # Puts a late reading in its place and applies those after it again. DROPPED if that place is forgotten.
     cdef int insert(self, const Reading* reading) noexcept nogil
 
-    cdef Note* note(self, Py_ssize_t position) noexcept nogil
+    cdef BufferedMeasurement* buffered(self, Py_ssize_t position) noexcept nogil
     cdef char* snapshot(self, Py_ssize_t position) noexcept nogil
     cdef double* annex(self, Py_ssize_t position) noexcept nogil
     cdef void write(self, Py_ssize_t position, const Reading* reading) noexcept nogil

@@ -7,7 +7,7 @@ from ..core.kernel cimport DEGENERATE, DROPPED, INCONSISTENT, REPAIRED, RESET, S
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, between
 from ..numerics.memory cimport padded
 from .sensors cimport Sensor
-from .stepper cimport Stepper, Track
+from .stepper cimport FilterState, Stepper
 
 cdef enum:
     SENSORS_NOISE, OWN_STD, OWN_COV
@@ -17,7 +17,8 @@ cdef enum:
 cdef class History:
     def __init__(self, Stepper stepper not None, Py_ssize_t depth):
         self.stepper, self.depth = stepper, depth
-        self.note_size = 8 * padded(sizeof(Note) // 8 + 2 * stepper.system.widest + stepper.system.input_count)
+        cdef Py_ssize_t values = 2 * stepper.system.widest + stepper.system.input_count
+        self.buffered_size = 8 * padded(sizeof(BufferedMeasurement) // 8 + values)
         cdef const Sensor* sensor
         cdef Py_ssize_t size, i
         for i in range(stepper.sensors.count):
@@ -25,19 +26,20 @@ cdef class History:
             self.annex_size = max(self.annex_size, 8 * (sensor.given_count + size * (size - 1) // 2))
         self.cov = stepper.arena.doubles(stepper.system.widest * stepper.system.widest if depth else 0)
         # One spare entry gives an insertion room before the oldest is forgotten.
-        self.size = (depth + 1) * (self.note_size + stepper.track_size) if depth else 0
+        self.size = (depth + 1) * (self.buffered_size + stepper.filter_size) if depth else 0
         self.size += 8 * padded((depth + 1) * self.annex_size // 8) if depth else 0
 
-    cdef Note* note(self, Py_ssize_t position) noexcept nogil:
+    cdef BufferedMeasurement* buffered(self, Py_ssize_t position) noexcept nogil:
         cdef Py_ssize_t slot = (self.ring.oldest + position) % (self.depth + 1)
-        return <Note*>(self.entries + slot * (self.note_size + self.stepper.track_size))
+        return <BufferedMeasurement*>(self.entries + slot * (self.buffered_size + self.stepper.filter_size))
 
     cdef char* snapshot(self, Py_ssize_t position) noexcept nogil:
-        return <char*>self.note(position) + self.note_size
+        return <char*>self.buffered(position) + self.buffered_size
 
     cdef double* annex(self, Py_ssize_t position) noexcept nogil:
         cdef Py_ssize_t slots = self.depth + 1, slot = (self.ring.oldest + position) % slots
-        return <double*>(self.entries + slots * (self.note_size + self.stepper.track_size) + slot * self.annex_size)
+        cdef char* annexes = self.entries + slots * (self.buffered_size + self.stepper.filter_size)
+        return <double*>(annexes + slot * self.annex_size)
 
     cdef int append(self, const Reading* reading) noexcept nogil:
         self.write(self.ring.count, reading)
@@ -49,22 +51,22 @@ cdef class History:
     cdef int insert(self, const Reading* reading) noexcept nogil:
         cdef Py_ssize_t place = self.ring.count, position
         cdef int status, later = 0
-        while place > 0 and between(&self.note(place - 1).stamp, &reading.stamp) < 0:
+        while place > 0 and between(&self.buffered(place - 1).stamp, &reading.stamp) < 0:
             place -= 1
-        if place == self.ring.count or self.stepper.gap(<Track*>self.snapshot(place), &reading.stamp) < 0:
+        if place == self.ring.count or self.stepper.gap(<FilterState*>self.snapshot(place), &reading.stamp) < 0:
             return DROPPED
         for position in range(self.ring.count, place, -1):
-            memcpy(self.note(position), self.note(position - 1), self.note_size)
+            memcpy(self.buffered(position), self.buffered(position - 1), self.buffered_size)
             memcpy(self.annex(position), self.annex(position - 1), self.annex_size)
         self.ring.count += 1
         self.write(place, reading)
-        memcpy(self.stepper.track, self.snapshot(place), self.stepper.track_size)
+        memcpy(self.stepper.filter, self.snapshot(place), self.stepper.filter_size)
         status = self.replay(place)
         cdef double nis = self.stepper.nis
-        self.stepper.tallying = False
+        self.stepper.counting = False
         for position in range(place + 1, self.ring.count):
             later = self.replay(position)
-        self.stepper.tallying, self.stepper.nis = True, nis
+        self.stepper.counting, self.stepper.nis = True, nis
         self.forget_oldest()
         # The estimate is for the present, so its health is that of the last step.
         if status & (STALE | INCONSISTENT) and not status & (REPAIRED | RESET | DEGENERATE):
@@ -76,12 +78,14 @@ cdef class History:
             self.ring.oldest, self.ring.count = (self.ring.oldest + 1) % (self.depth + 1), self.depth
 
     cdef void write(self, Py_ssize_t position, const Reading* reading) noexcept nogil:
-        cdef Note* note = self.note(position)
-        cdef double* values = <double*>(note + 1)
+        cdef BufferedMeasurement* buffered = self.buffered(position)
+        cdef double* values = <double*>(buffered + 1)
         cdef double* annex = self.annex(position)
         cdef int widest = self.stepper.system.widest, size, i
-        note[0] = Note(reading.stamp, reading.sensor, reading.interval, SENSORS_NOISE, reading.u != NULL)
-        if note.has_u:
+        buffered[0] = BufferedMeasurement(
+            reading.stamp, reading.sensor, reading.interval, SENSORS_NOISE, reading.u != NULL
+        )
+        if buffered.has_u:
             memcpy(values + 2 * widest, reading.u, self.stepper.system.input_count * sizeof(double))
         if reading.sensor == NO_SENSOR:
             return
@@ -90,29 +94,31 @@ cdef class History:
         if reading.given != NULL:
             memcpy(annex, reading.given, sensor.given_count * sizeof(double))
         if reading.cov != NULL:
-            note.noise, size, annex = OWN_COV, sensor.obs.size, annex + sensor.given_count
+            buffered.noise, size, annex = OWN_COV, sensor.obs.size, annex + sensor.given_count
             for i in range(size):
                 values[widest + i] = reading.cov[i * size + i]
                 memcpy(annex + i * (i - 1) // 2, reading.cov + i * size, i * sizeof(double))
         elif reading.std != NULL:
-            note.noise = OWN_STD
+            buffered.noise = OWN_STD
             memcpy(values + widest, reading.std, sensor.size * sizeof(double))
 
     cdef int replay(self, Py_ssize_t position) noexcept nogil:
-        cdef Note* note = self.note(position)
-        cdef const double* values = <double*>(note + 1)
+        cdef BufferedMeasurement* buffered = self.buffered(position)
+        cdef const double* values = <double*>(buffered + 1)
         cdef const double* annex = self.annex(position)
         cdef int widest = self.stepper.system.widest, size, i
-        cdef Reading reading = Reading(note.stamp, note.sensor, NO_SEQ, note.interval, values, NULL, NULL, annex, NULL)
-        cdef const Sensor* sensor = &self.stepper.sensors.table[note.sensor]
-        if note.noise == OWN_STD:
+        cdef Reading reading = Reading(
+            buffered.stamp, buffered.sensor, NO_SEQ, buffered.interval, values, NULL, NULL, annex, NULL
+        )
+        cdef const Sensor* sensor = &self.stepper.sensors.table[buffered.sensor]
+        if buffered.noise == OWN_STD:
             reading.std = values + widest
-        elif note.noise == OWN_COV:
+        elif buffered.noise == OWN_COV:
             reading.cov, size = self.cov, sensor.obs.size
             for i in range(size):
                 self.cov[i * size + i] = values[widest + i]
                 memcpy(self.cov + i * size, annex + sensor.given_count + i * (i - 1) // 2, i * sizeof(double))
-        if note.has_u:
+        if buffered.has_u:
             reading.u = values + 2 * widest
-        memcpy(self.snapshot(position), self.stepper.track, self.stepper.track_size)
+        memcpy(self.snapshot(position), self.stepper.filter, self.stepper.filter_size)
         return self.stepper.apply(&reading)

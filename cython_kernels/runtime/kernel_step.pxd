@@ -1,34 +1,34 @@
 cimport cython
 
+from ..core.fast_path cimport StepCall
 from ..core.kernel cimport Kernel
-from ..core.shortcut cimport Route
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
+from .filter_state cimport FilterState, SensorHealth, likely, sensor_health_of
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors
-from .track cimport Track, Watch, likely, watches_of
 
 cdef extern from *:
     # No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step.
     const double ABSURD_NIS "1e30"
 
 
-cdef struct Lane:
+cdef struct StepContext:
     # What a step touches. A run of rows looks it up once.
-    Track* track
+    FilterState* filter
     Sensor* sensor      # NULL without a reading, and so is the next
-    Watch* watch
-    Route* route        # NULL if the kernel must take the step
+    SensorHealth* health
+    StepCall* call        # NULL if the kernel must take the step
 
 
 cdef class KernelStep:
-    # The half of the Stepper that drives the kernel. The other half selects the track and sets `recovery`.
+    # The half of the Stepper that drives the kernel. The other half selects the filter state and sets `recovery`.
     cdef readonly Kernel kernel
     cdef readonly Sensors sensors
     cdef System system
     cdef Recovery recovery
-    cdef Track* track
-    cdef bint tallying          # off while readings are applied for a second time
+    cdef FilterState* filter
+    cdef bint counting          # off while readings are applied for a second time
     cdef double nis             # of the latest reading; NaN if it had none
 
     cdef bint maps_once         # the transition is applied once a step, whatever its length
@@ -37,14 +37,14 @@ cdef class KernelStep:
     cdef double* saved          # the kernel's state before the step
     cdef Arena arena
 
-    cdef inline Watch* watches(self) noexcept nogil:
-        return watches_of(self.track)
+    cdef inline SensorHealth* sensor_health(self) noexcept nogil:
+        return sensor_health_of(self.filter)
 
     cdef inline double* held_inputs(self) noexcept nogil:
-        return <double*>(<char*>self.track + self.inputs_at)
+        return <double*>(<char*>self.filter + self.inputs_at)
 
-    # Once the track has moved on by dt from the time `then`, and the sensor has its Observation. The sensor and the new
-    # inputs `u` may be NULL. Returns status bits, with those given.
+    # Once the filter state has moved on by dt from the time `then`, and the sensor has its Observation. The sensor and
+    # the new inputs `u` may be NULL. Returns status bits, with those given.
     cdef int fuse(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
 
     cdef int handle_trouble(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil
@@ -66,9 +66,9 @@ cdef class KernelStep:
     cdef inline void record_fused(self, Sensor* sensor) noexcept nogil
 
 
-cdef inline void count_fused(Lane lane, double nis, bint tallying) noexcept nogil:
-    lane.watch.fused, lane.watch.rejections, lane.track.failures = lane.track.elapsed, 0, 0
-    if likely(tallying):
-        lane.sensor.tally.fused += 1
-        lane.sensor.tally.components += lane.sensor.obs.count
-        lane.sensor.tally.nis += nis
+cdef inline void count_fused(StepContext context, double nis, bint counting) noexcept nogil:
+    context.health.fused, context.health.rejections, context.filter.failures = context.filter.elapsed, 0, 0
+    if likely(counting):
+        context.sensor.counters.fused += 1
+        context.sensor.counters.components += context.sensor.obs.count
+        context.sensor.counters.nis += nis

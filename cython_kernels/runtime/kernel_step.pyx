@@ -5,8 +5,8 @@ from libc.math cimport NAN, isnan
 
 from ..core.kernel cimport DEGENERATE, FAILED, IMPRECISE, OK, REJECTED, RESET, STALE, UNTRUSTED, Kernel, Observation
 from ..core.reading cimport hold_inputs
+from .filter_state cimport FilterState, SensorHealth, add_spread, copy_state, likely, unlikely
 from .sensors cimport Sensor, Sensors
-from .track cimport Track, Watch, add_spread, copy_state, likely, unlikely
 
 cdef extern from *:
     const double LOG_TWO_PI "1.8378770664093453"
@@ -18,8 +18,8 @@ cdef class KernelStep:
         self.kernel, self.system, self.sensors, self.arena = kernel, kernel.system, sensors, kernel.arena
         self.maps_once = model.discrete and not model.period
         self.held_backward = self.arena.copy_ints(model.held_backward)
-        self.tallying, self.nis, self.saved = True, NAN, self.arena.doubles(kernel.state_size + 8)
-        self.inputs_at = sizeof(Track) + sensors.count * sizeof(Watch)
+        self.counting, self.nis, self.saved = True, NAN, self.arena.doubles(kernel.state_size + 8)
+        self.inputs_at = sizeof(FilterState) + sensors.count * sizeof(SensorHealth)
 
     cdef int fuse(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:
         self.nis = NAN
@@ -44,19 +44,19 @@ cdef class KernelStep:
         """Keeps the prediction alone, or else the old state. Predicting twice here spares every good step a copy."""
         cdef bint rejected = status & REJECTED != 0
         status = status & STALE | self.predict_alone(u, then, dt)
-        if sensor != NULL and self.tallying:
-            sensor.tally.rejected += rejected
-            sensor.tally.undone += not rejected
+        if sensor != NULL and self.counting:
+            sensor.counters.rejected += rejected
+            sensor.counters.undone += not rejected
         if status & FAILED:
             copy_state(self.kernel.state, self.saved, self.kernel.state_size)
             # After a long gap the old state would be a confident lie.
             if status & (STALE | DEGENERATE):
-                return status & STALE | self.recovery.return_to_prior(self.kernel, self.track)
-            return self.recovery.count_failure(self.kernel, self.track)
+                return status & STALE | self.recovery.return_to_prior(self.kernel, self.filter)
+            return self.recovery.count_failure(self.kernel, self.filter)
         if not rejected:
-            return status | self.recovery.count_failure(self.kernel, self.track)
-        cdef Watch* watch = &self.watches()[sensor.obs.sensor]
-        return status | self.recovery.count_rejection(self.kernel, self.track, watch, self.nis)
+            return status | self.recovery.count_failure(self.kernel, self.filter)
+        cdef SensorHealth* health = &self.sensor_health()[sensor.obs.sensor]
+        return status | self.recovery.count_rejection(self.kernel, self.filter, health, self.nis)
 
     cdef int predict_alone(self, const double* u, double then, double dt) noexcept nogil:
         """From the saved state."""
@@ -94,7 +94,7 @@ cdef class KernelStep:
             dt = 1
         if likely(dt > 0):
             status = self.kernel.predict(then, dt)
-        self.system.env[0] = self.track.elapsed
+        self.system.env[0] = self.filter.elapsed
         if u != NULL:
             hold_inputs(self.system.env + 1, u, self.system.input_count)
         return status
@@ -116,7 +116,7 @@ cdef class KernelStep:
         if not nis >= 0:
             return status & IMPRECISE | FAILED
         self.nis = min(nis, ABSURD_NIS)
-        if nis > sensor.gates[count] and self.watches()[obs.sensor].rejections >= 0:
+        if nis > sensor.gates[count] and self.sensor_health()[obs.sensor].rejections >= 0:
             return status & IMPRECISE | REJECTED
         return status if nis < ABSURD_NIS else status & IMPRECISE | FAILED
 
@@ -125,8 +125,8 @@ cdef class KernelStep:
         cdef const Observation* obs = &sensor.obs
         cdef bint gaussian = likely(isnan(obs.log_likelihood))
         cdef int k
-        self.track.log_likelihood += -0.5 * (self.nis + obs.count * LOG_TWO_PI) if gaussian else obs.log_likelihood
+        self.filter.log_likelihood += -0.5 * (self.nis + obs.count * LOG_TWO_PI) if gaussian else obs.log_likelihood
         for k in range(obs.count):
             # The likelihood is that of the reading as given: dy, not dy / dt.
-            add_spread(self.track, sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1))
-        count_fused(Lane(self.track, sensor, &self.watches()[obs.sensor], NULL), self.nis, self.tallying)
+            add_spread(self.filter, sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1))
+        count_fused(StepContext(self.filter, sensor, &self.sensor_health()[obs.sensor], NULL), self.nis, self.counting)

@@ -3,8 +3,8 @@
 cimport cython
 
 from ..core.kernel cimport DEGENERATE, FAILED, OK, REJECTED, REPAIRED, RESET, UNTRUSTED, Kernel
+from .filter_state cimport FilterState, SensorHealth, copy_state
 from .first_reading cimport FirstReading
-from .track cimport Track, Watch, copy_state
 
 RECOVERIES = ("inflate", "reset", "none")
 
@@ -16,32 +16,32 @@ cdef double MOST_INFLATION = 1e6
 
 @cython.final
 cdef class Recovery:
-    def __init__(self, settings, FirstReading first_reading, Py_ssize_t note_at):
+    def __init__(self, settings, FirstReading first_reading, Py_ssize_t start_values_at):
         self.action, self.after = RECOVERIES.index(settings.action), settings.after
-        self.first_reading, self.note_at = first_reading, note_at
+        self.first_reading, self.start_values_at = first_reading, start_values_at
 
-    cdef int count_rejection(self, Kernel kernel, Track* track, Watch* watch, double nis) noexcept nogil:
-        watch.rejections = min(watch.rejections + 1, self.after)
-        if watch.rejections < self.after:
+    cdef int count_rejection(self, Kernel kernel, FilterState* filter, SensorHealth* health, double nis) noexcept nogil:
+        health.rejections = min(health.rejections + 1, self.after)
+        if health.rejections < self.after:
             return REJECTED
         if self.action == ONLY_FLAG:
             return REJECTED | DEGENERATE
         if self.action == INFLATE and self.inflate(kernel, nis) == OK:
             return REJECTED | RESET
-        watch.rejections = -1
-        return REJECTED | self.return_to_prior(kernel, track)
+        health.rejections = -1
+        return REJECTED | self.return_to_prior(kernel, filter)
 
-    cdef int count_failure(self, Kernel kernel, Track* track) noexcept nogil:
-        track.failures += 1
-        if track.failures < self.after:
+    cdef int count_failure(self, Kernel kernel, FilterState* filter) noexcept nogil:
+        filter.failures += 1
+        if filter.failures < self.after:
             return REPAIRED | UNTRUSTED
-        return REPAIRED | (DEGENERATE if self.action == ONLY_FLAG else self.return_to_prior(kernel, track))
+        return REPAIRED | (DEGENERATE if self.action == ONLY_FLAG else self.return_to_prior(kernel, filter))
 
-    cdef int return_to_prior(self, Kernel kernel, Track* track) noexcept nogil:
+    cdef int return_to_prior(self, Kernel kernel, FilterState* filter) noexcept nogil:
         copy_state(kernel.state, self.prior, kernel.state_size)
-        track.failures = 0
+        filter.failures = 0
         if self.first_reading is not None:
-            self.first_reading.wait(<double*>(<char*>track + self.note_at))
+            self.first_reading.wait(<double*>(<char*>filter + self.start_values_at))
         return RESET
 
     cdef int inflate(self, Kernel kernel, double nis) noexcept nogil:

@@ -2,7 +2,7 @@ cimport cython
 
 from ..core.reading cimport Reading
 from ..numerics.memory cimport Arena
-from .kernel_step cimport Lane
+from .kernel_step cimport StepContext
 from .row_arrays cimport Rows
 from .stepper cimport Stepper
 from .streams cimport Streams
@@ -16,7 +16,7 @@ cdef class RowFeeder:
     cdef bint single            # a row is a reading of the one sensor, even if it is empty
     cdef int status             # of the latest row
     cdef double* own_given      # one sensor's given values
-    cdef Lane* lanes            # during `glide`; by sensor, from NO_SENSOR on
+    cdef StepContext* contexts            # during `run_in_order`; by sensor, from NO_SENSOR on
     cdef Arena arena
 
     # Both return the status of the last row.
@@ -28,8 +28,8 @@ cdef class RowFeeder:
 
     cdef int submit_each(self, const Reading* row, double* innovations) noexcept nogil
     cdef inline Reading row_at(self, const Rows* rows, Py_ssize_t row) noexcept nogil
-    cdef Py_ssize_t glide(self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
-    cdef inline Py_ssize_t glide_over(self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, int shape) noexcept nogil
+    cdef Py_ssize_t run_in_order(self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
+    cdef inline Py_ssize_t run_shaped(self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, int shape) noexcept nogil
     cdef inline int take_row(
         self, const Rows* rows, Py_ssize_t row, const double* z, const double* u, double then, double dt
     ) noexcept nogil

@@ -7,12 +7,12 @@ from libc.string cimport memcpy
 from ..core.kernel cimport DEGENERATE, INCONSISTENT, OK, REPAIRED, RESET, STALE, UNTRUSTED
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, stamp_from_ns
 from ..numerics.memory cimport Arena, claim_pages
-from .kernel_step cimport Lane
+from .filter_state cimport LONG_GAP, FilterState, continuous_time_step, keep_time, likely, unlikely
+from .kernel_step cimport StepContext
 from .row_arrays cimport Rows, prepare_to_write, read_ahead, write_plainly
 from .sensors cimport Sensor, has_innovations, is_empty, observe_usual, write_innovations
 from .stepper cimport PUBLIC_BITS
 from .streams cimport Streams, is_usual_gap
-from .track cimport LONG_GAP, Track, continuous_lapse, keep_time, likely, unlikely
 
 cdef enum:
     ANY_ROWS
@@ -25,7 +25,7 @@ cdef class RowFeeder:
     def __init__(self, Streams streams not None):
         self.streams, self.stepper, self.arena = streams, streams.stepper, Arena()
         self.own_given = self.arena.doubles(self.stepper.sensors.given_width)
-        self.lanes = <Lane*>self.arena.take((1 + self.stepper.sensors.count) * sizeof(Lane)) + 1
+        self.contexts = <StepContext*>self.arena.take((1 + self.stepper.sensors.count) * sizeof(StepContext)) + 1
 
     cdef int feed(self, const Reading* row) noexcept nogil:
         return self.submit_each(row, NULL)
@@ -39,7 +39,7 @@ cdef class RowFeeder:
         claim_pages(rows.status + start, rows.status + stop)
         self.single = self.stepper.sensors.count == 1 and self.streams.direct and rows.innovations == NULL
         while True:
-            row = self.glide(&rows, row, stop)
+            row = self.run_in_order(&rows, row, stop)
             if row == stop:
                 return self.status
             reading = self.row_at(&rows, row)
@@ -58,32 +58,32 @@ cdef class RowFeeder:
         cdef Stamp stamp = Stamp(rows.t[row], 0, False) if rows.t else stamp_from_ns(rows.t_ns[row])
         return Reading(stamp, 0, NO_SEQ, 0, z, u, NULL, z + width, NULL)
 
-    cdef Py_ssize_t glide(self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t run_in_order(self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         """Takes rows while each comes a usual gap after the last, which leaves the stream nothing to sort out.
 
         Returns the first row that it left.
         """
-        if rows.t == NULL or not self.streams.is_settled() or self.stepper.track.usual_gap > LONG_GAP:
+        if rows.t == NULL or not self.streams.is_settled() or self.stepper.filter.usual_gap > LONG_GAP:
             return start
         if self.stepper.kernel is not self.stepper.own_kernel or self.stepper.awaits_start():
             return start
         cdef Py_ssize_t index
         for index in range(NO_SENSOR, self.stepper.sensors.count):
-            self.lanes[index] = self.stepper.lane_of(index)
+            self.contexts[index] = self.stepper.context_of(index)
         cdef bint has_more = rows.innovations != NULL or rows.outputs != NULL or rows.modes != NULL
         if has_more or self.stepper.sensors.count > 1 or not self.stepper.view.plain:
-            return self.glide_over(rows, start, stop, ANY_ROWS)
+            return self.run_shaped(rows, start, stop, ANY_ROWS)
         cdef int columns = self.stepper.sensors.width + self.stepper.sensors.given_width
         if self.stepper.kernel.n == columns == 1 and self.stepper.period == 0 and rows.u == NULL:
-            return self.glide_over(rows, start, stop, SCALAR_ROWS)
-        return self.glide_over(rows, start, stop, PLAIN_ROWS)
+            return self.run_shaped(rows, start, stop, SCALAR_ROWS)
+        return self.run_shaped(rows, start, stop, PLAIN_ROWS)
 
-    cdef inline Py_ssize_t glide_over(
+    cdef inline Py_ssize_t run_shaped(
         self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, int shape
     ) noexcept nogil:
         """With the shape as a constant, the compiler drops what would outweigh the smallest filters."""
-        cdef Lane lane = self.lanes[0]
-        cdef Track* track = lane.track
+        cdef StepContext context = self.contexts[0]
+        cdef FilterState* filter = context.filter
         cdef const double* state = self.stepper.kernel.state
         cdef const double* u = NULL
         cdef Py_ssize_t width = 1 if shape == SCALAR_ROWS else self.stepper.sensors.width
@@ -92,26 +92,26 @@ cdef class RowFeeder:
         cdef int status = self.status
         while row < stop:
             read_ahead(rows.t + row, rows.z + row * stride, stride)
-            stamp, then = Stamp(rows.t[row], 0, False), track.elapsed
+            stamp, then = Stamp(rows.t[row], 0, False), filter.elapsed
             if shape == SCALAR_ROWS:
-                lapse = continuous_lapse(track, &stamp)
+                time_step = continuous_time_step(filter, &stamp)
             else:
-                lapse = self.stepper.started_lapse(track, &stamp)
-            if unlikely(not is_usual_gap(track, lapse.dt, self.stepper.longest_glide)):
+                time_step = self.stepper.started_time_step(filter, &stamp)
+            if unlikely(not is_usual_gap(filter, time_step.dt, self.stepper.longest_in_order)):
                 break
-            if shape != SCALAR_ROWS and unlikely(self.stepper.is_off_grid(&stamp, lapse)):
+            if shape != SCALAR_ROWS and unlikely(self.stepper.is_off_grid(&stamp, time_step)):
                 break
             # A filter that has been reset may be waiting for its first reading again.
             if unlikely(status & RESET) and self.stepper.awaits_start():
                 break
-            keep_time(track, &stamp, lapse)
+            keep_time(filter, &stamp, time_step)
             if shape != SCALAR_ROWS and rows.u != NULL:
                 u = rows.u + row * self.stepper.system.input_count
-            if shape != ANY_ROWS and likely(observe_usual(lane.sensor, rows.z + row * stride, width)):
-                lane.watch.heard = lapse.elapsed
-                status = self.stepper.advance(lane, u, then, lapse.dt, OK)
+            if shape != ANY_ROWS and likely(observe_usual(context.sensor, rows.z + row * stride, width)):
+                context.health.heard = time_step.elapsed
+                status = self.stepper.advance(context, u, then, time_step.dt, OK)
             else:
-                status = self.take_row(rows, row, rows.z + row * stride, u, then, lapse.dt)
+                status = self.take_row(rows, row, rows.z + row * stride, u, then, time_step.dt)
             rows.status[row] = status & PUBLIC_BITS
             if shape == ANY_ROWS:
                 self.write_estimate(rows, row)
@@ -129,12 +129,12 @@ cdef class RowFeeder:
         cdef int status = OK, latest
         cdef Py_ssize_t index
         for index in range(self.stepper.sensors.count):
-            lane = &self.lanes[index]
-            sensor = lane.sensor
-            fused = sensor.tally.fused
+            context = &self.contexts[index]
+            sensor = context.sensor
+            fused = sensor.counters.fused
             if likely(observe_usual(sensor, z + sensor.first, sensor.size) and not status & RESET):
-                lane.watch.heard = lane.track.elapsed
-                latest = self.stepper.advance(lane[0], u, then, dt, OK)
+                context.health.heard = context.filter.elapsed
+                latest = self.stepper.advance(context[0], u, then, dt, OK)
             elif is_empty(sensor, z + sensor.first):
                 continue
             else:
@@ -142,13 +142,13 @@ cdef class RowFeeder:
             if unlikely(rows.innovations != NULL) and has_innovations(sensor, fused, latest):
                 write_innovations(sensor, rows.innovations + row * self.stepper.sensors.width)
             # The row's inputs are held from here on.
-            status, then, dt, u = merged(status, latest, OK), lane.track.elapsed, 0, NULL
+            status, then, dt, u = merged(status, latest, OK), context.filter.elapsed, 0, NULL
         if dt == 0:
             return status
         if self.single:
-            self.stepper.watches().heard = self.stepper.track.elapsed
-            self.stepper.sensors.table.tally.empty += 1
-        return self.stepper.advance(self.lanes[<Py_ssize_t>NO_SENSOR], u, then, dt, OK)
+            self.stepper.sensor_health().heard = self.stepper.filter.elapsed
+            self.stepper.sensors.table.counters.empty += 1
+        return self.stepper.advance(self.contexts[<Py_ssize_t>NO_SENSOR], u, then, dt, OK)
 
     cdef int hand_over(self, const Rows* rows, Py_ssize_t row, int index, double then, double dt) noexcept nogil:
         """Gives the stepper one sensor's part of a row whose time has been kept."""
@@ -174,12 +174,12 @@ cdef class RowFeeder:
         cdef Sensor* sensor
         cdef int status = 0, latest, index
         cdef int64_t fused
-        cdef int long_gap = STALE if self.stepper.is_long(self.stepper.gap(self.stepper.track, &row.stamp)) else 0
+        cdef int long_gap = STALE if self.stepper.is_long(self.stepper.gap(self.stepper.filter, &row.stamp)) else 0
         reading.sensor = NO_SENSOR
         for index in range(self.stepper.sensors.count):
             sensor = &self.stepper.sensors.table[index]
             if not is_empty(sensor, row.z + sensor.first):
-                reading, fused = self.part_of(row, index), sensor.tally.fused
+                reading, fused = self.part_of(row, index), sensor.counters.fused
                 latest = self.streams.submit(&reading)
                 status = merged(status, latest, long_gap)
                 if innovations != NULL and has_innovations(sensor, fused, latest):

@@ -19,7 +19,7 @@ cdef extern from *:
     const double LONGEST_QUATERNION "2.0"   # and its inverse is the shortest
 
 
-cdef struct Tally:
+cdef struct SensorCounters:
     int64_t fused
     int64_t rejected
     int64_t undone
@@ -61,7 +61,7 @@ cdef struct Sensor:
     double* intervals       # of the measures present: the reading as given, over the sample that is fused
     double* work
     Observation obs
-    Tally tally
+    SensorCounters counters
 
 
 cdef struct Total:
@@ -115,7 +115,7 @@ cdef inline bint is_empty(const Sensor* sensor, const double* z) noexcept nogil:
 
 cdef inline bint has_innovations(const Sensor* sensor, int64_t fused_before, int status) noexcept nogil:
     """Whether the reading that got this status was fused or met the gate."""
-    return sensor.tally.fused != fused_before or status & REJECTED
+    return sensor.counters.fused != fused_before or status & REJECTED
 
 
 cdef inline void write_innovations(const Sensor* sensor, double* row) noexcept nogil:

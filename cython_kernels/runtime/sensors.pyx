@@ -38,8 +38,8 @@ cdef class Sensors:
             self.width += sensor.size
             self.can_refuse = self.can_refuse or sensor.given_count or sensor.rotation_count
 
-    def tallies(self):
-        return [self.table[i].tally for i in range(self.count)]
+    def counters(self):
+        return [self.table[i].counters for i in range(self.count)]
 
 
 cdef describe_measures(Sensor* sensor, spec, Arena arena):
@@ -142,7 +142,7 @@ cdef void observe_any(Sensor* sensor, const Reading* reading, Total* totals, dou
         elif reading.std != NULL and not isnan(reading.std[c]):
             variance, obs.by_formula[count], own_std = reading.std[c] * reading.std[c] / (unit * unit), False, True
         if sensor.is_angle[m] and unit == 1 and fabs(value) > BEYOND_RADIANS:
-            sensor.tally.beyond_radians += 1
+            sensor.counters.beyond_radians += 1
         obs.std_per_point |= obs.by_formula[count]
         obs.index[count], obs.wraps[count], sensor.intervals[count] = m, sensor.is_angle[m], interval
         scale = 1 / interval  # as `observe_usual` multiplies, for the same bits

@@ -1,39 +1,48 @@
-"""The one step function: time keeping, the first reading, the shortcut or the kernel, and alarms."""
+"""The one step function: time keeping, the first reading, the fast path or the kernel, and alarms."""
 
 cimport cython
 from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy
 
+from ..core.fast_path cimport (
+    LIKELIHOOD_SCALAR,
+    NIS_SCALAR,
+    VOLUME_SCALAR,
+    FastPath,
+    bind_reading,
+    bind_state,
+    determinant_scale_of,
+    try_step,
+)
 from ..core.kernel cimport FAILED, OK, REJECTED, STALE, UNTRUSTED, Kernel, wrap_angle
 from ..core.reading cimport NO_SENSOR, Reading, Stamp, hold_inputs
-from ..core.shortcut cimport LIKELIHOOD_SCALAR, NIS_SCALAR, VOLUME_SCALAR, Shortcut, aim, connect, follow, weight_of
 from ..numerics.memory cimport padded
-from .first_reading cimport FirstReading
-from .kernel_step cimport ABSURD_NIS, KernelStep, Lane, count_fused
-from .recovery cimport Recovery
-from .sensors cimport Sensor, Sensors, Total, brings_noise, is_empty, observe_any, observe_usual
-from .track cimport (
+from .filter_state cimport (
     LONG_GAP,
     LONG_GAP_IN_STEPS,
-    Lapse,
-    Track,
+    FilterState,
+    TimeStep,
     add_spread,
     alarms_of,
     copy_state,
     keep_time,
     staleness_of,
     unlikely,
-    watch_consistency,
+    update_alarm,
 )
+from .first_reading cimport FirstReading
+from .kernel_step cimport ABSURD_NIS, KernelStep, StepContext, count_fused
+from .recovery cimport Recovery
+from .sensors cimport Sensor, Sensors, Total, brings_noise, is_empty, observe_any, observe_usual
 from .user_view cimport UserView
 
 
 @cython.final
 cdef class Stepper(KernelStep):
-    def __init__(self, Kernel kernel not None, Sensors sensors not None, config, Shortcut shortcut=None):
+    def __init__(self, Kernel kernel not None, Sensors sensors not None, config, FastPath fast_path=None):
         cdef int i
         super().__init__(kernel, sensors, config.model)
-        self.own_kernel, self.shortcut = kernel, shortcut or Shortcut(self.system, ())
+        self.own_kernel, self.fast_path = kernel, fast_path or FastPath(self.system, ())
         self.view = UserView(kernel, config.model)
         self.mean_size, self.output_count = self.view.mean_size, self.view.output_count
         self.first_reading = FirstReading(self.view, config.prior) if config.prior.start else None
@@ -42,32 +51,33 @@ cdef class Stepper(KernelStep):
         self.has_alarms = any([sensor.alarm for sensor in config.sensors])
         self.max_gap = config.timing.max_gap or LONG_GAP
         self.usual_gaps = 0 if config.timing.max_gap else LONG_GAP_IN_STEPS
-        self.longest_glide = min(self.max_gap, <double>LONG_GAP, self.shortcut.longest)
+        self.longest_in_order = min(self.max_gap, <double>LONG_GAP, self.fast_path.longest)
         self.has_timeouts = any([sensor.timeout for sensor in config.sensors])
         self.has_extras = self.has_alarms or self.has_timeouts or self.system.has_angles
         for i in range(sensors.count):
             obs = &sensors.table[i].obs
-            connect(&self.shortcut.routes[i], obs, min(sensors.table[i].gates[obs.size], ABSURD_NIS))
+            bind_reading(&self.fast_path.calls[i], obs, min(sensors.table[i].gates[obs.size], ABSURD_NIS))
         self.totals_at = self.inputs_at + self.system.input_count * sizeof(double)
-        self.note_at = self.totals_at + sensors.width * sizeof(Total)
-        self.state_at = 8 * padded(self.note_at // 8 + (1 + self.first_reading.count if config.prior.start else 0))
-        self.track_size = self.state_at + 8 * padded(kernel.state_size)
+        self.start_values_at = self.totals_at + sensors.width * sizeof(Total)
+        cdef Py_ssize_t start_size = 1 + self.first_reading.count if config.prior.start else 0
+        self.state_at = 8 * padded(self.start_values_at // 8 + start_size)
+        self.filter_size = self.state_at + 8 * padded(kernel.state_size)
         cdef Py_ssize_t first_size = kernel.state_size
         part = kernel
         while part is not None:
             first_size, part = first_size - part.added_size, part.inner
-        self.first_track_size = self.state_at + 8 * padded(first_size)
-        self.fresh = <char*>self.arena.take(self.track_size)
+        self.format1_filter_size = self.state_at + 8 * padded(first_size)
+        self.fresh = <char*>self.arena.take(self.filter_size)
         memcpy(self.fresh + self.state_at, kernel.state, kernel.state_size * sizeof(double))
-        self.select(<Track*>self.fresh)
-        self.recovery = Recovery(config.recovery, self.first_reading, self.note_at)
+        self.select(<FilterState*>self.fresh)
+        self.recovery = Recovery(config.recovery, self.first_reading, self.start_values_at)
         self.recovery.prior = kernel.state
         self.wrap_angles()
-        self.track.spreads = 1
+        self.filter.spreads = 1
         if self.first_reading is not None:
-            self.first_reading.wait(self.start_note())
+            self.first_reading.wait(self.start_values())
         for i in range(sensors.count):
-            self.watches()[i].heard = NAN
+            self.sensor_health()[i].heard = NAN
         for i in range(sensors.width):
             self.totals()[i] = Total(0, NAN if config.prior.t is None else 0)
         cdef Stamp start = Stamp(config.prior.t or 0, 0, False)
@@ -77,92 +87,94 @@ cdef class Stepper(KernelStep):
             self.begin(&start)
 
     cdef void begin(self, const Stamp* stamp) noexcept nogil:
-        self.track.origin = self.track.now = stamp[0]
-        self.track.started = True
+        self.filter.origin = self.filter.now = stamp[0]
+        self.filter.started = True
 
-    cdef int step(self, const Reading* reading, Lapse lapse) noexcept nogil:
-        cdef double then = self.track.elapsed
-        cdef int status = STALE if self.is_long(lapse.dt) else OK
+    cdef int step(self, const Reading* reading, TimeStep time_step) noexcept nogil:
+        cdef double then = self.filter.elapsed
+        cdef int status = STALE if self.is_long(time_step.dt) else OK
         # An outage says nothing of the steps after it.
-        if lapse.dt > 0 and self.track.usual_gap > max(<double>LONG_GAP, LONG_GAP_IN_STEPS * lapse.dt):
-            self.track.usual_gap = 0
-        self.off_grid += self.is_off_grid(&reading.stamp, lapse)
-        keep_time(self.track, &reading.stamp, lapse)
-        return self.take(reading, then, lapse.dt, status)
+        if time_step.dt > 0 and self.filter.usual_gap > max(<double>LONG_GAP, LONG_GAP_IN_STEPS * time_step.dt):
+            self.filter.usual_gap = 0
+        self.off_grid += self.is_off_grid(&reading.stamp, time_step)
+        keep_time(self.filter, &reading.stamp, time_step)
+        return self.take(reading, then, time_step.dt, status)
 
     cdef int take(self, const Reading* reading, double then, double dt, int status) noexcept nogil:
         cdef Sensor* sensor = NULL
-        cdef bint suits_shortcut = True
+        cdef bint suits_fast_path = True
         if reading.sensor != NO_SENSOR:
             sensor = &self.sensors.table[reading.sensor]
-            self.watches()[reading.sensor].heard = self.track.elapsed
+            self.sensor_health()[reading.sensor].heard = self.filter.elapsed
             if brings_noise(reading) or reading.interval != 0 or not observe_usual(sensor, reading.z, sensor.size):
-                suits_shortcut = self.observe_other(sensor, reading)
+                suits_fast_path = self.observe_other(sensor, reading)
         if unlikely(self.awaits_start()):
             return self.try_to_start(reading, sensor)
-        cdef Lane lane = self.lane_of(reading.sensor if sensor != NULL and sensor.obs.count else NO_SENSOR)
-        if not suits_shortcut or dt > self.shortcut.longest:
-            lane.route = NULL
-        if unlikely(self.kernel is not self.own_kernel) and lane.route != NULL:
-            self.show_recorder(reading.u, then, dt)
-        return self.advance(lane, reading.u, then, dt, status)
+        cdef StepContext context = self.context_of(reading.sensor if sensor != NULL and sensor.obs.count else NO_SENSOR)
+        if not suits_fast_path or dt > self.fast_path.longest:
+            context.call = NULL
+        if unlikely(self.kernel is not self.own_kernel) and context.call != NULL:
+            self.predict_for_smoother(reading.u, then, dt)
+        return self.advance(context, reading.u, then, dt, status)
 
     cdef bint observe_other(self, Sensor* sensor, const Reading* reading) noexcept nogil:
-        """Whether the reading suits a shortcut: it is empty, or whole with independent noises."""
+        """Whether the reading suits a fast path: it is empty, or whole with independent noises."""
         cdef const Observation* obs = &sensor.obs
-        observe_any(sensor, reading, self.totals() + sensor.first, self.track.elapsed)
+        observe_any(sensor, reading, self.totals() + sensor.first, self.filter.elapsed)
         if obs.count < obs.size:
-            sensor.tally.empty += self.tallying and obs.count == 0 and is_empty(sensor, reading.z)
+            sensor.counters.empty += self.counting and obs.count == 0 and is_empty(sensor, reading.z)
             return obs.count == 0
-        self.shortcut.routes[obs.sensor].weight = weight_of(sensor.intervals, obs.size)
+        self.fast_path.calls[obs.sensor].determinant_scale = determinant_scale_of(sensor.intervals, obs.size)
         # A std that comes with the reading would replace the sensor's formula.
         return obs.unmix == NULL and not (sensor.by_formula and brings_noise(reading))
 
-    cdef inline Lane lane_of(self, Py_ssize_t index) noexcept nogil:
-        cdef Lane lane = Lane(self.track, NULL, NULL, &self.shortcut.routes[index])
+    cdef inline StepContext context_of(self, Py_ssize_t index) noexcept nogil:
+        cdef StepContext context = StepContext(self.filter, NULL, NULL, &self.fast_path.calls[index])
         if index != NO_SENSOR:
-            lane.sensor, lane.watch = &self.sensors.table[index], &self.watches()[index]
-        if lane.route.step == NULL:
-            lane.route = NULL
+            context.sensor, context.health = &self.sensors.table[index], &self.sensor_health()[index]
+        if context.call.step == NULL:
+            context.call = NULL
         else:
-            aim(lane.route, self.kernel.state, self.held_inputs())
-        return lane
+            bind_state(context.call, self.kernel.state, self.held_inputs())
+        return context
 
-    cdef inline int advance(self, Lane lane, const double* u, double then, double dt, int status) noexcept nogil:
-        if lane.route == NULL or unlikely(not follow(lane.route, u, then, dt, lane.track.elapsed)):
-            status = self.fuse(lane.sensor, u, then, dt, status)
+    cdef inline int advance(
+        self, StepContext context, const double* u, double then, double dt, int status
+    ) noexcept nogil:
+        if context.call == NULL or unlikely(not try_step(context.call, u, then, dt, context.filter.elapsed)):
+            status = self.fuse(context.sensor, u, then, dt, status)
         else:
-            self.nis = lane.route.scalars[NIS_SCALAR]
-            lane.route.taken += 1
-            if lane.sensor != NULL:
-                lane.track.log_likelihood += lane.route.scalars[LIKELIHOOD_SCALAR]
-                add_spread(lane.track, lane.route.weight * lane.route.scalars[VOLUME_SCALAR])
-                count_fused(lane, self.nis, self.tallying)
+            self.nis = context.call.scalars[NIS_SCALAR]
+            context.call.taken += 1
+            if context.sensor != NULL:
+                context.filter.log_likelihood += context.call.scalars[LIKELIHOOD_SCALAR]
+                add_spread(context.filter, context.call.determinant_scale * context.call.scalars[VOLUME_SCALAR])
+                count_fused(context, self.nis, self.counting)
         if u != NULL:
             hold_inputs(self.held_inputs(), u, self.system.input_count)
-        return self.round_off(lane.sensor, status) if self.has_extras else status
+        return self.finish_step(context.sensor, status) if self.has_extras else status
 
-    cdef void show_recorder(self, const double* u, double then, double dt) noexcept nogil:
+    cdef void predict_for_smoother(self, const double* u, double then, double dt) noexcept nogil:
         """A smoother needs the kernel's own prediction, although the filter goes on as it would without a smoother."""
         if dt > 0:
             copy_state(self.saved, self.kernel.state, self.kernel.state_size)
             self.predict_alone(u, then, dt)
             copy_state(self.kernel.state, self.saved, self.kernel.state_size)
 
-    cdef int round_off(self, Sensor* sensor, int status) noexcept nogil:
+    cdef int finish_step(self, Sensor* sensor, int status) noexcept nogil:
         if self.has_alarms:
             if sensor != NULL:
-                watch_consistency(sensor, &self.watches()[sensor.obs.sensor], self.nis, status & REJECTED)
-            status |= alarms_of(self.track, self.sensors.table, self.sensors.count)
+                update_alarm(sensor, &self.sensor_health()[sensor.obs.sensor], self.nis, status & REJECTED)
+            status |= alarms_of(self.filter, self.sensors.table, self.sensors.count)
         if self.system.has_angles:
             self.wrap_angles()
         if self.has_timeouts:
-            status |= staleness_of(self.track, self.sensors.table, self.sensors.count, INFINITY)
+            status |= staleness_of(self.filter, self.sensors.table, self.sensors.count, INFINITY)
         return status
 
     cdef int try_to_start(self, const Reading* reading, Sensor* sensor) noexcept nogil:
         """Until then the prior follows the clock. It holds at the reading that starts it, which is not fused."""
-        cdef double waited = self.track.elapsed
+        cdef double waited = self.filter.elapsed
         cdef int i
         self.nis = NAN
         if reading.u != NULL:
@@ -171,27 +183,27 @@ cdef class Stepper(KernelStep):
             return STALE | UNTRUSTED
         self.predict(reading.u, 0, 0)
         copy_state(self.saved, self.kernel.state, self.kernel.state_size)
-        if not self.first_reading.offer(self.kernel, self.start_note(), sensor, reading):
+        if not self.first_reading.offer(self.kernel, self.start_values(), sensor, reading):
             return STALE | UNTRUSTED
         if self.kernel.finish() & FAILED:
             copy_state(self.kernel.state, self.saved, self.kernel.state_size)
             return STALE | UNTRUSTED
         self.wrap_angles()
-        self.start_note()[0] = 0
-        if self.track.log_likelihood == 0:  # a start after a recovery keeps the formulas' t
+        self.start_values()[0] = 0
+        if self.filter.log_likelihood == 0:  # a start after a recovery keeps the formulas' t
             self.begin(&reading.stamp)
-            self.track.elapsed = 0
+            self.filter.elapsed = 0
             for i in range(self.sensors.count):
-                self.watches()[i].heard -= waited
+                self.sensor_health()[i].heard -= waited
             for i in range(self.sensors.width):
                 self.totals()[i].elapsed -= waited
         for i in range(self.sensors.count):
-            self.watches()[i].fused = self.track.elapsed
+            self.sensor_health()[i].fused = self.filter.elapsed
         return OK
 
     cdef const double* outputs(self) noexcept nogil:
         if self.output_count:
-            self.system.env[0] = self.track.elapsed
+            self.system.env[0] = self.filter.elapsed
             memcpy(self.system.env + 1, self.held_inputs(), self.system.input_count * sizeof(double))
             self.view.write_outputs(self.kernel.state, self.view.outputs)
         return self.view.outputs

@@ -61,7 +61,7 @@ cdef class MovingIncrements(SensorWrapper):
     cdef inline double* uncovered(self) noexcept nogil:
         return self.state + self.state_size - 1
 
-    cdef bint stands_aside(self, const Observation* obs, double dt) noexcept nogil:
+    cdef bint adds_nothing(self, const Observation* obs, double dt) noexcept nogil:
         """If no integral is under way, and `update` would take the reading as a sample."""
         cdef int k
         if self.uncovered()[0] != 0 or obs.count < self.path.width or not 0 < dt <= LONGEST_STEP * obs.interval:

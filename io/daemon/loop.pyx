@@ -9,11 +9,11 @@ from ..numerics.memory cimport Arena
 from ..numerics.vector cimport switch_avx2
 from ..wire.decoder cimport EXTRA_FRAMES, OVERSIZE, open_batch
 from ..wire.unpack cimport Cursor
-from .chores cimport Chores
-from .copier cimport Copier
+from .checkpoint_buffer cimport CheckpointBuffer
+from .control_mailbox cimport ControlMailbox
 from .port cimport Port, load, monotonic_ns, store
-from .roster cimport NOBODY
 from .server cimport Server
+from .stream_table cimport NOBODY
 
 import os
 
@@ -41,8 +41,8 @@ cdef int MOST_SUBSCRIPTIONS = 64    # read in one turn
 cdef class Loop:
     cdef readonly int64_t turns, subscriptions, skipped_ticks
     cdef public bint gives_way          # nothing else can run on this thread's CPUs unless it sleeps
-    cdef Chores chores
-    cdef Copier copier                  # None without checkpoints
+    cdef ControlMailbox mailbox
+    cdef CheckpointBuffer checkpoint_buffer                  # None without checkpoints
     cdef Port inlet, outlet
     cdef int stop_wanted, halt_wanted, wake_descriptor
     cdef uint8_t* frame
@@ -64,10 +64,10 @@ cdef class Loop:
         self.wake_descriptor = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
 
     def __init__(
-        self, config, Server server not None, Chores chores not None, Copier copier, Port inlet not None,
-        bint avx2_rests,
+        self, config, Server server not None, ControlMailbox mailbox not None, CheckpointBuffer checkpoint_buffer,
+        Port inlet not None, bint avx2_rests,
     ):
-        self.chores, self.copier, self.arena = chores, copier, Arena()
+        self.mailbox, self.checkpoint_buffer, self.arena = mailbox, checkpoint_buffer, Arena()
         self.inlet, self.outlet = inlet, server.publisher.outlet
         self.longest_message, self.longest_backlog = config.ingest.max_message, config.ingest.queue
         self.frame = <uint8_t*>self.arena.take(self.longest_message)
@@ -94,24 +94,24 @@ cdef class Loop:
     @property
     def stepping(self):
         """The stream that is in the middle of a step, -2 in a forecast, or -1."""
-        return load(&(<Server>self.chores.serving).stepping)
+        return load(&(<Server>self.mailbox.serving).stepping)
 
     def run(self, int64_t most_messages=-1):
         """Serves until `stop`, or until that many messages have been received."""
-        cdef const int64_t* received = &self.chores.heir.ledger.counts.received
+        cdef const int64_t* received = &self.mailbox.heir.counters.counts.received
         self.now_ns = self.start_ns = self.due_ns = self.rested_ns = monotonic_ns()
         self.tick = 0
         with nogil:
             while not load(&self.stop_wanted) and received[0] != most_messages:
-                self.turn(<Server>self.chores.serving)
-            self.finish(<Server>self.chores.serving)
+                self.turn(<Server>self.mailbox.serving)
+            self.finish(<Server>self.mailbox.serving)
 
     cdef void finish(self, Server server) noexcept nogil:
         cdef int64_t give_up_ns = monotonic_ns() + DRAIN_NS
         while load(&self.stop_wanted) and not load(&self.halt_wanted):
             if (self.now_ns > give_up_ns and self.batch.at == self.batch.end) or not self.take_message(server, False):
                 break
-        while server.roster.waiting_count:
+        while server.table.waiting_count:
             server.publish_waiting()
         server.publisher.flush()
 
@@ -124,12 +124,12 @@ cdef class Loop:
             return
         self.turns += 1
         self.unfinished = server.expiry_ns and server.expire(self.now_ns)
-        if server.roster.waiting_count:
+        if server.table.waiting_count:
             self.backlog = self.backlog + 1 if received else self.longest_backlog
             if self.backlog >= self.longest_backlog:
                 server.publish_waiting()
-            self.unfinished |= server.roster.waiting_count != 0
-            self.backlog = self.backlog if server.roster.waiting_count else 0
+            self.unfinished |= server.table.waiting_count != 0
+            self.backlog = self.backlog if server.table.waiting_count else 0
         if self.period_ns != 0:
             self.unfinished |= self.publish_on_time(server)
             if load(&self.halt_wanted):
@@ -137,8 +137,8 @@ cdef class Loop:
         elif drafts and drafts == server.publisher.draft_count and (not received or self.is_held_too_long(server)):
             # No more estimates are coming, even if refused messages are.
             server.publisher.flush()
-        if self.copier is not None and load(&self.copier.wanted):
-            self.copier.copy_some(server, NOBODY)
+        if self.checkpoint_buffer is not None and load(&self.checkpoint_buffer.wanted):
+            self.checkpoint_buffer.copy_some(server, NOBODY)
             self.unfinished = True
         if self.now_ns >= self.upkeep_ns:
             self.read_subscriptions()
@@ -148,8 +148,8 @@ cdef class Loop:
             self.take_breather(server)
         self.unfinished |= server.publisher.draft_count != 0
         # Last of all, since a reload ends this server's time.
-        if load(&self.chores.wanted):
-            self.chores.work(server)
+        if load(&self.mailbox.wanted):
+            self.mailbox.work(server)
             self.unfinished = True
         if not received and not self.unfinished:
             # Disconnecting discards what is queued, so it waits for an empty queue.
@@ -229,13 +229,13 @@ cdef class Loop:
         if self.next_stream == 0:
             latest = max(<int64_t>((self.now_ns - self.start_ns) / self.period_ns), self.tick)
             self.skipped_ticks += latest - self.tick
-            server.ledger.counts.missed += latest - self.tick
+            server.counters.counts.missed += latest - self.tick
             server.after_skip, self.tick = latest > self.tick, latest
             self.due_ns = min(self.start_ns + <int64_t>(self.tick * self.period_ns), self.now_ns)
-        if server.roster.members[self.next_stream].in_use or server.roster.capacity == 1:
+        if server.table.members[self.next_stream].in_use or server.table.capacity == 1:
             server.publish_forecast(self.next_stream, self.due_ns)
         self.next_stream += 1
-        if self.next_stream >= server.roster.top:
+        if self.next_stream >= server.table.top:
             server.publisher.flush()
             self.next_stream, self.tick = 0, self.tick + 1
             self.due_ns = self.start_ns + <int64_t>(self.tick * self.period_ns)

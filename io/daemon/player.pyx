@@ -140,7 +140,7 @@ cdef class Player:
         if reading.sensor == NO_SENSOR:
             return self.streams.submit(reading)
         cdef const Sensor* sensor = &self.stepper.sensors.table[reading.sensor]
-        cdef int64_t fused = sensor.tally.fused
+        cdef int64_t fused = sensor.counters.fused
         cdef int k
         for k in range(sensor.size):
             if z[sensor.first + k] != z[sensor.first + k]:

@@ -3,10 +3,10 @@ from libc.stdint cimport int64_t, uint8_t
 
 from ..numerics.memory cimport Arena
 from ..wire.encoder cimport Encoder
-from .ledger cimport Ledger
-from .lender cimport Lender
+from .counters cimport Counters
 from .port cimport Port
-from .roster cimport Member
+from .send_buffer_pool cimport SendBufferPool
+from .stream_table cimport Member
 
 
 cdef struct Draft:
@@ -26,16 +26,16 @@ cdef class Publisher:
     cdef Draft* drafts
 
     cdef Encoder encoder
-    cdef Ledger ledger
+    cdef Counters counters
     cdef Port outlet
-    cdef Lender lender                  # None if libzmq cannot be called directly
+    cdef SendBufferPool send_buffers                  # None if libzmq cannot be called directly
     cdef bytes topic
     cdef const char* topic_data
     cdef Py_ssize_t topic_size
     cdef int64_t deadline_ns
     cdef Arena arena
 
-    # The estimate of the stepper's selected track.
+    # The estimate of the stepper's selected filter state.
     cdef void publish(self, const Member* member, int status, int64_t since_ns, int64_t queued_ns) noexcept nogil
     cdef void flush(self) noexcept nogil
 

@@ -6,10 +6,10 @@ from libc.string cimport memcpy
 
 from ..numerics.memory cimport Arena
 from ..wire.encoder cimport Encoder
-from .ledger cimport Ledger
-from .lender cimport Lender
+from .counters cimport Counters
 from .port cimport Port, monotonic_ns
-from .roster cimport Member
+from .send_buffer_pool cimport SendBufferPool
+from .stream_table cimport Member
 
 cdef enum:
     ARRAY_HEADER_BYTES = 5
@@ -17,8 +17,12 @@ cdef enum:
 
 @cython.final
 cdef class Publisher:
-    def __init__(self, config, Encoder encoder not None, Ledger ledger not None, Port outlet not None, Lender lender):
-        self.encoder, self.ledger, self.outlet, self.lender, self.arena = encoder, ledger, outlet, lender, Arena()
+    def __init__(
+        self, config, Encoder encoder not None, Counters counters not None, Port outlet not None,
+        SendBufferPool send_buffers,
+    ):
+        self.encoder, self.counters, self.outlet = encoder, counters, outlet
+        self.send_buffers, self.arena = send_buffers, Arena()
         self.drafts = <Draft*>self.arena.take(encoder.draft_count * sizeof(Draft))
         if config.publish.batch:
             self.frame = <uint8_t*>self.arena.take(ARRAY_HEADER_BYTES + encoder.draft_count * encoder.longest)
@@ -58,14 +62,14 @@ cdef class Publisher:
     cdef inline void complete(self, int index, int64_t now_ns) noexcept nogil:
         cdef const Draft* draft = &self.drafts[index]
         cdef int64_t latency_ns = now_ns - draft.since_ns
-        cdef int status = draft.status | self.ledger.judge(latency_ns, draft.queued_ns, self.deadline_ns)
+        cdef int status = draft.status | self.counters.judge(latency_ns, draft.queued_ns, self.deadline_ns)
         self.encoder.select(index, draft.size)
-        self.encoder.end(self.ledger.next_seq, status, latency_ns, draft.queued_ns)
-        self.ledger.next_seq += 1
-        self.ledger.counts.published += 1
+        self.encoder.end(self.counters.next_seq, status, latency_ns, draft.queued_ns)
+        self.counters.next_seq += 1
+        self.counters.counts.published += 1
 
     cdef inline void send(self, const uint8_t* data, Py_ssize_t size) noexcept nogil:
         if self.topic_size:
             self.outlet.send(self.topic_data, self.topic_size, True)
-        if self.lender is None or not self.lender.send(self.outlet.socket, data, size):
+        if self.send_buffers is None or not self.send_buffers.send(self.outlet.socket, data, size):
             self.outlet.send(data, size, False)

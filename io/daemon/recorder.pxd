@@ -2,8 +2,8 @@ cimport cython
 from libc.stdint cimport int64_t, uint8_t
 
 from ..numerics.memory cimport Arena
-from ..runtime.streams cimport Book, Streams
-from .roster cimport Member
+from ..runtime.streams cimport StreamHeader, Streams
+from .stream_table cimport Member
 
 # An entry is its kind in a byte, the size of its body in four, and the body. Recordings store these values.
 cdef enum:
@@ -45,10 +45,10 @@ cdef class Recorder:
 
     # Each comes before the change that it tells of.
     cdef void note_reading(
-        self, Member* member, Streams streams, const Book* book, const uint8_t* data, Py_ssize_t size
+        self, Member* member, Streams streams, const StreamHeader* header, const uint8_t* data, Py_ssize_t size
     ) noexcept nogil
     cdef void note_set(
-        self, Member* member, Streams streams, const Book* book, const double* request, Py_ssize_t count
+        self, Member* member, Streams streams, const StreamHeader* header, const double* request, Py_ssize_t count
     ) noexcept nogil
     cdef void note_clear(self, Member* member, int pending) noexcept nogil
     cdef void note_forget(self, const Member* member) noexcept nogil
@@ -59,7 +59,7 @@ cdef class Recorder:
     cdef bint settle(self) noexcept nogil
 
     cdef inline bint begin_entry(self) noexcept nogil
-    cdef inline bint follow(self, Member* member, Streams streams, const Book* book) noexcept nogil
+    cdef inline bint follow(self, Member* member, Streams streams, const StreamHeader* header) noexcept nogil
     cdef inline bint put(self, int kind, const Member* member, const void* body, Py_ssize_t size) noexcept nogil
     cdef inline uint8_t* reserve(self, int kind, const Member* member, Py_ssize_t size) noexcept nogil
     cdef inline void commit(self, const uint8_t* end) noexcept nogil

@@ -7,10 +7,10 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
 
 from ..numerics.memory cimport Arena
-from ..runtime.streams cimport Book, Streams
+from ..runtime.streams cimport StreamHeader, Streams
 from .port cimport load_wide, store_wide
-from .roster cimport Member
 from .snapshots cimport snapshot_size, write_snapshot
+from .stream_table cimport Member
 
 cdef int64_t BLOCK_BYTES = 1 << 18
 
@@ -55,16 +55,16 @@ cdef class Recorder:
         return self.mark.lost
 
     cdef void note_reading(
-        self, Member* member, Streams streams, const Book* book, const uint8_t* data, Py_ssize_t size
+        self, Member* member, Streams streams, const StreamHeader* header, const uint8_t* data, Py_ssize_t size
     ) noexcept nogil:
-        if not (self.follow(member, streams, book) and self.put(READING_ENTRY, NULL, data, size)):
+        if not (self.follow(member, streams, header) and self.put(READING_ENTRY, NULL, data, size)):
             member.epoch = 0
             self.lose()
 
     cdef void note_set(
-        self, Member* member, Streams streams, const Book* book, const double* request, Py_ssize_t count
+        self, Member* member, Streams streams, const StreamHeader* header, const double* request, Py_ssize_t count
     ) noexcept nogil:
-        if not (self.follow(member, streams, book) and self.put(SET_ENTRY, member, request, 8 * count)):
+        if not (self.follow(member, streams, header) and self.put(SET_ENTRY, member, request, 8 * count)):
             member.epoch = 0
             self.lose()
 
@@ -104,17 +104,17 @@ cdef class Recorder:
             self.mark.part, self.part_bytes = self.mark.part + 1, 0
         return not self.mark_due or self.settle()
 
-    cdef inline bint follow(self, Member* member, Streams streams, const Book* book) noexcept nogil:
+    cdef inline bint follow(self, Member* member, Streams streams, const StreamHeader* header) noexcept nogil:
         """Sees to it that the entries of this epoch lead to the stream's present state."""
         if not self.begin_entry():
             return False
         if member.epoch == self.mark.epoch:
             return True
-        cdef Py_ssize_t size = snapshot_size(streams, book)
+        cdef Py_ssize_t size = snapshot_size(streams, header)
         cdef uint8_t* body = self.reserve(STATE_ENTRY, member, size)
         if body == NULL:
             return False
-        write_snapshot(streams, book, <char*>body)
+        write_snapshot(streams, header, <char*>body)
         self.commit(body + size)
         member.epoch = self.mark.epoch
         return True

@@ -3,15 +3,15 @@ from libc.stdint cimport int64_t, uint8_t
 
 from ..numerics.memory cimport Arena
 from ..runtime.stepper cimport Stepper
-from ..runtime.streams cimport Book, Streams
+from ..runtime.streams cimport StreamHeader, Streams
 from ..wire.decoder cimport Decoder
 from ..wire.encoder cimport Encoder
 from ..wire.ids cimport StreamId
 from ..wire.unpack cimport Cursor
-from .ledger cimport Ledger
+from .counters cimport Counters
 from .publisher cimport Publisher
 from .recorder cimport Recorder
-from .roster cimport Roster
+from .stream_table cimport StreamTable
 
 cdef enum:
     AT_REST = -1
@@ -22,11 +22,11 @@ cdef enum:
 cdef class Server:
     # From a message's bytes to a published estimate, under one config. A reload makes another, which shares the
     # streams' records and all that is listed first here. Only the loop's thread calls these methods.
-    cdef readonly Roster roster
-    cdef readonly Ledger ledger
+    cdef readonly StreamTable table
+    cdef readonly Counters counters
     cdef readonly Recorder recorder     # None without record.path
     cdef Arena lasting                  # keeps the records and the spare
-    cdef Book* spare                    # the stream as it was before the step under way; NULL without checkpoints
+    cdef StreamHeader* spare            # the stream as it was before the step under way; NULL without checkpoints
 
     cdef readonly Streams streams
     cdef int stepping                   # that stream's index, AT_REST or FORECASTING

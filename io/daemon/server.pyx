@@ -19,19 +19,19 @@ from ..core.kernel cimport (
     UNTRUSTED,
 )
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
-from ..runtime.stepper cimport Track
-from ..runtime.streams cimport Book, Streams
+from ..runtime.stepper cimport FilterState
+from ..runtime.streams cimport StreamHeader, Streams
 from ..wire.decoder cimport ACCEPTED, STREAMS_FULL, Decoder
 from ..wire.encoder cimport Encoder
 from ..wire.ids cimport StreamId
 from ..wire.unpack cimport Cursor
-from .ledger cimport Ledger
-from .lender cimport Lender
+from .counters cimport Counters
 from .port cimport Port, monotonic_ns, store, unix_ns
 from .publisher cimport Publisher
 from .recorder cimport Recorder
-from .roster cimport NOBODY, Member, Roster
+from .send_buffer_pool cimport SendBufferPool
 from .snapshots cimport copy_core, inherit_counts, lost_by
+from .stream_table cimport NOBODY, Member, StreamTable
 
 # Flags that a subscriber must see even if the estimate that raised them is not the one published.
 cdef int LASTING = REJECTED | REPAIRED | RESET
@@ -47,24 +47,25 @@ cdef class Server:
         cdef Encoder encoder = Encoder(
             config, streams.stepper, higher_names, config.publish.keys, config.publish.batch or 0
         )
-        cdef Lender lender = None
+        cdef SendBufferPool send_buffers = None
         if before is None:
-            self.roster, self.ledger, self.recorder = Roster(streams.count), Ledger(len(config.sensors)), recorder
+            self.table, self.counters = StreamTable(streams.count), Counters(len(config.sensors))
+            self.recorder = recorder
             self.lasting = streams.arena
             if config.checkpoint.path is not None:
-                self.spare = <Book*>self.lasting.take(streams.core_size)
+                self.spare = <StreamHeader*>self.lasting.take(streams.core_size)
             if "zmq_msg_send" in outlet.functions:
-                lender = Lender(outlet.functions, encoder.longest)
+                send_buffers = SendBufferPool(outlet.functions, encoder.longest)
         elif (streams.core_size, streams.record_size) != (before.streams.core_size, before.streams.record_size):
             raise ValueError("the streams have another layout")
         else:
-            self.roster, self.ledger, self.recorder = before.roster, before.ledger, before.recorder
-            self.lasting, self.spare, lender = before.lasting, before.spare, before.publisher.lender
+            self.table, self.counters, self.recorder = before.table, before.counters, before.recorder
+            self.lasting, self.spare, send_buffers = before.lasting, before.spare, before.publisher.send_buffers
             streams.records, streams.count = before.streams.records, before.streams.count
         self.streams, self.stepper, self.stepping = streams, streams.stepper, AT_REST
         self.decoder = Decoder(config, self.stepper.sensors)
         self.inspector = Encoder(config, self.stepper, higher_names, None, 1)
-        self.publisher = Publisher(config, encoder, self.ledger, outlet, lender)
+        self.publisher = Publisher(config, encoder, self.counters, outlet, send_buffers)
         self.timed, self.newest_only = config.publish.rate is not None, config.publish.newest_only
         self.evicts, self.expiry_ns = config.streams.when_full == "evict", round(1e9 * (config.streams.expire or 0))
         self.deadline_ns = round(config.timing.deadline * 1e9) if config.timing.deadline else INT64_MAX
@@ -82,31 +83,31 @@ cdef class Server:
         if reason == ACCEPTED:
             self.streams.events.late += 1
         else:
-            self.ledger.refusals[reason] = self.ledger.refusals[reason] + 1
-        self.ledger.counts.received += 1
+            self.counters.refusals[reason] = self.counters.refusals[reason] + 1
+        self.counters.counts.received += 1
 
     cdef void handle(self, Cursor* cursor, bint alone, int64_t received_ns) noexcept nogil:
         cdef const uint8_t* data = cursor.at
         cdef int reason = self.decoder.decode(cursor, alone)
         cdef Py_ssize_t size = (cursor.end if alone else cursor.at) - data
-        cdef int index = self.roster.find(&self.decoder.id) if reason == ACCEPTED else NOBODY
+        cdef int index = self.table.find(&self.decoder.id) if reason == ACCEPTED else NOBODY
         if index == NOBODY:
-            if reason == ACCEPTED and self.roster.used == self.roster.capacity and not self.evicts:
+            if reason == ACCEPTED and self.table.used == self.table.capacity and not self.evicts:
                 reason = STREAMS_FULL
             if reason != ACCEPTED or self.precedes_prior():
                 self.refuse(reason, data, size)
                 return
             index = self.admit(&self.decoder.id, received_ns)
         cdef int64_t queued_ns = max(unix_ns() - self.decoder.sent_ns, 0) if self.decoder.sent_ns else -1
-        cdef Member* member = &self.roster.members[index]
+        cdef Member* member = &self.table.members[index]
         self.streams.select(index)
-        cdef double before = self.stepper.track.elapsed
+        cdef double before = self.stepper.filter.elapsed
         cdef int status = self.step(index, data, size)
-        self.ledger.counts.received += 1
+        self.counters.counts.received += 1
         if status & DROPPED:
             return
-        if self.stepper.track.elapsed != before or member.anchor_ns == 0:
-            member.anchor_ns = received_ns
+        if self.stepper.filter.elapsed != before or member.stamp_host_ns == 0:
+            member.stamp_host_ns = received_ns
         self.respond(index, status, received_ns, queued_ns)
 
     cdef inline bint precedes_prior(self) noexcept nogil:
@@ -115,83 +116,83 @@ cdef class Server:
         cdef Stamp stamp = reading.stamp
         if reading.sensor != NO_SENSOR and self.stepper.sensors.table[reading.sensor].offset != 0:
             stamp = shifted(&reading.stamp, self.stepper.sensors.table[reading.sensor].offset)
-        return self.stepper.gap(<Track*>self.stepper.fresh, &stamp) < 0
+        return self.stepper.gap(<FilterState*>self.stepper.fresh, &stamp) < 0
 
     cdef inline int step(self, int index, const uint8_t* data, Py_ssize_t size) noexcept nogil:
-        cdef Member* member = &self.roster.members[index]
+        cdef Member* member = &self.table.members[index]
         cdef int64_t news
         if self.recorder is not None:
-            self.recorder.note_reading(member, self.streams, self.streams.book, data, size)
+            self.recorder.note_reading(member, self.streams, self.streams.header, data, size)
         self.keep_spare(index)
         cdef int status = self.streams.submit(&self.decoder.reading)
         store(&self.stepping, AT_REST)
         if self.decoder.reading.seq != NO_SEQ:
-            news = lost_by(self.streams, self.streams.book) - member.lost
+            news = lost_by(self.streams, self.streams.header) - member.lost
             member.lost += news
-            self.ledger.incidents.gaps += max(news, 0)
-            self.ledger.incidents.found += max(-news, 0)
+            self.counters.incidents.gaps += max(news, 0)
+            self.counters.incidents.found += max(-news, 0)
         return status
 
     cdef inline void keep_spare(self, int index) noexcept nogil:
         """A step can take longer than a stop may wait, and the last checkpoint then needs the state before it."""
         if self.spare != NULL:
-            copy_core(self.streams, self.streams.book, self.spare)
+            copy_core(self.streams, self.streams.header, self.spare)
         store(&self.stepping, index)
 
     cdef inline void respond(self, int index, int status, int64_t received_ns, int64_t queued_ns) noexcept nogil:
-        cdef Member* member = &self.roster.members[index]
-        self.ledger.counts.accepted += 1
+        cdef Member* member = &self.table.members[index]
+        self.counters.counts.accepted += 1
         if status != OK:
-            self.ledger.count_flags(status)
+            self.counters.count_flags(status)
         if self.decoder.reading.sensor != NO_SENSOR:
-            self.ledger.heard_ns[self.decoder.reading.sensor] = received_ns
+            self.counters.heard_ns[self.decoder.reading.sensor] = received_ns
         if self.evicts or self.expiry_ns:
-            self.roster.mark_used(index)
+            self.table.mark_used(index)
         if member.waiting:
-            self.ledger.counts.superseded += 1
-            self.ledger.judge(received_ns - member.received_ns, member.queued_ns, self.deadline_ns)
+            self.counters.counts.superseded += 1
+            self.counters.judge(received_ns - member.received_ns, member.queued_ns, self.deadline_ns)
         member.received_ns, member.queued_ns = received_ns, queued_ns
         member.status, member.nis = status, self.stepper.nis
         status |= member.unpublished & (LASTING | MISSED)
         if self.timed:
-            member.unpublished = status | self.ledger.judge(monotonic_ns() - received_ns, queued_ns, self.deadline_ns)
+            member.unpublished = status | self.counters.judge(monotonic_ns() - received_ns, queued_ns, self.deadline_ns)
         elif not self.newest_only:
             self.publisher.publish(member, status, received_ns, queued_ns)
         else:
             member.unpublished = status
             if not member.waiting:
-                member.waiting, self.roster.waiting[self.roster.waiting_count] = True, index
-                self.roster.waiting_count += 1
+                member.waiting, self.table.waiting[self.table.waiting_count] = True, index
+                self.table.waiting_count += 1
 
     cdef int admit(self, const StreamId* id, int64_t now_ns) noexcept nogil:
-        cdef bint evicting = self.roster.used == self.roster.capacity
+        cdef bint evicting = self.table.used == self.table.capacity
         if evicting:
-            self.ledger.incidents.evictions += 1
-            self.forget(self.roster.oldest)
-        cdef int index = self.roster.admit(id, now_ns)
+            self.counters.incidents.evictions += 1
+            self.forget(self.table.oldest)
+        cdef int index = self.table.admit(id, now_ns)
         self.restart(index, RESET | UNTRUSTED if evicting else OK)
         return index
 
     cdef void restart(self, int index, int pending) noexcept nogil:
-        cdef Member* member = &self.roster.members[index]
+        cdef Member* member = &self.table.members[index]
         if self.recorder is not None:
             self.recorder.note_clear(member, pending)
         self.streams.select(index)
         self.streams.clear()
         self.streams.reset(pending)
-        member.anchor_ns = member.lost = 0
+        member.stamp_host_ns = member.lost = 0
         member.status, member.nis, member.unpublished = pending, NAN, pending if member.waiting else OK
 
     cdef void forget(self, int index) noexcept nogil:
         if self.recorder is not None:
-            self.recorder.note_forget(&self.roster.members[index])
-        self.roster.remove(index)
+            self.recorder.note_forget(&self.table.members[index])
+        self.table.remove(index)
 
     cdef bint assign(self, int index, const double* request, Py_ssize_t count) noexcept nogil:
-        cdef Member* member = &self.roster.members[index]
+        cdef Member* member = &self.table.members[index]
         self.streams.select(index)
         if self.recorder is not None:
-            self.recorder.note_set(member, self.streams, self.streams.book, request, count)
+            self.recorder.note_set(member, self.streams, self.streams.header, request, count)
         self.keep_spare(index)
         cdef bint failed = self.streams.assign(request) & FAILED != 0
         store(&self.stepping, AT_REST)
@@ -200,34 +201,34 @@ cdef class Server:
         return not failed
 
     cdef bint expire(self, int64_t now_ns) noexcept nogil:
-        if not self.roster.used or now_ns - self.roster.members[self.roster.oldest].received_ns <= self.expiry_ns:
+        if not self.table.used or now_ns - self.table.members[self.table.oldest].received_ns <= self.expiry_ns:
             return False
-        self.ledger.incidents.expired += 1
-        self.forget(self.roster.oldest)
+        self.counters.incidents.expired += 1
+        self.forget(self.table.oldest)
         return True
 
     cdef void publish_waiting(self) noexcept nogil:
-        self.roster.waiting_count -= 1
-        cdef int index = self.roster.waiting[self.roster.waiting_count]
-        cdef Member* member = &self.roster.members[index]
+        self.table.waiting_count -= 1
+        cdef int index = self.table.waiting[self.table.waiting_count]
+        cdef Member* member = &self.table.members[index]
         if member.in_use:
             self.streams.select(index)
             self.publisher.publish(member, member.unpublished, member.received_ns, member.queued_ns)
         else:
-            self.ledger.counts.superseded += 1
-            self.ledger.judge(monotonic_ns() - member.received_ns, member.queued_ns, self.deadline_ns)
+            self.counters.counts.superseded += 1
+            self.counters.judge(monotonic_ns() - member.received_ns, member.queued_ns, self.deadline_ns)
         member.waiting, member.unpublished = False, OK
 
     cdef void publish_forecast(self, int index, int64_t due_ns) noexcept nogil:
-        cdef Member* member = &self.roster.members[index]
+        cdef Member* member = &self.table.members[index]
         cdef Stamp stamp
         cdef int status = FORECAST | STALE | UNTRUSTED
         self.streams.select(index)
         # Before a stream's first message its clock is unknown, and its start is all there is to say.
         if not member.in_use:
-            self.stepper.select(<Track*>self.stepper.fresh)
-        elif member.anchor_ns != 0:
-            stamp = shifted(&self.stepper.track.now, max(due_ns - member.anchor_ns, 0) / 1e9)
+            self.stepper.select(<FilterState*>self.stepper.fresh)
+        elif member.stamp_host_ns != 0:
+            stamp = shifted(&self.stepper.filter.now, max(due_ns - member.stamp_host_ns, 0) / 1e9)
             store(&self.stepping, FORECASTING)
             status = self.streams.forecast(&stamp) | member.unpublished
             store(&self.stepping, AT_REST)

@@ -3,31 +3,31 @@
 
 from libc.stdint cimport int64_t
 
-from ..runtime.streams cimport Book, Streams
+from ..runtime.streams cimport StreamHeader, Streams
 
 
-cdef inline Book* book_of(Streams streams, Py_ssize_t index) noexcept nogil:
-    return <Book*>(streams.records + index * streams.record_size)
+cdef inline StreamHeader* header_of(Streams streams, Py_ssize_t index) noexcept nogil:
+    return <StreamHeader*>(streams.records + index * streams.record_size)
 
 
 cdef inline Py_ssize_t entry_size(Streams streams) noexcept nogil:
-    return streams.history.note_size + streams.stepper.track_size + streams.history.annex_size
+    return streams.history.buffered_size + streams.stepper.filter_size + streams.history.annex_size
 
 
-cdef inline Py_ssize_t snapshot_size(Streams streams, const Book* book) noexcept nogil:
-    return streams.core_size + book.ring.count * entry_size(streams)
+cdef inline Py_ssize_t snapshot_size(Streams streams, const StreamHeader* header) noexcept nogil:
+    return streams.core_size + header.ring.count * entry_size(streams)
 
 
 cpdef bytes take_snapshot(Streams streams, Py_ssize_t index)
 cpdef load_snapshot(Streams streams, Py_ssize_t index, bytes snapshot)
 
-cdef void write_snapshot(Streams streams, const Book* book, char* target) noexcept nogil
+cdef void write_snapshot(Streams streams, const StreamHeader* header, char* target) noexcept nogil
 
 # Enough of a record for a snapshot without history.
-cdef void copy_core(Streams streams, const Book* book, Book* target) noexcept nogil
+cdef void copy_core(Streams streams, const StreamHeader* header, StreamHeader* target) noexcept nogil
 
 # Messages that the stream's senders have skipped, by their counters.
-cdef int64_t lost_by(Streams streams, Book* book) noexcept nogil
+cdef int64_t lost_by(Streams streams, StreamHeader* header) noexcept nogil
 
 # Makes the counts of a reloaded filter go on from those of the one before it.
 cdef void inherit_counts(Streams heir, Streams before) noexcept nogil

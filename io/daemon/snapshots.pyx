@@ -5,16 +5,16 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from ..core.reading cimport NO_SENSOR
-from ..runtime.history cimport Note, Ring
+from ..runtime.history cimport BufferedMeasurement, Ring
 from ..runtime.sequence cimport count_lost
-from ..runtime.streams cimport Book, Streams
+from ..runtime.streams cimport StreamHeader, Streams
 
 
 cpdef bytes take_snapshot(Streams streams, Py_ssize_t index):
     if not 0 <= index < streams.count:
         raise IndexError(index)
-    snapshot = PyBytes_FromStringAndSize(NULL, snapshot_size(streams, book_of(streams, index)))
-    write_snapshot(streams, book_of(streams, index), snapshot)
+    snapshot = PyBytes_FromStringAndSize(NULL, snapshot_size(streams, header_of(streams, index)))
+    write_snapshot(streams, header_of(streams, index), snapshot)
     return snapshot
 
 
@@ -23,20 +23,20 @@ cpdef load_snapshot(Streams streams, Py_ssize_t index, bytes snapshot):
     cdef Py_ssize_t whole = entry_size(streams), annex = streams.history.annex_size, position
     cdef Py_ssize_t count = min((len(snapshot) - streams.core_size) // whole, streams.history.depth)
     cdef const char* entry = <const char*>snapshot + len(snapshot) - count * whole
-    cdef Note note
+    cdef BufferedMeasurement buffered
     if len(snapshot) < streams.core_size or (len(snapshot) - streams.core_size) % whole:
         raise ValueError("the saved state does not fit this filter")
     streams.restore(index, snapshot[:streams.core_size])
-    cdef Book* book = book_of(streams, index)
-    book.ring = Ring(0, 0)
+    cdef StreamHeader* header = header_of(streams, index)
+    header.ring = Ring(0, 0)
     for position in range(count):
-        memcpy(&note, entry, sizeof(Note))
-        if not NO_SENSOR <= note.sensor < streams.stepper.sensors.count or (note.sensor == NO_SENSOR and note.noise):
+        memcpy(&buffered, entry, sizeof(BufferedMeasurement))
+        if not (0 if buffered.noise else NO_SENSOR) <= buffered.sensor < streams.stepper.sensors.count:
             raise ValueError("the saved history names no sensor of this filter")
-        memcpy(entry_at(streams, book, position), entry, whole - annex)
-        memcpy(annex_at(streams, book, position), entry + whole - annex, annex)
+        memcpy(entry_at(streams, header, position), entry, whole - annex)
+        memcpy(annex_at(streams, header, position), entry + whole - annex, annex)
         entry += whole
-    book.ring.count = count
+    header.ring.count = count
 
 
 def squeeze(bytes snapshot not None):
@@ -90,46 +90,46 @@ cdef Py_ssize_t restore_zeros(const uint8_t* source, Py_ssize_t end, Py_ssize_t 
     return at
 
 
-cdef inline char* entry_at(Streams streams, const Book* book, Py_ssize_t position) noexcept nogil:
-    cdef Py_ssize_t slot = (book.ring.oldest + position) % (streams.history.depth + 1)
-    return <char*>book + streams.core_size + slot * (streams.history.note_size + streams.stepper.track_size)
+cdef inline char* entry_at(Streams streams, const StreamHeader* header, Py_ssize_t position) noexcept nogil:
+    cdef Py_ssize_t slot = (header.ring.oldest + position) % (streams.history.depth + 1)
+    return <char*>header + streams.core_size + slot * (streams.history.buffered_size + streams.stepper.filter_size)
 
 
-cdef inline char* annex_at(Streams streams, const Book* book, Py_ssize_t position) noexcept nogil:
-    cdef Py_ssize_t slots = streams.history.depth + 1, slot = (book.ring.oldest + position) % slots
-    cdef Py_ssize_t entries = slots * (streams.history.note_size + streams.stepper.track_size)
-    return <char*>book + streams.core_size + entries + slot * streams.history.annex_size
+cdef inline char* annex_at(Streams streams, const StreamHeader* header, Py_ssize_t position) noexcept nogil:
+    cdef Py_ssize_t slots = streams.history.depth + 1, slot = (header.ring.oldest + position) % slots
+    cdef Py_ssize_t entries = slots * (streams.history.buffered_size + streams.stepper.filter_size)
+    return <char*>header + streams.core_size + entries + slot * streams.history.annex_size
 
 
-cdef void write_snapshot(Streams streams, const Book* book, char* target) noexcept nogil:
+cdef void write_snapshot(Streams streams, const StreamHeader* header, char* target) noexcept nogil:
     cdef Py_ssize_t whole = entry_size(streams), annex = streams.history.annex_size, position
-    cdef Py_ssize_t track = streams.stepper.track_size
-    cdef Book head = book[0]
+    cdef Py_ssize_t filter = streams.stepper.filter_size
+    cdef StreamHeader head = header[0]
     head.ring = Ring(0, 0)
-    memcpy(target, book, streams.core_size)
-    memcpy(target, &head, sizeof(Book))
-    if not book.jump:
-        memset(target + sizeof(Book) + track, 0, track)
+    memcpy(target, header, streams.core_size)
+    memcpy(target, &head, sizeof(StreamHeader))
+    if not header.jump:
+        memset(target + sizeof(StreamHeader) + filter, 0, filter)
     target += streams.core_size
-    for position in range(book.ring.count):
-        memcpy(target, entry_at(streams, book, position), whole - annex)
-        memcpy(target + whole - annex, annex_at(streams, book, position), annex)
+    for position in range(header.ring.count):
+        memcpy(target, entry_at(streams, header, position), whole - annex)
+        memcpy(target + whole - annex, annex_at(streams, header, position), annex)
         target += whole
 
 
-cdef void copy_core(Streams streams, const Book* book, Book* target) noexcept nogil:
-    cdef Py_ssize_t track = streams.stepper.track_size, rest = sizeof(Book) + 2 * track
-    memcpy(target, book, rest if book.jump else rest - track)
-    memcpy(<char*>target + rest, <const char*>book + rest, streams.core_size - rest)
+cdef void copy_core(Streams streams, const StreamHeader* header, StreamHeader* target) noexcept nogil:
+    cdef Py_ssize_t filter = streams.stepper.filter_size, rest = sizeof(StreamHeader) + 2 * filter
+    memcpy(target, header, rest if header.jump else rest - filter)
+    memcpy(<char*>target + rest, <const char*>header + rest, streams.core_size - rest)
     target.ring = Ring(0, 0)
 
 
-cdef int64_t lost_by(Streams streams, Book* book) noexcept nogil:
-    return count_lost(streams.sequence(book), streams.stepper.sensors.count)
+cdef int64_t lost_by(Streams streams, StreamHeader* header) noexcept nogil:
+    return count_lost(streams.sequence(header), streams.stepper.sensors.count)
 
 
 cdef void inherit_counts(Streams heir, Streams before) noexcept nogil:
     cdef int i
     heir.events, heir.stepper.off_grid = before.events, before.stepper.off_grid
     for i in range(heir.stepper.sensors.count):
-        heir.stepper.sensors.table[i].tally = before.stepper.sensors.table[i].tally
+        heir.stepper.sensors.table[i].counters = before.stepper.sensors.table[i].counters

@@ -38,7 +38,7 @@ cdef class Encoder:
     cdef inline void select(self, int draft, Py_ssize_t size) noexcept nogil:
         self.message, self.size = self.drafts + draft * self.longest, size
 
-    # With the stepper's selected track.
+    # With the stepper's selected filter state.
     cdef void begin(self, double nis, const StreamId* id) noexcept nogil
 
     # Apart from `begin`, so that the latency covers the encoding. `queued_ns` is negative if unknown.

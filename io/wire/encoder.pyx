@@ -58,7 +58,7 @@ cdef class Encoder:
         return Part(len(offsets), self.arena.copy_ints(offsets))
 
     cdef void begin(self, double nis, const StreamId* id) noexcept nogil:
-        cdef const Stamp* stamp = &self.stepper.track.now
+        cdef const Stamp* stamp = &self.stepper.filter.now
         cdef const double* values = self.stepper.estimate()
         cdef int n = self.stepper.kernel.n
         fill_part(self.message, self.stamp, &stamp.seconds)

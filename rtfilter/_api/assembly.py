@@ -6,9 +6,9 @@ from typing import Any
 from .._config import Config, blaming, limits
 from .._errors import ConfigError
 from .._filters import read_options
+from .._filters.fast_path import find_fast_path
 from .._filters.features import build_kernel
 from .._filters.setup import Setup, too_much_memory
-from .._filters.shortcut import find_shortcut
 from .._native.core import Kernel
 from .._native.runtime import Sensors, Stepper, Streams
 from .._types import Array
@@ -49,9 +49,9 @@ def assemble(config: Config, stream_count: int = 1) -> Assembly:
         setup = Setup(config, choice.kind, choice.backend)
         kernel = build_kernel(setup, options)
         sensors = Sensors(setup.system, config, [gate_limits(s.gate, len(s.measures)) for s in config.sensors])
-        shortcut, step = find_shortcut(setup, options, kernel)
+        fast_path, step = find_fast_path(setup, options, kernel)
         try:
-            streams = Streams(Stepper(kernel, sensors, config, shortcut), config, stream_count, limits.MEMORY_BYTES)
+            streams = Streams(Stepper(kernel, sensors, config, fast_path), config, stream_count, limits.MEMORY_BYTES)
         except MemoryError as error:
             key = "streams.count" if stream_count > 1 else "timing.history"
             raise ConfigError(f"{key}: {too_much_memory(error.args[0]) if error.args else 'out of memory'}") from None

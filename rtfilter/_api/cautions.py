@@ -15,8 +15,8 @@ def cautions(config: Config, stepper: Stepper) -> list[str]:
             f"some stamps are not a whole number of model.period = {config.model.period:g} after the first, and were "
             "rounded to one. Correct the period, or drop it and write model.transition and model.noise in dt"
         )
-    for sensor, tally in zip(config.sensors, stepper.sensors.tallies(), strict=True):
-        if tally["beyond_radians"]:
+    for sensor, counters in zip(config.sensors, stepper.sensors.counters(), strict=True):
+        if counters["beyond_radians"]:
             names = [name for c, name in enumerate(sensor.components) if c not in sensor.rotations]
             angle = next(
                 x for x, wraps, unit in zip(names, sensor.is_angle, sensor.scales, strict=True) if wraps and unit == 1

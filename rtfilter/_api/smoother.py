@@ -7,7 +7,7 @@ from .._config import Config, limits
 from .._errors import InputError
 from .._filters import GAUSSIAN_KINDS
 from .._filters.features import listed
-from .._native.gaussian import Bounds, Recorder
+from .._native.gaussian import Bounds, RtsSmoother
 from .._native.runtime import NativeFilter
 from .._types import Array
 from .assembly import Assembly
@@ -45,8 +45,8 @@ def smooth(
         estimator._run_rows(*row, mean[at], cov[at], status[at], None, None if outputs is None else outputs[at])
 
     estimator._run_rows(*rows, mean, cov, status[:0], None)  # refuses a filter that another thread is running
-    recorder = Recorder(estimator._streams.stepper, Bounds(config.model.bounds), instants)
-    recorder.smooth(run_row, mean, cov, status, outputs)
+    smoother = RtsSmoother(estimator._streams.stepper, Bounds(config.model.bounds), instants)
+    smoother.smooth(run_row, mean, cov, status, outputs)
     return (mean, cov, status, None, None) if outputs is None else (mean, cov, status, outputs[:, 0], outputs[:, 1])
 
 

@@ -19,7 +19,7 @@ from .._logs.truth import quantities
 from .._trials.step_cost import slow_step_seconds, step_cost
 from .candidates import Candidate, choose_candidates
 from .scores import Losses, Score, ranked, recommend, score
-from .trials import Paths, Tally, run_trials
+from .trials import Outcome, Paths, run_trials
 
 _BATCHES = 200
 _SMALLEST_BATCH = 5
@@ -67,27 +67,27 @@ class Study:
         return len(self.candidates) * len(self.batches)
 
     def run(self, executor: Executor, on_task: Callable[[], None] = lambda: None) -> Comparison:
-        tallies = self._collect(executor, on_task)
+        outcomes = self._collect(executor, on_task)
         is_log = isinstance(self.source, Chunk)
-        losses = {name: Losses(own, self.scored, is_log) for name, own in tallies.items()}
-        sound = self._exact_filters(tallies)
+        losses = {name: Losses(own, self.scored, is_log) for name, own in outcomes.items()}
+        sound = self._exact_filters(outcomes)
         exact = sound[0] if sound and self.scored.any() else None
         figures = [
-            score(c.name, tallies[c.name], losses[c.name], losses[exact] if exact else None, self._time(c))
+            score(c.name, outcomes[c.name], losses[c.name], losses[exact] if exact else None, self._time(c))
             for c in self.candidates
         ]
         deadline = self.config.timing.deadline or _mean_interval(self.sample)
         return Comparison(
             ranked(figures),
             [name for name, scored in zip(self.config.model.states, self.scored, strict=True) if scored],
-            len(tallies[self.candidates[0].name]),
+            len(outcomes[self.candidates[0].name]),
             exact,
             deadline,
             recommend(figures, losses, sound, deadline, hard=bool(self.config.timing.deadline)),
             self.refusals,
         )
 
-    def _collect(self, executor: Executor, on_task: Callable[[], None]) -> dict[str, list[Tally]]:
+    def _collect(self, executor: Executor, on_task: Callable[[], None]) -> dict[str, list[Outcome]]:
         futures = {
             each.name: [executor.submit(run_trials, each.config.tables, batch) for batch in self.batches]
             for each in self.candidates
@@ -100,17 +100,17 @@ class Study:
         finally:
             for future in everything:
                 future.cancel()
-        return {name: [tally for future in own for tally in future.result()] for name, own in futures.items()}
+        return {name: [outcome for future in own for outcome in future.result()] for name, own in futures.items()}
 
-    def _exact_filters(self, tallies: dict[str, list[Tally]]) -> list[str]:
+    def _exact_filters(self, outcomes: dict[str, list[Outcome]]) -> list[str]:
         """The best reference first. One that often flags its grid as too coarse or too small is not exact here."""
 
-        def is_sound(own: list[Tally]) -> bool:
+        def is_sound(own: list[Outcome]) -> bool:
             return sum(t.rows if t.blew_up else t.degenerate for t in own) <= _MOST_DEGENERATE * sum(
                 t.rows for t in own
             )
 
-        exact = [each for each in self.candidates if each.exactness is not None and is_sound(tallies[each.name])]
+        exact = [each for each in self.candidates if each.exactness is not None and is_sound(outcomes[each.name])]
         return [each.name for each in sorted(exact, key=lambda each: each.exactness or 0)]
 
     def _time(self, candidate: Candidate) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""From tallies to each filter's figures, and from those to a recommendation."""
+"""From outcomes to each filter's figures, and from those to a recommendation."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Array
-from .trials import Tally
+from .trials import Outcome
 
 _SAME = 1e-3
 """Errors that differ by less than this share count as equal."""
@@ -37,15 +37,15 @@ class Score:
 class Losses:
     """One filter's loss on each path: its squared error in the scored states, or else minus its log-likelihood."""
 
-    def __init__(self, tallies: Sequence[Tally], scored: NDArray[np.bool_], is_log: bool) -> None:
+    def __init__(self, outcomes: Sequence[Outcome], scored: NDArray[np.bool_], is_log: bool) -> None:
         # A log's parts are not independent trials, so none of them is left out.
-        self.kept = np.array([is_log or not tally.blew_up for tally in tallies])
+        self.kept = np.array([is_log or not outcome.blew_up for outcome in outcomes])
         if scored.any():
-            self.sums = np.array([tally.squared_errors[scored] for tally in tallies])
-            self.counts = np.array([tally.truths[scored] for tally in tallies])
+            self.sums = np.array([outcome.squared_errors[scored] for outcome in outcomes])
+            self.counts = np.array([outcome.truths[scored] for outcome in outcomes])
         else:
-            self.sums = np.array([[-tally.log_likelihood] for tally in tallies])
-            self.counts = np.array([[float(tally.readings)] for tally in tallies])
+            self.sums = np.array([[-outcome.log_likelihood] for outcome in outcomes])
+            self.counts = np.array([[float(outcome.readings)] for outcome in outcomes])
 
     def mean(self, kept: NDArray[np.bool_]) -> tuple[float, Array]:
         """The mean loss, and each path's share of its deviation (the delta method, for paths of unequal weight)."""
@@ -71,22 +71,25 @@ def _standard_error(shares: Array) -> float:
     return math.hypot(*shares) * math.sqrt(count / (count - 1)) if count > 1 else math.nan
 
 
-def score(name: str, tallies: Sequence[Tally], losses: Losses, exact: Losses | None, times: Sequence[float]) -> Score:
+def score(
+    name: str, outcomes: Sequence[Outcome], losses: Losses, exact: Losses | None, times: Sequence[float]
+) -> Score:
     """The times are those of the mean step and of a slow one."""
-    survivors = [tally for tally, kept in zip(tallies, losses.kept, strict=True) if kept]
+    survivors = [outcome for outcome, kept in zip(outcomes, losses.kept, strict=True) if kept]
     error, shares = losses.mean(losses.kept)
     return Score(
         name,
         error,
         _standard_error(shares),
         *(losses.ratio(exact) if exact else (math.nan, math.nan)),
-        blow_ups=sum(tally.blew_up for tally in tallies),
-        degenerate=sum(tally.degenerate for tally in tallies) / sum(tally.rows for tally in tallies),
-        nees=sum(tally.nees for tally in survivors) / (sum(tally.nees_terms for tally in survivors) or math.nan),
-        nis=sum(tally.nis for tally in survivors) / (sum(tally.readings for tally in survivors) or math.nan),
+        blow_ups=sum(outcome.blew_up for outcome in outcomes),
+        degenerate=sum(outcome.degenerate for outcome in outcomes) / sum(outcome.rows for outcome in outcomes),
+        nees=sum(outcome.nees for outcome in survivors)
+        / (sum(outcome.nees_terms for outcome in survivors) or math.nan),
+        nis=sum(outcome.nis for outcome in survivors) / (sum(outcome.readings for outcome in survivors) or math.nan),
         step_seconds=times[0],
         slow_step_seconds=max(times),
-        repaired=sum(tally.repaired for tally in tallies) / sum(tally.rows for tally in tallies),
+        repaired=sum(outcome.repaired for outcome in outcomes) / sum(outcome.rows for outcome in outcomes),
     )
 
 

@@ -21,7 +21,7 @@ from .._types import Array, Table
 _LOG_PARTS = 20
 
 
-class Tally(NamedTuple):
+class Outcome(NamedTuple):
     """Sums over one simulated path, or over one part of a log."""
 
     squared_errors: Array
@@ -60,27 +60,27 @@ class Paths:
             yield as_chunk(path)
 
 
-def run_trials(tables: Table, source: Paths | Chunk) -> list[Tally]:
+def run_trials(tables: Table, source: Paths | Chunk) -> list[Outcome]:
     config = read_config(tables)
     estimator = Filter(config)
     if isinstance(source, Chunk):
         edges = np.linspace(0, len(source.t), min(_LOG_PARTS, len(source.t)) + 1).astype(int)
-        return [_tally(config, estimator, source, slice(*pair)) for pair in itertools.pairwise(edges)]
-    tallies = []
+        return [_outcome(config, estimator, source, slice(*pair)) for pair in itertools.pairwise(edges)]
+    outcomes = []
     for path in source.simulate(config):
         estimator.reset()
-        tallies.append(_tally(config, estimator, path, slice(None)))
-    return tallies
+        outcomes.append(_outcome(config, estimator, path, slice(None)))
+    return outcomes
 
 
-def _tally(config: Config, estimator: Filter, log: Chunk, rows: slice) -> Tally:
+def _outcome(config: Config, estimator: Filter, log: Chunk, rows: slice) -> Outcome:
     part = log.take(rows)
     result = part.run(estimator)
     assert result.innovations is not None
     errors = errors_against(config.model, result.mean, part.truth)
     errors[: max(rows_before_start(config, log.z) - (rows.start or 0), 0)] = np.nan
     with np.errstate(all="ignore"):
-        return Tally(
+        return Outcome(
             np.nansum(errors**2, axis=0),
             np.count_nonzero(~np.isnan(errors), axis=0).astype(float),
             *_normalised_errors(errors, result),

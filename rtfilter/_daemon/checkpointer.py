@@ -19,8 +19,8 @@ _LONGEST_SLEEP_SECONDS = 1.0
 
 class Checkpointer:
     def __init__(self, path: Path, service: Service, log: Log) -> None:
-        assert service.copier is not None
-        self._path, self._service, self._copier, self._log = path, service, service.copier, log
+        assert service.checkpoint_buffer is not None
+        self._path, self._service, self._buffer, self._log = path, service, service.checkpoint_buffer, log
         self._loop_ended = threading.Event()
         self._thread = threading.Thread(target=self._run, name="checkpoints", daemon=True)
         self._saved_at: float | None = None
@@ -33,7 +33,7 @@ class Checkpointer:
         tuning = self._service.tuning
         try:
             checkpoint = checkpoint_file.read(self._path, tuning.config)
-            if (count := len({stream for stream, _, _ in checkpoint.streams})) > tuning.server.roster.capacity:
+            if (count := len({stream for stream, _, _ in checkpoint.streams})) > tuning.server.table.capacity:
                 raise ConfigError(f"streams.count: {self._path} holds {count} streams. Raise it, or move the file")
             load(checkpoint, tuning.server)
         except Unusable as cause:
@@ -59,7 +59,7 @@ class Checkpointer:
         """Saves once more, however long that takes. The loop has ended, or is halted in a step of the stream `torn`."""
         self._loop_ended.set()
         self._thread.join()
-        self._save(lambda: self._copier.fill(self._service.chores.server, torn))
+        self._save(lambda: self._buffer.fill(self._service.mailbox.server, torn))
 
     def status(self) -> Table:
         return {
@@ -82,7 +82,7 @@ class Checkpointer:
 
     def _await_loop(self) -> None:
         self._service.loop.wake()
-        while self._copier.busy and not self._loop_ended.wait(_POLL_SECONDS):
+        while self._buffer.busy and not self._loop_ended.wait(_POLL_SECONDS):
             pass
 
     def _save(self, fill_tray: Callable[[], None]) -> None:
@@ -92,7 +92,7 @@ class Checkpointer:
             tuning = self._service.tuning
             core_size = tuning.server.streams.core_size
             checkpoint_file.write(
-                self._path, checkpoint_file.capture(tuning.config, core_size, self._copier.next_seq, streams)
+                self._path, checkpoint_file.capture(tuning.config, core_size, self._buffer.next_seq, streams)
             )
             self._bytes = self._path.stat().st_size
         except (OSError, MemoryError) as error:
@@ -107,12 +107,12 @@ class Checkpointer:
     def _collect(self, fill_tray: Callable[[], None]) -> list[tuple[bytes, int, bytes]] | None:
         """The longest-silent stream first; None if the loop ended meanwhile."""
         streams, is_first = [], True
-        while is_first or not self._copier.finished:
-            self._copier.request(is_first)
+        while is_first or not self._buffer.finished:
+            self._buffer.request(is_first)
             fill_tray()
-            if self._copier.busy:
+            if self._buffer.busy:
                 return None
-            streams += [(stream, stamp, squeeze(snapshot)) for stream, stamp, snapshot in self._copier.copies()]
+            streams += [(stream, stamp, squeeze(snapshot)) for stream, stamp, snapshot in self._buffer.copies()]
             is_first = False
         return sorted(streams, key=lambda stream: stream[1])
 
@@ -129,4 +129,4 @@ def load(checkpoint: Checkpoint, server: Server) -> None:
     except ValueError as error:
         forget_streams(server)
         raise Unusable(str(error)) from None
-    server.ledger.next_seq = checkpoint.next_seq
+    server.counters.next_seq = checkpoint.next_seq

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .._api.assembly import Assembly
 from .._config import Config
-from .._native.daemon import Chores, Copier, Loop, Recorder, Server
+from .._native.daemon import CheckpointBuffer, ControlMailbox, Loop, Recorder, Server
 from .._types import Array
 from .sockets import Sockets
 
@@ -29,17 +29,17 @@ class Service:
         config, self._outlet = assembly.setup.config, sockets.outlet.port
         server = Server(config, assembly.streams, published_moments(assembly), self._outlet, recorder)
         self.tuning = Tuning(assembly, server)
-        self.chores = Chores(server)
-        self.copier = None if config.checkpoint.path is None else Copier(server)
-        self.loop = Loop(config, server, self.chores, self.copier, sockets.inlet.port, avx2_rests)
+        self.mailbox = ControlMailbox(server)
+        self.checkpoint_buffer = None if config.checkpoint.path is None else CheckpointBuffer(server)
+        self.loop = Loop(config, server, self.mailbox, self.checkpoint_buffer, sockets.inlet.port, avx2_rests)
 
-    def do(self, chore: str, stream: bytes = b"", request: Array | None = None, heir: Server | None = None) -> int:
+    def do(self, command: str, stream: bytes = b"", request: Array | None = None, heir: Server | None = None) -> int:
         """Waits for the loop, and returns how many streams it found. Only one thread may ask."""
-        self.chores.ask(chore, stream, request, heir)
+        self.mailbox.ask(command, stream, request, heir)
         self.loop.wake()
-        while self.chores.busy:
+        while self.mailbox.busy:
             time.sleep(_POLL_SECONDS)
-        return self.chores.count
+        return self.mailbox.count
 
     def prepare(self, assembly: Assembly) -> Tuning:
         config, before = assembly.setup.config, self.tuning.server

@@ -15,8 +15,8 @@ from .._transport.endpoints import check_endpoint, placement
 from .._transport.ipc import check_is_unused, ipc_path
 from . import libzmq
 from .access import Access, ipc_mode
-from .gatekeeper import Door, Gatekeeper
 from .paths import locked
+from .zap_handler import Door, ZapHandler
 
 # A frame up to this many times too long is counted and skipped; a longer one costs its sender the connection.
 _OVERSIZE_ALLOWANCE = 4
@@ -76,7 +76,7 @@ class Sockets:
     def __init__(self, config: Config, context: zmq.Context[zmq.Socket[bytes]], stack: contextlib.ExitStack) -> None:
         self._config, self._context, self._stack = config, context, stack
         _allow_descriptors()
-        self.gatekeeper = Gatekeeper(Access(config.security), context, stack)
+        self.zap_handler = ZapHandler(Access(config.security), context, stack)
         ingest = self._create(zmq.PULL if config.ingest.socket == "pull" else zmq.SUB, "ingest")
         ingest.rcvhwm, ingest.maxmsgsize = config.ingest.queue, _OVERSIZE_ALLOWANCE * config.ingest.max_message
         ingest.rcvtimeo = _LONGEST_WAIT_MILLISECONDS
@@ -93,7 +93,7 @@ class Sockets:
             n = len(config.model.mean_names)
             self.control.maxmsgsize = _SMALL_FRAME + 10 * n * (n + 100)
 
-        self.gatekeeper.start()
+        self.zap_handler.start()
         self.endpoints: dict[str, str] = {}
         self.inlet, self.outlet = self._link(ingest, "ingest"), self._link(publish, "publish")
         if self.control is not None:
@@ -103,12 +103,12 @@ class Sockets:
         socket = self._stack.enter_context(self._context.socket(kind))
         socket.linger, socket.maxmsgsize = 0, _SMALL_FRAME
         socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 10, 5
-        self.gatekeeper.guard(socket, table)
+        self.zap_handler.guard(socket, table)
         return socket
 
     def _link(self, socket: zmq.Socket[bytes], table: str) -> Link:
         binds = self._attach(socket, table)
-        return Link(socket, self.endpoints[table], None if binds else self.gatekeeper.doors[table])
+        return Link(socket, self.endpoints[table], None if binds else self.zap_handler.doors[table])
 
     def _attach(self, socket: zmq.Socket[bytes], table: str) -> bool:
         endpoint, binds = placements(self._config)[table]

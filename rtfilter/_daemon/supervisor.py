@@ -57,7 +57,7 @@ class Supervisor:
             if config.checkpoint.path is not None:
                 self.saver = Checkpointer(self.claim(config.checkpoint.path, "checkpoint.path"), self.service, log)
                 self.saver.restore()
-        reloader = Reloader(overrides, self.service, self.sockets.gatekeeper, self.recording, self.notifier, log)
+        reloader = Reloader(overrides, self.service, self.sockets.zap_handler, self.recording, self.notifier, log)
         self.control = Control(self.sockets.control, self.service, reloader, log)
         parts = {"checkpoint": self.saver, "recording": self.recording, "reloads": reloader}
         self.accounts = Accounts(self.service, self.sockets, parts, lambda: self.control.bad_requests)

@@ -44,7 +44,7 @@ def source_text(equations: Equations, name: str) -> str:
         "/* ---- The model's formulas ---- */",
         text.formula_math(),
         *(function_text(function, equations.leaves, subject.is_single) for function in equations.functions),
-        *map(text.part, ["factor", "points", *kernel, "features", "modes", "track", "interface"]),
+        *map(text.part, ["factor", "points", *kernel, "features", "modes", "stepper", "interface"]),
     ]
     body = text.pruned(text.chosen("\n".join(parts), flags_of(equations)))
     _check_clashes(body, name)

@@ -65,14 +65,14 @@ class System:
     ) -> None: ...
     def evaluate(self, program: Program, points: ArrayLike, t: float = 0, inputs: ArrayLike | None = None) -> Array: ...
 
-class Shortcut:
+class FastPath:
     taken: int
 
-class GuardedStep(Shortcut):
-    def __init__(self, wrapper: Kernel, inner: Shortcut) -> None: ...
+class GuardedStep(FastPath):
+    def __init__(self, wrapper: Kernel, inner: FastPath) -> None: ...
 
-class CompiledStep(Shortcut):
+class CompiledStep(FastPath):
     def __init__(self, system: System, work: Array, longest: float, addresses: dict[int, int]) -> None: ...
 
-class InterpretedStep(Shortcut):
+class InterpretedStep(FastPath):
     def __init__(self, system: System, work: Array, longest: float, assembly: object) -> None: ...

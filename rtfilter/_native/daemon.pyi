@@ -11,16 +11,16 @@ def take_snapshot(streams: Streams, index: int) -> bytes: ...
 def load_snapshot(streams: Streams, index: int, snapshot: bytes) -> None: ...
 def squeeze(snapshot: bytes) -> bytes: ...
 def unsqueeze(squeezed: bytes) -> bytes: ...
-def restore_stream(server: Server, packed_id: bytes, anchor_unix_ns: int, saved: bytes, whole: bool) -> None: ...
+def restore_stream(server: Server, packed_id: bytes, stamp_unix_ns: int, saved: bytes, whole: bool) -> None: ...
 def forget_streams(server: Server) -> None: ...
 def split_entries(block: bytes) -> list[tuple[str, bytes | None, bytes]]: ...
 
-class Chores:
+class ControlMailbox:
     count: int
     failed: bool
     def __init__(self, server: Server) -> None: ...
     def ask(
-        self, chore: str, packed_id: bytes = b"", request: Array | None = None, heir: Server | None = None
+        self, command: str, packed_id: bytes = b"", request: Array | None = None, heir: Server | None = None
     ) -> None: ...
     @property
     def busy(self) -> bool: ...
@@ -28,7 +28,7 @@ class Chores:
     def server(self) -> Server: ...
     def inspected(self) -> tuple[bytes, float, list[list[float]]]: ...
 
-class Copier:
+class CheckpointBuffer:
     finished: bool
     next_seq: int
     def __init__(self, server: Server) -> None: ...
@@ -44,7 +44,7 @@ class Histogram:
     def add(self, value: int) -> None: ...
     def percentile(self, percent: float) -> int: ...
 
-class Ledger:
+class Counters:
     counts: dict[str, int]
     incidents: dict[str, int]
     next_seq: int
@@ -59,7 +59,13 @@ class Loop:
     skipped_ticks: int
     gives_way: bool
     def __init__(
-        self, config: Config, server: Server, chores: Chores, copier: Copier | None, inlet: Port, avx2_rests: bool
+        self,
+        config: Config,
+        server: Server,
+        mailbox: ControlMailbox,
+        checkpoint_buffer: CheckpointBuffer | None,
+        inlet: Port,
+        avx2_rests: bool,
     ) -> None: ...
     def wake(self) -> None: ...
     def stop(self) -> None: ...
@@ -89,14 +95,14 @@ class Recorder:
     @property
     def lost(self) -> int: ...
 
-class Roster:
+class StreamTable:
     used: int
     capacity: int
 
 class Server:
     streams: Streams
-    roster: Roster
-    ledger: Ledger
+    table: StreamTable
+    counters: Counters
     def __init__(
         self,
         config: Config,

@@ -35,7 +35,7 @@ class SigmaPointFilter(IteratedKalman):
         iterations: int,
     ) -> None: ...
 
-class Recorder(Kernel):
+class RtsSmoother(Kernel):
     def __init__(self, stepper: Stepper, bounds: Bounds, capacity: int) -> None: ...
     def smooth(
         self,

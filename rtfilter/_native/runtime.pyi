@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._config import Config
 from .._status import Status
 from .._types import Array
-from .core import Kernel, Shortcut, System
+from .core import FastPath, Kernel, System
 
 _Values: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[str, ArrayLike | None] | None
 
@@ -63,16 +63,16 @@ READING_LIMITS: dict[str, float]
 
 class Sensors:
     def __init__(self, system: System, config: Config, gates: Sequence[Sequence[float]]) -> None: ...
-    def tallies(self) -> list[dict[str, float]]: ...
+    def counters(self) -> list[dict[str, float]]: ...
 
 class Stepper:
     kernel: Kernel
-    shortcut: Shortcut
+    fast_path: FastPath
     sensors: Sensors
     mean_size: int
     output_count: int
     off_grid: int
-    def __init__(self, kernel: Kernel, sensors: Sensors, config: Config, shortcut: Shortcut | None = None) -> None: ...
+    def __init__(self, kernel: Kernel, sensors: Sensors, config: Config, fast_path: FastPath | None = None) -> None: ...
 
 class Streams:
     stepper: Stepper

@@ -50,7 +50,7 @@ class Picture:
         self._n = min(len(config.model.states), _MOST_STATES)
         self._columns = list(sensor_columns(config))[:_MOST_SENSORS]
         self._outputs = list(config.model.outputs)[:_MOST_OUTPUTS]
-        self._track = Thinned(1 + 4 * self._n)
+        self._estimates = Thinned(1 + 4 * self._n)
         self._extras = Thinned(2 * len(self._outputs) + len(config.modes))
         self._readings = [Thinned(1 + 2 * (own.stop - own.start)) for own in self._columns]
         self._origin = 0.0
@@ -59,12 +59,12 @@ class Picture:
         chunk = estimates.chunk
         shown = (chunk.t >= start) & (estimates.status & Status.DROPPED.value == 0)
         shown[: estimates.waiting] = False
-        if not len(self._track.rows) and shown.any() and abs(chunk.t[shown][0]) > 1e6:
+        if not len(self._estimates.rows) and shown.any() and abs(chunk.t[shown][0]) > 1e6:
             self._origin = float(chunk.t[shown][0] // 1)
         t = chunk.t - self._origin
         mean, truth = _by_coordinate(self._config.model, estimates.mean, chunk.truth)
         parts = (mean, estimates.std, truth, estimates.error)
-        self._track.add(t[shown], *(_drawable(part[shown, : self._n]) for part in parts))
+        self._estimates.add(t[shown], *(_drawable(part[shown, : self._n]) for part in parts))
         outputs = (part[shown, :_MOST_OUTPUTS] for part in (estimates.outputs, estimates.output_stds))
         self._extras.add(*map(_drawable, outputs), estimates.modes[shown])
         for readings, own in zip(self._readings, self._columns, strict=True):
@@ -84,7 +84,7 @@ class Picture:
         states = upper.subplots(rows, 2, sharex=True, squeeze=False)
         for state, (left, right) in enumerate(states[:n]):
             self._draw_state(left, right, state)
-        t, extras, outputs = self._track.rows[:, 0], self._extras.rows, len(self._outputs)
+        t, extras, outputs = self._estimates.rows[:, 0], self._extras.rows, len(self._outputs)
         for i, (name, (left, right)) in enumerate(zip(self._outputs, states[n:], strict=False)):
             _draw_estimate(left, name, t, extras[:, i], extras[:, outputs + i])
             _draw_std(right, name, t, extras[:, outputs + i])
@@ -100,8 +100,8 @@ class Picture:
                     axes.set_xlabel(f"t - {self._origin:.0f}" if self._origin else "t")
         keys = {line.get_label(): line for axes in states[:n].flat for line in axes.get_legend_handles_labels()[0]}
         upper.legend(keys.values(), keys, loc="outside upper right", ncols=len(keys), markerscale=2)
-        if self._track.stride > 1:
-            title += f" (1 row in {self._track.stride} is drawn)"
+        if self._estimates.stride > 1:
+            title += f" (1 row in {self._estimates.stride} is drawn)"
         if outputs < len(config.model.outputs):
             title += f" (the first {outputs} outputs)"
         if n < len(config.model.states) or sensors < len(config.sensors):
@@ -113,8 +113,8 @@ class Picture:
         model = self._config.model
         name, half_turn = model.states[state], np.pi * model.scales[state] if model.is_angle[state] else np.inf
         is_rotation = any(0 <= state - first < 3 for first in model.rotations)
-        t = self._track.rows[:, 0]
-        mean, std, truth, error = self._track.rows[:, 1 + state :: self._n].T
+        t = self._estimates.rows[:, 0]
+        mean, std, truth, error = self._estimates.rows[:, 1 + state :: self._n].T
         known = ~np.isnan(error)
         # A rotation's std is that of a turn about the body's axis, not of the quaternion's component.
         _draw_estimate(left, name, t, _broken(mean, half_turn), None if is_rotation else std)

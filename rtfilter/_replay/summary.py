@@ -90,7 +90,7 @@ def _modes(config: Config, scores: Scores) -> Iterator[list[str]]:
 
 def _sensors(estimator: Filter, scores: Scores) -> Iterator[list[str]]:
     yield ["Sensor", "Fused", "Rejected", "Undone", "Mean NIS", "Expected NIS", "Correlation"]
-    for own, tally in zip(scores.sensors, estimator._streams.stepper.sensors.tallies(), strict=True):
+    for own, counters in zip(scores.sensors, estimator._streams.stepper.sensors.counters(), strict=True):
         figures = ["-"] * 3
         if own.readings:
             figures = [
@@ -98,4 +98,4 @@ def _sensors(estimator: Filter, scores: Scores) -> Iterator[list[str]]:
                 f"{own.components / own.readings:.3g}",
                 f"{own.correlation:.2f}",
             ]
-        yield [own.sensor.name, *(str(tally[count]) for count in ("fused", "rejected", "undone")), *figures]
+        yield [own.sensor.name, *(str(counters[count]) for count in ("fused", "rejected", "undone")), *figures]

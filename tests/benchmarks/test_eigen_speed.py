@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support import eigen
 from support.files import shared
-from support.generated import load_general, steps_cut_short
+from support.generated import fast_steps, load_general
 from support.peer_models import MODELS
 
 import rtfilter
@@ -92,7 +92,7 @@ def test_generated_beside_general(side_by_side, backend):
     rows = [column[:2000] for column in log]
     generated, general = rtfilter.load(config, backend=backend), load_general(config, backend=backend)
     generated.run(*rows)
-    assert steps_cut_short(generated) == 2000
+    assert fast_steps(generated) == 2000
 
     def reset():
         generated.reset(), general.reset()

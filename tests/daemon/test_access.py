@@ -9,7 +9,7 @@ from support.files import cli
 
 import rtfilter
 from rtfilter._config.settings import Security
-from rtfilter._daemon import gatekeeper
+from rtfilter._daemon import zap_handler
 from rtfilter._daemon.access import Access, check_bind
 from rtfilter._transport.clients import Controller
 from rtfilter._transport.keys import create_keys
@@ -73,11 +73,11 @@ def test_no_key_gets_in_once_the_handler_is_gone(rig, is_enforced):
     """Left to itself, libzmq would then let every key in."""
     public, secret = create_keys(rig.folder / "daemon")
     access = Access(Security(key=str(secret), allowed=[str(public)]))
-    inlet, keeper = rig.socket(zmq.PULL), gatekeeper.Gatekeeper(access, rig.context, rig.stack)
+    inlet, keeper = rig.socket(zmq.PULL), zap_handler.ZapHandler(access, rig.context, rig.stack)
     keeper.guard(inlet, "ingest")
     keeper._questions.unbind("inproc://zeromq.zap.01")
     if not is_enforced:
-        inlet.set(gatekeeper._ZAP_ENFORCE_DOMAIN, 0)
+        inlet.set(zap_handler._ZAP_ENFORCE_DOMAIN, 0)
     # The stranger is left without an answer until this many milliseconds are up.
     inlet.handshake_ivl = 500 if is_enforced else 0
     inlet.bind(rig.endpoint("ingest"))

@@ -8,12 +8,12 @@ import rtfilter
 
 
 def load_general(config, **options):
-    with mock.patch("rtfilter._api.assembly.find_shortcut", return_value=(None, "")):
+    with mock.patch("rtfilter._api.assembly.find_fast_path", return_value=(None, "")):
         return rtfilter.load(config, **options)
 
 
-def steps_cut_short(f):
-    return f._streams.stepper.shortcut.taken
+def fast_steps(f):
+    return f._streams.stepper.fast_path.taken
 
 
 def assert_agree(result, reference, tolerance):

@@ -10,15 +10,15 @@ import numpy as np
 from rtfilter._api.assembly import assemble
 from rtfilter._config import read_config
 from rtfilter._daemon.libzmq import LENDING, NAMES
-from rtfilter._native.daemon import Chores, Copier, Loop, Port, Recorder, Server
+from rtfilter._native.daemon import CheckpointBuffer, ControlMailbox, Loop, Port, Recorder, Server
 from tests.support.allocations import allocations_of
 
 
 def build_loop(tables, inlet, outlet, recorder=None):
     config = read_config(tables)
     server = Server(config, assemble(config, config.streams.count).streams, [], outlet, recorder)
-    chores, copier = Chores(server), Copier(server)
-    return Loop(config, server, chores, copier, inlet, avx2_rests=False), chores, copier
+    mailbox, checkpoint_buffer = ControlMailbox(server), CheckpointBuffer(server)
+    return Loop(config, server, mailbox, checkpoint_buffer, inlet, avx2_rests=False), mailbox, checkpoint_buffer
 
 
 def loop_allocations(tables, messages, allocating=False, readings=None):
@@ -28,13 +28,13 @@ def loop_allocations(tables, messages, allocating=False, readings=None):
         subprocess.run(["cc", "-shared", "-fPIC", source, "-o", f"{scratch}/fake.so"], check=True)
         fake = ctypes.CDLL(f"{scratch}/fake.so")
     functions = {name: ctypes.cast(getattr(fake, name), ctypes.c_void_p).value for name in (*NAMES, *LENDING)}
-    loop, chores, copier = build_loop(
+    loop, mailbox, checkpoint_buffer = build_loop(
         tables, Port(1, -1, functions, ""), Port(0, -1, functions, ""), Recorder(2**22, 2**20)
     )
     script, sizes = b"".join(messages), np.array([len(message) for message in messages], np.intc)
     idle = [allocations_of(loop.run, 0) for _ in range(2)]
     fake.play(script, sizes.ctypes, ctypes.c_long(len(messages)))
     ctypes.c_int.in_dll(fake, "allocating").value = allocating
-    copier.request(True)
-    chores.ask("reset_all")
+    checkpoint_buffer.request(True)
+    mailbox.ask("reset_all")
     return allocations_of(loop.run, readings or len(messages)) - idle[1], ctypes.c_long.in_dll(fake, "sent").value

@@ -23,10 +23,14 @@ WORK = ROOT / "build/fuzz"
 TARGETS = {
     "wire": ["io/wire/decoder.pyx", "io/wire/values.pyx", "io/wire/ids.pyx", "io/wire/unpack.pxd"],
     "batch": ["io/wire/decoder.pyx", "io/wire/unpack.pxd", "io/wire/encoder.pyx"],
-    "control": ["rtfilter/_daemon/control/requests.py", "rtfilter/_daemon/control/commands.py", "io/daemon/chores.pyx"],
+    "control": [
+        "rtfilter/_daemon/control/requests.py",
+        "rtfilter/_daemon/control/commands.py",
+        "io/daemon/control_mailbox.pyx",
+    ],
     "csv": ["io/logs/csv_rows.pyx", "io/logs/decimals.pyx", "rtfilter/_logs/header.py", "rtfilter/_logs/rows.py"],
     "formula": ["rtfilter/_config/formula/"],
-    "checkpoint": ["rtfilter/_daemon/checkpoint_file.py", "io/daemon/snapshots.pyx", "io/daemon/copier.pyx"],
+    "checkpoint": ["rtfilter/_daemon/checkpoint_file.py", "io/daemon/snapshots.pyx", "io/daemon/checkpoint_buffer.pyx"],
     "recording": ["rtfilter/_logs/recording/", "io/daemon/player.pyx"],
 }
 PARSING = ("wire", "daemon", "logs")

@@ -116,8 +116,8 @@ def batch() -> Target:
         forget_streams(rig.server)
         for estimate in rig.serve(data):
             assert all(map(math.isfinite, [*estimate["x"].values(), *(x for row in estimate["cov"] for x in row)]))
-        counts, events = rig.server.ledger.counts, rig.server.streams.events
-        refused = sum(rig.server.ledger.refused().values()) + events["late"] + events["duplicate"]
+        counts, events = rig.server.counters.counts, rig.server.streams.events
+        refused = sum(rig.server.counters.refused().values()) + events["late"] + events["duplicate"]
         assert counts["received"] - refused == counts["accepted"] == counts["published"]
         for block in rig.entries():
             split_entries(block)
@@ -218,11 +218,11 @@ def formula() -> Target:
 def checkpoint() -> Target:
     rig, frame = Rig(), msgpack.packb(OBSERVATIONS)
     rig.serve(frame)
-    copier = rig.service.copier
-    assert copier is not None
-    copier.request(True)
-    copier.fill(rig.server, -1)
-    streams = [(stream, stamp, squeeze(snapshot)) for stream, stamp, snapshot in copier.copies()]
+    checkpoint_buffer = rig.service.checkpoint_buffer
+    assert checkpoint_buffer is not None
+    checkpoint_buffer.request(True)
+    checkpoint_buffer.fill(rig.server, -1)
+    streams = [(stream, stamp, squeeze(snapshot)) for stream, stamp, snapshot in checkpoint_buffer.copies()]
     good = checkpoint_file.capture(CONFIG, rig.server.streams.core_size, 5, streams)
     old = msgspec.structs.replace(good, version=1, streams=[(b"", 1, rig.server.streams.dump(0))])
 

@@ -1,4 +1,4 @@
-"""From the plan of a generated step to a shortcut that the stepper can take."""
+"""From the plan of a generated step to a fast path that the stepper can take."""
 
 import functools
 
@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._derive.code import Derivation
 from ..._derive.step.plan import Plan
-from ..._native.core import CompiledStep, InterpretedStep, Shortcut, System
+from ..._native.core import CompiledStep, FastPath, InterpretedStep, System
 from ..._types import Array
 from .. import native, portable
 from .c_source import entries, translation_unit, uses_rows
@@ -44,7 +44,7 @@ _REMEMBERED = 16
 _generated: dict[int, _Generated] = {}
 
 
-def load(derivation: Derivation, system: System, longest: float, is_native: bool) -> Shortcut:
+def load(derivation: Derivation, system: System, longest: float, is_native: bool) -> FastPath:
     """Raises native.BuildError."""
     if id(derivation) not in _generated:
         if len(_generated) >= _REMEMBERED:

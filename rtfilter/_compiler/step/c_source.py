@@ -11,9 +11,9 @@ from .batches import FUNCTIONS, NARROW, WIDE, Batch, in_batches
 
 _HERE = Path(__file__).parent
 _NAMES = ("state", "work", "env", "held", "inputs", "reading", "noise", "innovation", "spread", "scalars")
-_ROUTE = f"typedef struct {{ double *arrays[{len(_NAMES)}]; }} Route;\n"
-_HEAD = "(Route *restrict route, const double *restrict fixed, double *restrict work)"
-_CALL = "(route, fixed, work)"
+_STEP_CALL = f"typedef struct {{ double *arrays[{len(_NAMES)}]; }} StepCall;\n"
+_HEAD = "(StepCall *restrict call, const double *restrict fixed, double *restrict work)"
+_CALL = "(call, fixed, work)"
 _INLINE, _APART = "static inline __attribute__((always_inline))", "static __attribute__((noinline))"
 _MOST_REPEATED = 2000
 """Operations that may be compiled again for each sensor, so that the estimate can stay in registers."""
@@ -35,7 +35,7 @@ def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
     fixed = set() if has_rows else set(plan.prepared)
     calls = sum(name in FUNCTIONS or name == "atan2" for code in codes.values() for name, _, _ in code.steps)
     widths, is_inlined = [NARROW, WIDE] if has_rows else [NARROW], calls <= _MOST_INLINED and not has_rows
-    parts = [_GCC_TUNING, functions(widths, is_inlined), _ROUTE]
+    parts = [_GCC_TUNING, functions(widths, is_inlined), _STEP_CALL]
     if has_rows:
         parts.append(f"#define STATES {plan.states}\n#define MARGIN {MARGIN}\n#define TINY {TINY}\n")
         parts.append((_HERE / "rows.h").read_text())
@@ -47,7 +47,7 @@ def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
         ]
         body = "".join(map(_statement, statements))
         parts.append(f"{_INLINE if is_joined else _APART} int {name}{_HEAD} {{\n{body}return 1;\n}}\n")
-    memory = f"route->arrays[{arrays.WORK}]"
+    memory = f"call->arrays[{arrays.WORK}]"
     room = f"*fixed = 0, *work = {memory}" if has_rows else f"*fixed = {memory}, work[{plan.work_size}]"
     inspection = f"inspect{_CALL}"
     if plan.conditioning_at is not None:
@@ -57,8 +57,8 @@ def translation_unit(plan: Plan, codes: dict[str, Code]) -> str:
     for sensor, name in entries(plan).items():
         update = "" if sensor < 0 else f" && update_{sensor}{_CALL}"
         parts.append(
-            f"int {name}(Route *route) {{\ndouble {room};\n"
-            f"return (route->arrays[{arrays.SCALARS}][{arrays.SPAN}] > 0 ? predict{_CALL} : stay{_CALL}){update}"
+            f"int {name}(StepCall *call) {{\ndouble {room};\n"
+            f"return (call->arrays[{arrays.SCALARS}][{arrays.SPAN}] > 0 ? predict{_CALL} : stay{_CALL}){update}"
             f" && {inspection} && finish{_CALL};\n}}\n"
         )
     return "".join(parts)
@@ -93,7 +93,7 @@ def _statement(statement: Statement) -> str:
 
 
 def _pointer(place: Place) -> str:
-    return f"{'work' if place[0] == arrays.WORK else f'route->arrays[{place[0]}]'} + {place[1]}"
+    return f"{'work' if place[0] == arrays.WORK else f'call->arrays[{place[0]}]'} + {place[1]}"
 
 
 def _combination(combine: Combine) -> str:
@@ -110,7 +110,7 @@ def _combination(combine: Combine) -> str:
 
 def _function(compute: Compute, code: Code, fixed: set[int], has_rows: bool) -> str:
     used = sorted({array for array, _ in compute.reads + compute.writes} - {arrays.WORK, arrays.REQUIRED})
-    head = "".join(f"double *const {_NAMES[array]} = route->arrays[{array}];\n" for array in used)
+    head = "".join(f"double *const {_NAMES[array]} = call->arrays[{array}];\n" for array in used)
     for index, table in enumerate(code.tables):
         head += f"static const double table_{index}[] = {{{', '.join(map(_literal, table))}}};\n"
     body = _body(compute, code, fixed, has_rows)

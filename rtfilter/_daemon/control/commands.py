@@ -24,19 +24,19 @@ def forget(service: Service, request: Request) -> Table:
 def assign(service: Service, request: Request) -> Table:
     tuning, fields = service.tuning, request.fields
     values = check_set(tuning.config, fields.get("mean"), fields.get("std"), fields.get("cov"))
-    creates = fields.get("create") or not (request.stream or tuning.server.roster.used)
+    creates = fields.get("create") or not (request.stream or tuning.server.table.used)
     if not service.do("create" if creates else "set", request.stream, values):
         if creates:
             raise InputError("all of streams.count are in use. Forget one, or raise it")
         raise InputError(f"{_absent(request)}. To start it there, add create")
-    if service.chores.failed:
+    if service.mailbox.failed:
         raise InputError(f"set: the kind {tuning.assembly.setup.kind!r} cannot hold this estimate. Nothing changed")
     return {"set": 1}
 
 
 def inspect(service: Service, request: Request) -> Table:
     _on_stream(service, "inspect", request)
-    packed, silence, rows = service.chores.inspected()
+    packed, silence, rows = service.mailbox.inspected()
     sensors = {
         sensor.name: {
             "since_heard": None if math.isnan(heard) else heard,
@@ -50,8 +50,8 @@ def inspect(service: Service, request: Request) -> Table:
     return {"id": request.fields["id"], "age": silence, "estimate": estimate, "sensors": sensors}
 
 
-def _on_stream(service: Service, chore: str, request: Request) -> int:
-    if not service.do(chore, request.stream):
+def _on_stream(service: Service, command: str, request: Request) -> int:
+    if not service.do(command, request.stream):
         raise InputError(_absent(request))
     return 1
 

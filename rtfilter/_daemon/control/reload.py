@@ -10,12 +10,12 @@ from ..._config import Config, blaming, read_config
 from ..._errors import ConfigError, InputError
 from ..._types import Table
 from ..access import Access
-from ..gatekeeper import Gatekeeper
 from ..preflight import preflight
 from ..recording import Recording
 from ..reporting.log import Log
 from ..service import Service
 from ..systemd import Notifier
+from ..zap_handler import ZapHandler
 
 # The keys of the daemon's own tables that may change while it runs.
 _LIVE = {
@@ -36,12 +36,12 @@ class Reloader:
         self,
         overrides: Mapping[str, object],
         service: Service,
-        gatekeeper: Gatekeeper,
+        zap_handler: ZapHandler,
         recording: Recording | None,
         notifier: Notifier,
         log: Log,
     ) -> None:
-        self._overrides, self._service, self._gatekeeper = overrides, service, gatekeeper
+        self._overrides, self._service, self._zap_handler = overrides, service, zap_handler
         self._recording, self._notifier, self._log = recording, notifier, log
         self._done = self._failed = 0
         self._error: str | None = None
@@ -72,7 +72,7 @@ class Reloader:
         with blaming(config.path):
             _check_is_live(old, config)
             access = Access(config.security)
-            if access.pair != self._gatekeeper.access.pair:
+            if access.pair != self._zap_handler.access.pair:
                 raise ConfigError("security.key: a new key of the daemon's own needs a restart")
             assembly = assemble(config)
             preflight(config, assembly, will_bind=True)
@@ -83,7 +83,7 @@ class Reloader:
         if self._recording:
             self._recording.expect(assembly, fingerprints(config, self._overrides))
         self._service.retune(tuning)
-        self._gatekeeper.change_keys(access)
+        self._zap_handler.change_keys(access)
         return list(_changed_keys(old.tables, config.tables))
 
 

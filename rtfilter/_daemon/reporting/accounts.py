@@ -42,7 +42,7 @@ _MEANINGS = {
 class _Sample:
     time: float
     counts: dict[str, int]
-    tallies: list[dict[str, float]]
+    sensor_counters: list[dict[str, float]]
 
 
 class Part(Protocol):
@@ -54,7 +54,7 @@ class Accounts:
         self, service: Service, sockets: Sockets, parts: Mapping[str, Part | None], bad_requests: Callable[[], int]
     ) -> None:
         self._service, self._sockets, self._parts, self._bad_requests = service, sockets, parts, bad_requests
-        self._ledger, self._doors = service.tuning.server.ledger, sockets.gatekeeper.doors
+        self._counters, self._doors = service.tuning.server.counters, sockets.zap_handler.doors
         self._samples = collections.deque([self._sample()], maxlen=_RECENT_SECONDS)
         self._started = self._samples[0].time
         self._logged: dict[str, int] = {}
@@ -77,10 +77,10 @@ class Accounts:
                 name: (now.counts[name] - then.counts[name]) / max(now.time - then.time, 1e-9)
                 for name in ("received", "published")
             },
-            "latency_ns": _percentiles(self._ledger.latency),
-            "latency_with_queue_ns": _percentiles(self._ledger.latency_with_queue),
+            "latency_ns": _percentiles(self._counters.latency),
+            "latency_with_queue_ns": _percentiles(self._counters.latency_with_queue),
             "subscriptions": self._service.loop.subscriptions,
-            "streams": {"used": tuning.server.roster.used, "capacity": tuning.server.roster.capacity},
+            "streams": {"used": tuning.server.table.used, "capacity": tuning.server.table.capacity},
             "sensors": sensors,
             "warnings": self._warnings(sensors),
             **{name: part.status() if part else None for name, part in self._parts.items()},
@@ -109,17 +109,17 @@ class Accounts:
                 log.say(f"warning: {warning}")
 
     def _sample(self) -> _Sample:
-        counts = self._ledger.counts
+        counts = self._counters.counts
         counts["received"] += self._doors["ingest"].oversize
-        return _Sample(time.monotonic(), counts, self._service.tuning.server.streams.stepper.sensors.tallies())
+        return _Sample(time.monotonic(), counts, self._service.tuning.server.streams.stepper.sensors.counters())
 
     def _refused(self) -> dict[str, int]:
-        events, refused = self._service.tuning.server.streams.events, self._ledger.refused()
+        events, refused = self._service.tuning.server.streams.events, self._counters.refused()
         refused["oversize"] += self._doors["ingest"].oversize
         return refused | {name: events[name] for name in ("late", "duplicate")}
 
     def _events(self) -> dict[str, int]:
-        incidents, events = self._ledger.incidents, self._service.tuning.server.streams.events
+        incidents, events = self._counters.incidents, self._service.tuning.server.streams.events
         control = self._doors.get("control")
         return {
             "lost": incidents.pop("gaps") - incidents["found"],
@@ -134,17 +134,21 @@ class Accounts:
 
     def _sensors(self, now: _Sample, then: _Sample) -> Table:
         sensors = {}
-        for sensor, heard_ns, tally, old in zip(
-            self._service.tuning.config.sensors, self._ledger.heard(), now.tallies, then.tallies, strict=True
+        for sensor, heard_ns, own, old in zip(
+            self._service.tuning.config.sensors,
+            self._counters.heard(),
+            now.sensor_counters,
+            then.sensor_counters,
+            strict=True,
         ):
             silence = max(now.time - (heard_ns / 1e9 or self._started), 0)
-            recent = {name: count - old[name] for name, count in tally.items()}
+            recent = {name: count - old[name] for name, count in own.items()}
             sensors[sensor.name] = {
                 "age": silence if heard_ns else None,
                 "stale": sensor.timeout is not None and silence > sensor.timeout,
-                **{name: tally[name] for name in ("fused", "rejected", "undone", "empty")},
-                "only_empty": _is_only_empty(tally, 1) or _is_only_empty(recent, _FEW_EMPTY_READINGS),
-                "nis": tally["nis"] / tally["components"] if tally["components"] else None,
+                **{name: own[name] for name in ("fused", "rejected", "undone", "empty")},
+                "only_empty": _is_only_empty(own, 1) or _is_only_empty(recent, _FEW_EMPTY_READINGS),
+                "nis": own["nis"] / own["components"] if own["components"] else None,
                 "recent_nis": recent["nis"] / recent["components"] if recent["components"] else None,
             }
         return sensors
@@ -158,8 +162,8 @@ class Accounts:
         ]
 
 
-def _is_only_empty(tally: dict[str, float], least: int) -> bool:
-    return tally["empty"] >= least and not (tally["fused"] or tally["rejected"] or tally["undone"])
+def _is_only_empty(own: dict[str, float], least: int) -> bool:
+    return own["empty"] >= least and not (own["fused"] or own["rejected"] or own["undone"])
 
 
 def _percentiles(histogram: Histogram) -> dict[str, int]:

@@ -11,7 +11,7 @@ from ..graph import Graph, Node, reachable
 from .limits import Limits
 from .matrices import Vector
 
-# The arrays, in the order of a Route in cython_kernels/core/shortcut.pxd.
+# The arrays, in the order of a StepCall in cython_kernels/core/fast_path.pxd.
 STATE, WORK, ENV, HELD, INPUTS, READING, NOISE, INNOVATION, SPREAD, SCALARS = range(10)
 REQUIRED = -1
 """In place of an array: the step is declined if the value is 0."""

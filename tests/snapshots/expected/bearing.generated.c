@@ -101,9 +101,9 @@ body_4(x, 1, env, out, 1);
 #endif
 #define QUICK static inline __attribute__((always_inline))
 #define WIDTH 2
-typedef struct { double *arrays[10]; } Route;
-static inline __attribute__((always_inline)) int predict_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
-double *const state = route->arrays[0];
+typedef struct { double *arrays[10]; } StepCall;
+static inline __attribute__((always_inline)) int predict_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+double *const state = call->arrays[0];
 const double v3 = state[0];
 work[0] = v3;
 const double v4 = state[1];
@@ -124,12 +124,12 @@ const double v12 = v2 + v7;
 work[10] = v12;
 return 1;
 }
-static inline __attribute__((always_inline)) int predict(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!predict_0(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int predict(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!predict_0(call, fixed, work)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int stay_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
-double *const state = route->arrays[0];
+static inline __attribute__((always_inline)) int stay_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+double *const state = call->arrays[0];
 const double v1 = state[0];
 work[0] = v1;
 const double v2 = state[1];
@@ -146,16 +146,16 @@ const double v8 = rt_less_equal(v7, (0x0.0p+0));
 if (__builtin_expect(!(v7 <= (0x0.0p+0)), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int stay(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!stay_0(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int stay(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!stay_0(call, fixed, work)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int update_0_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
-double *const reading = route->arrays[5];
-double *const noise = route->arrays[6];
-double *const innovation = route->arrays[7];
-double *const spread = route->arrays[8];
-double *const scalars = route->arrays[9];
+static inline __attribute__((always_inline)) int update_0_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+double *const reading = call->arrays[5];
+double *const noise = call->arrays[6];
+double *const innovation = call->arrays[7];
+double *const spread = call->arrays[8];
+double *const scalars = call->arrays[9];
 const double v3 = work[0];
 const double v13 = v3 * v3;
 const double v4 = work[1];
@@ -415,11 +415,11 @@ const double v241 = rt_less(v231, v2);
 if (__builtin_expect(!(v231 < v2), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int update_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!update_0_0(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int update_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!update_0_0(call, fixed, work)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int inspect_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
+static inline __attribute__((always_inline)) int inspect_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
 const double v3 = work[8];
 const double v7 = v3 * (0x1.ffffffaa19c47p-1);
 const double v8 = (0x1.56e1fc2f8f359p-997) + v7;
@@ -437,11 +437,11 @@ const double v16 = rt_less((0x0.0p+0), v14);
 if (__builtin_expect(!((0x0.0p+0) < v14), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int inspect(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!inspect_0(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int inspect(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!inspect_0(call, fixed, work)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int finish_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
+static inline __attribute__((always_inline)) int finish_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
 const double v0 = work[0];
 const double v1 = work[1];
 const double v4 = v0 + v1;
@@ -454,8 +454,8 @@ const double v9 = rt_less(v7, (INFINITY));
 if (__builtin_expect(!(v7 < (INFINITY)), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int finish_1(Route *restrict route, const double *restrict fixed, double *restrict work) {
-double *const state = route->arrays[0];
+static inline __attribute__((always_inline)) int finish_1(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+double *const state = call->arrays[0];
 const double v0 = work[0];
 state[0] = v0;
 const double v1 = work[1];
@@ -469,16 +469,16 @@ const double v4 = work[10];
 state[5] = v4;
 return 1;
 }
-static inline __attribute__((always_inline)) int finish(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!finish_0(route, fixed, work)) return 0;
-if (!finish_1(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int finish(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!finish_0(call, fixed, work)) return 0;
+if (!finish_1(call, fixed, work)) return 0;
 return 1;
 }
-int step_alone(Route *route) {
-double *fixed = route->arrays[1], work[16];
-return (route->arrays[9][1] > 0 ? predict(route, fixed, work) : stay(route, fixed, work)) && inspect(route, fixed, work) && finish(route, fixed, work);
+int step_alone(StepCall *call) {
+double *fixed = call->arrays[1], work[16];
+return (call->arrays[9][1] > 0 ? predict(call, fixed, work) : stay(call, fixed, work)) && inspect(call, fixed, work) && finish(call, fixed, work);
 }
-int step_0(Route *route) {
-double *fixed = route->arrays[1], work[16];
-return (route->arrays[9][1] > 0 ? predict(route, fixed, work) : stay(route, fixed, work)) && update_0(route, fixed, work) && inspect(route, fixed, work) && finish(route, fixed, work);
+int step_0(StepCall *call) {
+double *fixed = call->arrays[1], work[16];
+return (call->arrays[9][1] > 0 ? predict(call, fixed, work) : stay(call, fixed, work)) && update_0(call, fixed, work) && inspect(call, fixed, work) && finish(call, fixed, work);
 }

@@ -73,10 +73,10 @@ for (long k = 0; k < count; k++) body_4(x + k, x_stride, env, out + k, out_strid
 #endif
 #define QUICK static inline __attribute__((always_inline))
 #define WIDTH 2
-typedef struct { double *arrays[10]; } Route;
-static inline __attribute__((always_inline)) int predict_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
-double *const state = route->arrays[0];
-double *const held = route->arrays[3];
+typedef struct { double *arrays[10]; } StepCall;
+static inline __attribute__((always_inline)) int predict_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+double *const state = call->arrays[0];
+double *const held = call->arrays[3];
 const double v5 = state[0];
 const double v7 = (0x1.fae147ae147aep-1) * v5;
 const double v6 = state[1];
@@ -98,12 +98,12 @@ const double v17 = rt_less_equal(v15, (0x1.4000000000000p+3));
 if (__builtin_expect(!(v15 <= (0x1.4000000000000p+3)), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int predict(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!predict_0(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int predict(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!predict_0(call, fixed, work)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int stay_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
-double *const state = route->arrays[0];
+static inline __attribute__((always_inline)) int stay_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+double *const state = call->arrays[0];
 const double v2 = state[0];
 work[0] = v2;
 const double v3 = state[1];
@@ -115,16 +115,16 @@ const double v6 = rt_less_equal(v2, (0x1.4000000000000p+3));
 if (__builtin_expect(!(v2 <= (0x1.4000000000000p+3)), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int stay(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!stay_0(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int stay(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!stay_0(call, fixed, work)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int update_0_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
-double *const reading = route->arrays[5];
-double *const noise = route->arrays[6];
-double *const innovation = route->arrays[7];
-double *const spread = route->arrays[8];
-double *const scalars = route->arrays[9];
+static inline __attribute__((always_inline)) int update_0_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+double *const reading = call->arrays[5];
+double *const noise = call->arrays[6];
+double *const innovation = call->arrays[7];
+double *const spread = call->arrays[8];
+double *const scalars = call->arrays[9];
 const double v5 = work[0];
 const double v10 = v5 * (0x1.47ae147ae147bp-7);
 const double v11 = (0x1.999999999999ap-5) + v10;
@@ -192,11 +192,11 @@ const double v61 = rt_less_equal(v51, (0x1.4000000000000p+3));
 if (__builtin_expect(!(v51 <= (0x1.4000000000000p+3)), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int update_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!update_0_0(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int update_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!update_0_0(call, fixed, work)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int inspect_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
+static inline __attribute__((always_inline)) int inspect_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
 const double v1 = work[8];
 const double v3 = v1 * (0x1.ffffffaa19c47p-1);
 const double v5 = v3 + (0x1.56e1fc2f8f359p-997);
@@ -204,11 +204,11 @@ const double v6 = rt_less((0x0.0p+0), v5);
 if (__builtin_expect(!((0x0.0p+0) < v5), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int inspect(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!inspect_0(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int inspect(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!inspect_0(call, fixed, work)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int finish_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
+static inline __attribute__((always_inline)) int finish_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
 const double v1 = work[0];
 const double v2 = work[8];
 const double v3 = v1 + v2;
@@ -217,24 +217,24 @@ const double v5 = rt_less(v4, (INFINITY));
 if (__builtin_expect(!(v4 < (INFINITY)), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int finish_1(Route *restrict route, const double *restrict fixed, double *restrict work) {
-double *const state = route->arrays[0];
+static inline __attribute__((always_inline)) int finish_1(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+double *const state = call->arrays[0];
 const double v0 = work[0];
 state[0] = v0;
 const double v1 = work[8];
 state[1] = v1;
 return 1;
 }
-static inline __attribute__((always_inline)) int finish(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!finish_0(route, fixed, work)) return 0;
-if (!finish_1(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int finish(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!finish_0(call, fixed, work)) return 0;
+if (!finish_1(call, fixed, work)) return 0;
 return 1;
 }
-int step_alone(Route *route) {
-double *fixed = route->arrays[1], work[24];
-return (route->arrays[9][1] > 0 ? predict(route, fixed, work) : stay(route, fixed, work)) && ((0 < work[16] && work[16] < 10000000.0) || inspect(route, fixed, work)) && finish(route, fixed, work);
+int step_alone(StepCall *call) {
+double *fixed = call->arrays[1], work[24];
+return (call->arrays[9][1] > 0 ? predict(call, fixed, work) : stay(call, fixed, work)) && ((0 < work[16] && work[16] < 10000000.0) || inspect(call, fixed, work)) && finish(call, fixed, work);
 }
-int step_0(Route *route) {
-double *fixed = route->arrays[1], work[24];
-return (route->arrays[9][1] > 0 ? predict(route, fixed, work) : stay(route, fixed, work)) && update_0(route, fixed, work) && ((0 < work[16] && work[16] < 10000000.0) || inspect(route, fixed, work)) && finish(route, fixed, work);
+int step_0(StepCall *call) {
+double *fixed = call->arrays[1], work[24];
+return (call->arrays[9][1] > 0 ? predict(call, fixed, work) : stay(call, fixed, work)) && update_0(call, fixed, work) && ((0 < work[16] && work[16] < 10000000.0) || inspect(call, fixed, work)) && finish(call, fixed, work);
 }

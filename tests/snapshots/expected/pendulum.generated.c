@@ -82,10 +82,10 @@ body_4(x, 1, env, out, 1);
 #endif
 #define QUICK static inline __attribute__((always_inline))
 #define WIDTH 2
-typedef struct { double *arrays[10]; } Route;
-static inline __attribute__((always_inline)) int predict_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
-double *const state = route->arrays[0];
-double *const scalars = route->arrays[9];
+typedef struct { double *arrays[10]; } StepCall;
+static inline __attribute__((always_inline)) int predict_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+double *const state = call->arrays[0];
+double *const scalars = call->arrays[9];
 const double v14 = scalars[1];
 const double v16 = v14 * (0x1.0000000000000p-1);
 const double v7 = state[1];
@@ -399,12 +399,12 @@ const double v310 = v308 + v309;
 work[10] = v310;
 return 1;
 }
-static inline __attribute__((always_inline)) int predict(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!predict_0(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int predict(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!predict_0(call, fixed, work)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int stay_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
-double *const state = route->arrays[0];
+static inline __attribute__((always_inline)) int stay_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+double *const state = call->arrays[0];
 const double v1 = state[0];
 work[0] = v1;
 const double v2 = state[1];
@@ -421,16 +421,16 @@ const double v8 = rt_less_equal(v7, (0x0.0p+0));
 if (__builtin_expect(!(v7 <= (0x0.0p+0)), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int stay(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!stay_0(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int stay(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!stay_0(call, fixed, work)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int update_0_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
-double *const reading = route->arrays[5];
-double *const noise = route->arrays[6];
-double *const innovation = route->arrays[7];
-double *const spread = route->arrays[8];
-double *const scalars = route->arrays[9];
+static inline __attribute__((always_inline)) int update_0_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+double *const reading = call->arrays[5];
+double *const noise = call->arrays[6];
+double *const innovation = call->arrays[7];
+double *const spread = call->arrays[8];
+double *const scalars = call->arrays[9];
 const double v9 = reading[0];
 const double v3 = work[0];
 const double v10 = v9 - v3;
@@ -481,11 +481,11 @@ const double v39 = rt_less(v30, v2);
 if (__builtin_expect(!(v30 < v2), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int update_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!update_0_0(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int update_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!update_0_0(call, fixed, work)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int inspect_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
+static inline __attribute__((always_inline)) int inspect_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
 const double v2 = work[8];
 const double v6 = v2 * (0x1.ffffffaa19c47p-1);
 const double v8 = v6 + (0x1.56e1fc2f8f359p-997);
@@ -503,11 +503,11 @@ const double v16 = rt_less((0x0.0p+0), v14);
 if (__builtin_expect(!((0x0.0p+0) < v14), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int inspect(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!inspect_0(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int inspect(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!inspect_0(call, fixed, work)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int finish_0(Route *restrict route, const double *restrict fixed, double *restrict work) {
+static inline __attribute__((always_inline)) int finish_0(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
 const double v0 = work[0];
 const double v1 = work[1];
 const double v4 = v0 + v1;
@@ -520,8 +520,8 @@ const double v9 = rt_less(v7, (INFINITY));
 if (__builtin_expect(!(v7 < (INFINITY)), 0)) return 0;
 return 1;
 }
-static inline __attribute__((always_inline)) int finish_1(Route *restrict route, const double *restrict fixed, double *restrict work) {
-double *const state = route->arrays[0];
+static inline __attribute__((always_inline)) int finish_1(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+double *const state = call->arrays[0];
 const double v0 = work[0];
 state[0] = v0;
 const double v1 = work[1];
@@ -535,16 +535,16 @@ const double v4 = work[10];
 state[5] = v4;
 return 1;
 }
-static inline __attribute__((always_inline)) int finish(Route *restrict route, const double *restrict fixed, double *restrict work) {
-if (!finish_0(route, fixed, work)) return 0;
-if (!finish_1(route, fixed, work)) return 0;
+static inline __attribute__((always_inline)) int finish(StepCall *restrict call, const double *restrict fixed, double *restrict work) {
+if (!finish_0(call, fixed, work)) return 0;
+if (!finish_1(call, fixed, work)) return 0;
 return 1;
 }
-int step_alone(Route *route) {
-double *fixed = route->arrays[1], work[16];
-return (route->arrays[9][1] > 0 ? predict(route, fixed, work) : stay(route, fixed, work)) && inspect(route, fixed, work) && finish(route, fixed, work);
+int step_alone(StepCall *call) {
+double *fixed = call->arrays[1], work[16];
+return (call->arrays[9][1] > 0 ? predict(call, fixed, work) : stay(call, fixed, work)) && inspect(call, fixed, work) && finish(call, fixed, work);
 }
-int step_0(Route *route) {
-double *fixed = route->arrays[1], work[16];
-return (route->arrays[9][1] > 0 ? predict(route, fixed, work) : stay(route, fixed, work)) && update_0(route, fixed, work) && inspect(route, fixed, work) && finish(route, fixed, work);
+int step_0(StepCall *call) {
+double *fixed = call->arrays[1], work[16];
+return (call->arrays[9][1] > 0 ? predict(call, fixed, work) : stay(call, fixed, work)) && update_0(call, fixed, work) && inspect(call, fixed, work) && finish(call, fixed, work);
 }

@@ -27,7 +27,7 @@ cdef struct Incidents:
 
 
 @cython.final
-cdef class Ledger:
+cdef class Counters:
     # The daemon's accounts. Only the loop's thread writes them, and none of them ever falls.
     cdef readonly Counts counts
     cdef readonly Incidents incidents

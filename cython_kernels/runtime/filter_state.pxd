@@ -24,9 +24,10 @@ cdef enum:
     LONG_GAP_IN_STEPS = 1000
 
 
-cdef struct Track:
-    # Everything that a reading changes. In memory it is followed by a Watch per sensor, the held inputs, a Total
-    # per component, any note of a FirstReading and the kernel's state. This layout is part of the checkpoint format.
+cdef struct FilterState:
+    # Everything that a reading changes. In memory it is followed by a SensorHealth per sensor, the held inputs, a Total
+    # per component, any start values of a FirstReading and the kernel's state. This layout is part of the checkpoint
+    # format.
     Stamp now
     Stamp origin            # where t is 0 in the formulas
     double elapsed          # t in the formulas
@@ -37,77 +38,81 @@ cdef struct Track:
     double spreads
 
 
-cdef struct Watch:
+cdef struct SensorHealth:
     double heard            # the time of the sensor's latest reading; NaN before the first
     double fused            # the time of its latest reading that was used
     int32_t rejections      # in a row; -1 lets the next reading through the gate
     float excess            # the running mean of the NIS per component, less 1; a NaN, from format 1, is 0
 
 
-cdef struct Lapse:
-    double dt               # how far a stamp is ahead of a track
+cdef struct TimeStep:
+    double dt               # how far a stamp is ahead of a filter state
     double elapsed          # its t in the formulas
 
 
-cdef inline Watch* watches_of(Track* track) noexcept nogil:
-    return <Watch*>(track + 1)
+cdef inline SensorHealth* sensor_health_of(FilterState* filter) noexcept nogil:
+    return <SensorHealth*>(filter + 1)
 
 
-cdef inline Lapse continuous_lapse(const Track* track, const Stamp* stamp) noexcept nogil:
-    return Lapse(between(&track.now, stamp), between(&track.origin, stamp))
+cdef inline TimeStep continuous_time_step(const FilterState* filter, const Stamp* stamp) noexcept nogil:
+    return TimeStep(between(&filter.now, stamp), between(&filter.origin, stamp))
 
 
-cdef inline Lapse periodic_lapse(
-    const Track* track, const Stamp* stamp, double period, double frequency
+cdef inline TimeStep periodic_time_step(
+    const FilterState* filter, const Stamp* stamp, double period, double frequency
 ) noexcept nogil:
     # Adding and removing 1.5 * 2^52 rounds to a whole number.
-    cdef double periods = (between(&track.origin, stamp) * frequency + 6755399441055744.0) - 6755399441055744.0
-    return Lapse(periods * period - track.elapsed, periods * period)
+    cdef double periods = (between(&filter.origin, stamp) * frequency + 6755399441055744.0) - 6755399441055744.0
+    return TimeStep(periods * period - filter.elapsed, periods * period)
 
 
-cdef inline bint lies_off_grid(const Track* track, const Stamp* stamp, Lapse lapse, double period) noexcept nogil:
-    return fabs(between(&track.origin, stamp) - lapse.elapsed) > OFF_GRID * period
+cdef inline bint lies_off_grid(
+    const FilterState* filter, const Stamp* stamp, TimeStep time_step, double period
+) noexcept nogil:
+    return fabs(between(&filter.origin, stamp) - time_step.elapsed) > OFF_GRID * period
 
 
-cdef inline void keep_time(Track* track, const Stamp* stamp, Lapse lapse) noexcept nogil:
-    track.elapsed, track.now = lapse.elapsed, stamp[0]
-    if lapse.dt > 0:
-        track.usual_gap = max(lapse.dt, GAP_DECAY * track.usual_gap)
+cdef inline void keep_time(FilterState* filter, const Stamp* stamp, TimeStep time_step) noexcept nogil:
+    filter.elapsed, filter.now = time_step.elapsed, stamp[0]
+    if time_step.dt > 0:
+        filter.usual_gap = max(time_step.dt, GAP_DECAY * filter.usual_gap)
 
 
-cdef inline double log_likelihood_so_far(const Track* track) noexcept nogil:
-    return track.log_likelihood - 0.5 * log(track.spreads)
+cdef inline double log_likelihood_so_far(const FilterState* filter) noexcept nogil:
+    return filter.log_likelihood - 0.5 * log(filter.spreads)
 
 
-cdef inline void add_spread(Track* track, double spread) noexcept nogil:
-    track.spreads *= spread
-    if unlikely(not 1e-50 < track.spreads < 1e50):
-        track.log_likelihood, track.spreads = log_likelihood_so_far(track), 1
+cdef inline void add_spread(FilterState* filter, double spread) noexcept nogil:
+    filter.spreads *= spread
+    if unlikely(not 1e-50 < filter.spreads < 1e50):
+        filter.log_likelihood, filter.spreads = log_likelihood_so_far(filter), 1
 
 
-cdef inline void watch_consistency(const Sensor* sensor, Watch* watch, double nis, bint rejected) noexcept nogil:
+cdef inline void update_alarm(const Sensor* sensor, SensorHealth* health, double nis, bint rejected) noexcept nogil:
     if sensor.alarm == INFINITY or isnan(nis):
         return
     cdef double most = sensor.alarm * (WORST_UNUSED if rejected else WORST_FUSED)
-    cdef double excess = 0 if isnan(watch.excess) else watch.excess
-    watch.excess = excess + ALARM_WEIGHT * (min(nis / sensor.obs.count, most) - 1 - excess)
+    cdef double excess = 0 if isnan(health.excess) else health.excess
+    health.excess = excess + ALARM_WEIGHT * (min(nis / sensor.obs.count, most) - 1 - excess)
 
 
-cdef inline int alarms_of(Track* track, const Sensor* sensors, int count) noexcept nogil:
+cdef inline int alarms_of(FilterState* filter, const Sensor* sensors, int count) noexcept nogil:
     cdef int i
     for i in range(count):
-        if 1 + watches_of(track)[i].excess > sensors[i].alarm:
+        if 1 + sensor_health_of(filter)[i].excess > sensors[i].alarm:
             return INCONSISTENT | UNTRUSTED
     return OK
 
 
-cdef inline int staleness_of(Track* track, const Sensor* sensors, int count, double default_timeout) noexcept nogil:
+cdef inline int staleness_of(
+    FilterState* filter, const Sensor* sensors, int count, double default_timeout
+) noexcept nogil:
     """STALE if any sensor is past its own timeout; untrusted too if every sensor is past its own or the default."""
     cdef int i, status = OK
     cdef bint all_silent = True
     cdef double silence
     for i in range(count):
-        silence = track.elapsed - watches_of(track)[i].fused
+        silence = filter.elapsed - sensor_health_of(filter)[i].fused
         if silence > sensors[i].timeout:
             status = STALE
         elif sensors[i].timeout < INFINITY or silence <= default_timeout:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support import models
-from support.generated import steps_cut_short
+from support.generated import fast_steps
 
 import rtfilter
 
@@ -51,6 +51,6 @@ def test_a_run_with_rare_oddities_is_its_steps(case):
         assert stepped.step(t, zs[row], u=us[row] if us.size else None) == result.status[row]
         assert stepped.mean.tobytes() + stepped.cov.tobytes() == result.mean[row].tobytes() + result.cov[row].tobytes()
     assert whole._streams.dump(0) == stepped._streams.dump(0) and whole.nis == stepped.nis
-    assert ROWS - 20 < steps_cut_short(whole) == steps_cut_short(stepped) < ROWS
-    (tally,), (expected,) = (f._streams.stepper.sensors.tallies() for f in (whole, stepped))
-    assert tally == expected and tally["rejected"] >= 3
+    assert ROWS - 20 < fast_steps(whole) == fast_steps(stepped) < ROWS
+    (counters,), (expected,) = (f._streams.stepper.sensors.counters() for f in (whole, stepped))
+    assert counters == expected and counters["rejected"] >= 3

@@ -10,7 +10,7 @@ cdef enum:
 
 cdef struct Member:
     # What the daemon knows of a stream, beside its filter.
-    int64_t anchor_ns       # the host's monotonic time that corresponds to the stream's latest stamp
+    int64_t stamp_host_ns       # the host's monotonic time that corresponds to the stream's latest stamp
     int64_t received_ns     # of its latest message
     int64_t queued_ns
     int64_t lost            # by its senders' counters, when last looked at
@@ -26,7 +26,7 @@ cdef struct Member:
 
 
 @cython.final
-cdef class Roster:
+cdef class StreamTable:
     # Maps ids to stream indices in fixed memory.
     cdef readonly int used, capacity
     cdef int top                # no index from here on has been used

@@ -1,9 +1,9 @@
-"""The moment filters' shortcuts beside their own kernels."""
+"""The moment filters' fast paths beside their own kernels."""
 
 import numpy as np
 import pytest
 from support import models
-from support.generated import assert_agree, load_general, steps_cut_short
+from support.generated import assert_agree, fast_steps, load_general
 
 import rtfilter
 
@@ -18,18 +18,18 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_a_shortcut_changes_no_estimate_and_leaves_the_odd_rows(case):
+def test_a_fast_path_changes_no_estimate_and_leaves_the_odd_rows(case):
     config, options = CASES[case]
     options = options | {"kind": "moment", "backend": "portable"}
     ts, _, (zs,) = models.cubic_paths(1, steps=200)
     zs[50], zs[120] = np.nan, 1e20
     quick, general = rtfilter.load(config, **options), load_general(config, **options)
     assert_agree(quick.run(ts, zs), general.run(ts, zs), 1e-12)
-    assert 150 < steps_cut_short(quick) <= 198
+    assert 150 < fast_steps(quick) <= 198
 
 
 @pytest.mark.parametrize("sensor", [{"measures": {"z": "sin(x)"}}, {"angles": ["z"]}, {"tails": {"dof": 3}}])
 def test_a_reading_that_needs_more_than_the_one_program_is_left_to_the_kernel(sensor):
     f = rtfilter.load(models.random_walk(sensor={"measures": {"z": "x"}} | sensor), kind="moment", backend="portable")
     assert not f.run([0.01, 0.02], [0.1, 0.2]).status.any()
-    assert steps_cut_short(f) == 0
+    assert fast_steps(f) == 0

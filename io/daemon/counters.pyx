@@ -11,7 +11,7 @@ from ..wire.decoder import REASONS
 
 
 @cython.final
-cdef class Ledger:
+cdef class Counters:
     def __init__(self, int sensor_count):
         self.latency, self.latency_with_queue, self.arena = Histogram(), Histogram(), Arena()
         self.sensor_count, self.heard_ns = sensor_count, <int64_t*>self.arena.take(sensor_count * sizeof(int64_t))

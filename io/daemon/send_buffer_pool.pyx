@@ -21,7 +21,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Lender:
+cdef class SendBufferPool:
     def __init__(self, dict functions, Py_ssize_t longest):
         cdef Py_ssize_t i
         self.zmq_msg_init = <UseMessage><uintptr_t>functions["zmq_msg_init"]

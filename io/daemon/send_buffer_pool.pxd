@@ -14,7 +14,7 @@ cdef struct Slot:           # the buffer follows it
 
 
 @cython.final
-cdef class Lender:
+cdef class SendBufferPool:
     cdef char* slots
     cdef Py_ssize_t longest, slot_size, slot_count, next_slot
     cdef InitData zmq_msg_init_data

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support import models
-from support.generated import assert_agree, load_general, steps_cut_short
+from support.generated import assert_agree, fast_steps, load_general
 
 import rtfilter
 
@@ -50,7 +50,7 @@ def compare(config, tolerance, rows=untidy_rows, share=0.5, **options):
     generated, general = rtfilter.load(config, **options), load_general(config, **options)
     arguments = rows(generated)
     assert_agree(generated.run(*arguments), general.run(*arguments), tolerance)
-    assert steps_cut_short(generated) >= share * len(arguments[0]) and steps_cut_short(general) == 0
+    assert fast_steps(generated) >= share * len(arguments[0]) and fast_steps(general) == 0
 
 
 @pytest.mark.parametrize(("seed", "n", "density"), [(0, 1, 1), (1, 3, 0.6), (2, 11, 1)])

@@ -1,9 +1,9 @@
-"""A lone sensor of increments takes the shortcut only where its interval needs no integral."""
+"""A lone sensor of increments takes the fast path only where its interval needs no integral."""
 
 import numpy as np
 import pytest
 from support import models
-from support.generated import assert_agree, load_general, steps_cut_short
+from support.generated import assert_agree, fast_steps, load_general
 
 import rtfilter
 
@@ -31,7 +31,7 @@ def readings(rows=200):
 def test_a_slow_state_takes_it_but_for_the_odd_rows(config, kind):
     quick, general = rtfilter.load(config, kind=kind), load_general(config, kind=kind)
     assert_agree(quick.run(*readings()), general.run(*readings()), 1e-5)
-    assert steps_cut_short(quick) == 200 - 6
+    assert fast_steps(quick) == 200 - 6
 
 
 def test_totals_take_it_too():
@@ -40,7 +40,7 @@ def test_totals_take_it_too():
     totals = np.where(np.isnan(zs), np.nan, np.nancumsum(zs))
     quick, general = rtfilter.load(config, kind="ekf"), load_general(config, kind="ekf")
     assert_agree(quick.run(ts, totals), general.run(ts, totals), 1e-5)
-    assert 150 < steps_cut_short(quick) < 200
+    assert 150 < fast_steps(quick) < 200
 
 
 def test_an_input_that_moves_the_state_within_the_interval_hands_the_step_over():
@@ -51,14 +51,14 @@ def test_an_input_that_moves_the_state_within_the_interval_hands_the_step_over()
     zs = PERIOD * (path[1:] + path[:-1]) / 2
     quick, general = rtfilter.load(config, kind="ekf"), load_general(config, kind="ekf")
     assert_agree(quick.run(ts, zs, us), general.run(ts, zs, us), 1e-9)
-    assert steps_cut_short(quick) == 80
+    assert fast_steps(quick) == 80
 
 
 def test_an_interval_of_its_own_counts():
     quick, general = (load(odometer("-x"), kind="ekf") for load in (rtfilter.load, load_general))
     for t, interval, taken in ((0.01, None, 1), (0.015, 0.005, 2), (0.025, None, 3), (0.035, 2, 3), (0.045, None, 4)):
         assert quick.step(t, 1e-3, dt=interval) == general.step(t, 1e-3, dt=interval)
-        assert steps_cut_short(quick) == taken
+        assert fast_steps(quick) == taken
         assert quick.log_likelihood == pytest.approx(general.log_likelihood, rel=1e-6)
 
 

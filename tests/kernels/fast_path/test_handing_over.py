@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from support import models
-from support.generated import load_general, steps_cut_short
+from support.generated import fast_steps, load_general
 
 import rtfilter
 
@@ -40,7 +40,7 @@ def test_a_step_that_could_be_wrong_gets_the_kernels_bits(config):
     generated, general = rtfilter.load(config), load_general(config)
     assert generated._assembly.step == "generated, interpreted"
     assert generated.step(0.1, 1.0) == general.step(0.1, 1.0)
-    assert steps_cut_short(generated) == 0
+    assert fast_steps(generated) == 0
     assert generated.mean.tobytes() + generated.cov.tobytes() == general.mean.tobytes() + general.cov.tobytes()
 
 
@@ -50,7 +50,7 @@ def test_axes_that_are_set_to_be_correlated_stay_so():
         f.step(0.1, [1.0, 2.0])
         f.set(cov=np.eye(4) + 0.5)
         f.step(0.2, [1.0, 2.0])
-    assert steps_cut_short(generated) == 1
+    assert fast_steps(generated) == 1
     np.testing.assert_allclose(generated.cov, general.cov, rtol=1e-12)
 
 
@@ -59,7 +59,7 @@ def test_a_singular_covariance_goes_to_the_kernel():
     config["prior"] = {"t": 0, "cov": np.kron(np.ones((2, 2)), np.eye(2)).tolist()}
     f = rtfilter.load(config)
     assert f.step(0.1, [1.0, 2.0]) == 0 and f._assembly.step == "generated"
-    assert steps_cut_short(f) == 0
+    assert fast_steps(f) == 0
 
 
 def two_sensors():
@@ -102,15 +102,15 @@ def test_run_step_and_a_resumed_copy_give_the_same_bits(config):
         assert stepped.step(t, zs[row], u=None if us is None else us[row]) == result.status[row]
         assert stepped.mean.tobytes() + stepped.cov.tobytes() == result.mean[row].tobytes() + result.cov[row].tobytes()
     assert whole._streams.dump(0) == stepped._streams.dump(0)
-    assert count / 3 < steps_cut_short(whole) < count * len(config["sensors"])
+    assert count / 3 < fast_steps(whole) < count * len(config["sensors"])
 
 
 @pytest.mark.parametrize("truncation", [2, 3])
-def test_the_cubic_sensors_shortcut_is_its_kernel(truncation):
+def test_the_cubic_sensors_fast_path_is_its_kernel(truncation):
     ts, _, (dy,) = models.cubic_paths(1)
     quick, general = (load(models.cubic_sensor(), truncation=truncation) for load in (rtfilter.load, load_general))
     result, reference = quick.run(ts, dy), general.run(ts, dy)
-    assert steps_cut_short(quick) == len(ts)
+    assert fast_steps(quick) == len(ts)
     assert result.mean.tobytes() + result.cov.tobytes() == reference.mean.tobytes() + reference.cov.tobytes()
     assert result.log_likelihood == pytest.approx(reference.log_likelihood, rel=1e-12)
 

@@ -21,42 +21,42 @@ cdef enum:
     SCALAR_COUNT
 
 
-cdef struct Route:
+cdef struct StepCall:
     # The whole step for one sensor, or for no reading. Generated C knows the first member.
     double* arrays[ARRAY_COUNT]
-    int (*step)(Route* route) noexcept nogil    # NULL if the kernel must take these steps
+    int (*step)(StepCall* call) noexcept nogil    # NULL if the kernel must take these steps
     double scalars[SCALAR_COUNT]    # what SCALAR_ARRAY points at
     const Observation* obs      # of the reading, but for its values
-    double weight       # the volume of the reading as given, over that of the sample
+    double determinant_scale       # the volume of the reading as given, over that of the sample
     int64_t taken
     void* owner
 
 
-cdef class Shortcut:
+cdef class FastPath:
     # A kernel's prediction, update and check in one call, for the ordinary case: a whole reading with independent
-    # noises, or none. A step returns 0, with the state untouched, for anything that it cannot vouch for. Whether it
+    # noises, or none. A step returns 0, with the state untouched, for anything that it does not accept. Whether it
     # does depends on the state and the reading alone, so every way of feeding a filter gives the same bits.
-    cdef Route* routes          # by sensor, from NO_SENSOR on
+    cdef StepCall* calls          # by sensor, from NO_SENSOR on
     cdef int sensor_count
     cdef double longest         # of a step's span
     cdef Arena arena
 
 
-cdef inline void connect(Route* route, const Observation* obs, double gate) noexcept nogil:
-    route.arrays[READING_ARRAY], route.arrays[NOISE_ARRAY] = obs.z, obs.variance
-    route.arrays[INNOVATION_ARRAY], route.arrays[SPREAD_ARRAY] = obs.innovation, obs.spread
-    route.scalars[GATE_SCALAR], route.obs = gate, obs
+cdef inline void bind_reading(StepCall* call, const Observation* obs, double gate) noexcept nogil:
+    call.arrays[READING_ARRAY], call.arrays[NOISE_ARRAY] = obs.z, obs.variance
+    call.arrays[INNOVATION_ARRAY], call.arrays[SPREAD_ARRAY] = obs.innovation, obs.spread
+    call.scalars[GATE_SCALAR], call.obs = gate, obs
 
 
-cdef inline void aim(Route* route, double* state, double* held) noexcept nogil:
-    route.arrays[STATE_ARRAY], route.arrays[HELD_ARRAY] = state, held
+cdef inline void bind_state(StepCall* call, double* state, double* held) noexcept nogil:
+    call.arrays[STATE_ARRAY], call.arrays[HELD_ARRAY] = state, held
 
 
-cdef inline bint follow(Route* route, const double* inputs, double then, double span, double now) noexcept nogil:
-    """Whether the route has taken the step."""
-    route.arrays[INPUT_ARRAY] = <double*>inputs if inputs != NULL else route.arrays[HELD_ARRAY]
-    route.scalars[THEN_SCALAR], route.scalars[SPAN_SCALAR], route.scalars[NOW_SCALAR] = then, span, now
-    return route.step(route)
+cdef inline bint try_step(StepCall* call, const double* inputs, double then, double span, double now) noexcept nogil:
+    """Whether the step call has taken the step."""
+    call.arrays[INPUT_ARRAY] = <double*>inputs if inputs != NULL else call.arrays[HELD_ARRAY]
+    call.scalars[THEN_SCALAR], call.scalars[SPAN_SCALAR], call.scalars[NOW_SCALAR] = then, span, now
+    return call.step(call)
 
 
 cdef inline bint passes_gate(double* scalars, double nis, double spread) noexcept nogil:
@@ -66,9 +66,9 @@ cdef inline bint passes_gate(double* scalars, double nis, double spread) noexcep
     return 0 <= nis < scalars[GATE_SCALAR]
 
 
-cdef inline double weight_of(const double* intervals, int count) noexcept nogil:
-    cdef double weight = 1
+cdef inline double determinant_scale_of(const double* intervals, int count) noexcept nogil:
+    cdef double determinant_scale = 1
     cdef int k
     for k in range(count):
-        weight *= intervals[k] * intervals[k]
-    return weight
+        determinant_scale *= intervals[k] * intervals[k]
+    return determinant_scale

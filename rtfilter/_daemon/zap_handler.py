@@ -83,7 +83,7 @@ class Door:
                 self.cut_off += 1
 
 
-class Gatekeeper:
+class ZapHandler:
     def __init__(self, access: Access, context: zmq.Context[zmq.Socket[bytes]], stack: contextlib.ExitStack) -> None:
         """Make it before the sockets, so that it outlives them: without a handler libzmq may let every key in."""
         self.access, self._context, self._stack = access, context, stack
@@ -114,7 +114,7 @@ class Gatekeeper:
     def start(self) -> None:
         """After every `guard`, and before any socket is bound."""
         stop = os.eventfd(0, os.EFD_CLOEXEC)
-        thread = threading.Thread(target=self._run, args=(stop,), name="gatekeeper", daemon=True)
+        thread = threading.Thread(target=self._run, args=(stop,), name="zap_handler", daemon=True)
         thread.start()
         self._stack.callback(os.close, stop)
         self._stack.callback(thread.join)

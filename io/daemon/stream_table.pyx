@@ -14,7 +14,7 @@ import numpy as np
 
 
 @cython.final
-cdef class Roster:
+cdef class StreamTable:
     def __init__(self, int capacity):
         self.capacity, self.arena = capacity, Arena()
         self.oldest = self.newest = self.free = NOBODY
@@ -65,7 +65,7 @@ cdef class Roster:
         link[0] = member.chained
         member.chained, self.free = self.free, index
         member.in_use, member.nis = False, NAN
-        member.id.size = member.unpublished = member.status = member.anchor_ns = member.lost = member.epoch = 0
+        member.id.size = member.unpublished = member.status = member.stamp_host_ns = member.lost = member.epoch = 0
         self.used -= 1
         self.leave_order(index)
 

@@ -1,4 +1,4 @@
-"""Chooses the shortcut that takes a filter's ordinary steps: for the Gaussian filters, the generated step."""
+"""Chooses the fast path that takes a filter's ordinary steps: for the Gaussian filters, the generated step."""
 
 import math
 from typing import Any
@@ -9,7 +9,7 @@ from .._compiler import derive, native, step
 from .._derive.step.limits import UnsuitedError
 from .._derive.step.tails import Tails
 from .._derive.step.whole import Shape
-from .._native.core import GuardedStep, Kernel, Shortcut
+from .._native.core import FastPath, GuardedStep, Kernel
 from .._native.wrappers import MovingIncrements
 from .._types import Array
 from . import GAUSSIAN_KINDS
@@ -23,29 +23,29 @@ _KERNEL_COST, _KERNEL_COST_WITH_POINTS = 120, 300
 """What the general kernel spends on a small model beside its formulas, in interpreted operations."""
 
 
-def find_shortcut(setup: Setup, options: Any, kernel: Kernel) -> tuple[Shortcut | None, str]:
+def find_fast_path(setup: Setup, options: Any, kernel: Kernel) -> tuple[FastPath | None, str]:
     """Also says which step a Gaussian filter got, and why."""
     if isinstance(kernel, MovingIncrements) and len(setup.config.sensors) == 1:
-        shortcut, step = _find_unguarded(setup, options, kernel.innermost())
-        return shortcut and GuardedStep(kernel, shortcut), step
+        fast_path, step = _find_unguarded(setup, options, kernel.innermost())
+        return fast_path and GuardedStep(kernel, fast_path), step
     if setup.kind in GAUSSIAN_KINDS and any(sensor.kind != "sample" for sensor in setup.config.sensors):
         return None, "general, since it reads increments beside another sensor or feature"
     return _find_unguarded(setup, options, kernel)
 
 
-def _find_unguarded(setup: Setup, options: Any, kernel: Kernel) -> tuple[Shortcut | None, str]:
+def _find_unguarded(setup: Setup, options: Any, kernel: Kernel) -> tuple[FastPath | None, str]:
     if setup.kind not in GAUSSIAN_KINDS:
-        own = getattr(kernel, "shortcut", None)
+        own = getattr(kernel, "fast_path", None)
         return own(setup.config.sensors) if own else None, ""
     try:
         derivation = derive(setup.config, "step.whole", shape=_shape(setup, options, kernel))
         if "unsuited" in derivation.facts:
             raise UnsuitedError(derivation.facts["unsuited"])
         is_native = setup.backend == "native"
-        shortcut = step.load(derivation, setup.system, _longest_span(setup), is_native)
+        fast_path = step.load(derivation, setup.system, _longest_span(setup), is_native)
     except (UnsuitedError, native.BuildError) as error:
         return None, f"general, since {error}"
-    return shortcut, "generated" if is_native else "generated, interpreted"
+    return fast_path, "generated" if is_native else "generated, interpreted"
 
 
 def _shape(setup: Setup, options: Any, kernel: Kernel) -> Shape:
