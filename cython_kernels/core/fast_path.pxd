@@ -9,7 +9,7 @@ cdef enum:
     STATE_ARRAY, WORK_ARRAY, ENV_ARRAY
     HELD_ARRAY          # the inputs so far
     INPUT_ARRAY         # those of this reading; NaN keeps what is held
-    READING_ARRAY, NOISE_ARRAY, INNOVATION_ARRAY, SPREAD_ARRAY      # as in an Observation
+    READING_ARRAY, NOISE_ARRAY, INNOVATION_ARRAY, INNOVATION_VARIANCE_ARRAY      # as in an Observation
     SCALAR_ARRAY
     ARRAY_COUNT
 
@@ -17,7 +17,7 @@ cdef enum:
 cdef enum:
     THEN_SCALAR, SPAN_SCALAR, NOW_SCALAR, GATE_SCALAR, NIS_SCALAR
     LIKELIHOOD_SCALAR   # the reading's log likelihood, less half the logarithm of the next
-    VOLUME_SCALAR       # the product of the spreads, or a fixed multiple of it
+    DETERMINANT_SCALAR       # the product of the innovation variances, or a fixed multiple of it
     SCALAR_COUNT
 
 
@@ -27,7 +27,7 @@ cdef struct StepCall:
     int (*step)(StepCall* call) noexcept nogil    # NULL if the kernel must take these steps
     double scalars[SCALAR_COUNT]    # what SCALAR_ARRAY points at
     const Observation* obs      # of the reading, but for its values
-    double determinant_scale       # the volume of the reading as given, over that of the sample
+    double determinant_scale       # the determinant of the reading as given, over that of the sample
     int64_t taken
     void* owner
 
@@ -44,7 +44,7 @@ cdef class FastPath:
 
 cdef inline void bind_reading(StepCall* call, const Observation* obs, double gate) noexcept nogil:
     call.arrays[READING_ARRAY], call.arrays[NOISE_ARRAY] = obs.z, obs.variance
-    call.arrays[INNOVATION_ARRAY], call.arrays[SPREAD_ARRAY] = obs.innovation, obs.spread
+    call.arrays[INNOVATION_ARRAY], call.arrays[INNOVATION_VARIANCE_ARRAY] = obs.innovation, obs.innovation_variance
     call.scalars[GATE_SCALAR], call.obs = gate, obs
 
 
@@ -59,9 +59,9 @@ cdef inline bint try_step(StepCall* call, const double* inputs, double then, dou
     return call.step(call)
 
 
-cdef inline bint passes_gate(double* scalars, double nis, double spread) noexcept nogil:
+cdef inline bint passes_gate(double* scalars, double nis, double S) noexcept nogil:
     """For a step with one Gaussian component. It writes the step's scalars."""
-    scalars[NIS_SCALAR], scalars[VOLUME_SCALAR] = nis, spread
+    scalars[NIS_SCALAR], scalars[DETERMINANT_SCALAR] = nis, S
     scalars[LIKELIHOOD_SCALAR] = -0.5 * (nis + log(2 * M_PI))
     return 0 <= nis < scalars[GATE_SCALAR]
 

@@ -36,7 +36,7 @@ cdef class GuardedStep(FastPath):
         cdef const double* scalars = call.arrays[SCALAR_ARRAY]
         cdef double* env = self.wrapper.system.env
         cdef Py_ssize_t input_count = self.wrapper.system.input_count
-        # Many short intervals would take the product of the spreads out of range.
+        # Many short intervals would take the product of the innovation variances out of range.
         if not 1e-50 < call.determinant_scale < 1e50:
             return False
         env[0] = scalars[NOW_SCALAR]

@@ -18,7 +18,7 @@ cdef enum:
     INCONSISTENT = 256  # a sensor's alarm
     UNTRUSTED = 512     # from the stepper: `valid` is false. Checkpoints store this value
     FAILED = 1024       # from a kernel: undo this step
-    IMPRECISE = 2048    # from a kernel: this step lost digits; do it again with `system.careful` set
+    IMPRECISE = 2048    # from a kernel: this step lost digits; do it again with `system.use_square_root` set
 
 
 cdef struct Observation:
@@ -30,19 +30,19 @@ cdef struct Observation:
     int* wraps              # whether its residual is an angle
     double* z
     double* variance        # of the noise, after `decorrelate`; positive
-    double* unmix           # count x count, unit lower triangular; NULL if the noise is uncorrelated
+    double* whitening           # count x count, unit lower triangular; NULL if the noise is uncorrelated
     double interval         # dt of an increment; 0 for a sample
 
     # Noise that is not one fixed Gaussian. Only a kernel that sets `weighs_points` needs to look at these.
     bint std_per_point      # whether any of `by_formula` is set
     int* by_formula         # whether its variance is to be multiplied by the square of the sensor's std formula
     double dof              # of each component's Student's t; 0 for a Gaussian
-    int side                # the sign of the misses that have the heavy tail; 0 for both
+    int side                # the sign of the residuals that have the heavy tail; 0 for both
     double log_peak         # of that density, at unit scale
 
     # The kernel's answer: each decorrelated component's innovation and its variance, given the components before.
     double* innovation
-    double* spread
+    double* innovation_variance
     double log_likelihood   # NaN on entry; a kernel sets it only if it knows better than the Gaussian value
 
 
@@ -63,7 +63,7 @@ cdef class Kernel:
 
     # A wrapper adds a feature to the kernel inside it. These say where in `state` it keeps its own; 0 if nowhere.
     cdef readonly Kernel inner
-    cdef readonly Py_ssize_t anchors_at     # a quaternion per rotation
+    cdef readonly Py_ssize_t nominal_at     # a quaternion per rotation
     cdef readonly Py_ssize_t modes_at       # a probability per mode
     cdef readonly int mode_count
 
@@ -95,14 +95,14 @@ cdef inline double wrap_angle(double angle) noexcept nogil:
     return -M_PI if angle < -M_PI or angle >= M_PI else angle
 
 
-cdef inline double residual(const Observation* obs, int k, double predicted) noexcept nogil:
+cdef inline double residual_of(const Observation* obs, int k, double predicted) noexcept nogil:
     return wrap_angle(obs.z[k] - predicted) if obs.wraps[k] else obs.z[k] - predicted
 
 
-cdef inline double log_likelihood_of(const Observation* obs, double miss, double variance) noexcept nogil:
-    """Of one component that lies `miss` above its prediction. A light side is Gaussian, and meets the heavy one."""
-    cdef double squared = miss * miss / variance
-    if obs.dof == 0 or miss * obs.side < 0:
+cdef inline double log_likelihood_of(const Observation* obs, double residual, double variance) noexcept nogil:
+    """Of one component that lies `residual` above its prediction. A light side is Gaussian, and meets the heavy one."""
+    cdef double squared = residual * residual / variance
+    if obs.dof == 0 or residual * obs.side < 0:
         return obs.log_peak - 0.5 * (log(variance) + squared)
     return obs.log_peak - 0.5 * (log(variance) + (obs.dof + 1) * log1p(squared / obs.dof))
 
@@ -110,9 +110,9 @@ cdef inline double log_likelihood_of(const Observation* obs, double miss, double
 cdef inline void decorrelate(const Observation* obs, double* rows, Py_ssize_t width) noexcept nogil:
     """Makes the components' noises independent. `rows` has `width` values for each component present."""
     cdef Py_ssize_t i, j, k
-    if obs.unmix == NULL:
+    if obs.whitening == NULL:
         return
     for i in range(obs.count - 1, 0, -1):
         for j in range(i):
             for k in range(width):
-                rows[i * width + k] += obs.unmix[i * obs.count + j] * rows[j * width + k]
+                rows[i * width + k] += obs.whitening[i * obs.count + j] * rows[j * width + k]

@@ -23,29 +23,29 @@ cdef class System:
     cdef readonly bint time_varying     # f or g depends on t
     cdef readonly bint input_scaled     # the Jacobian of f, or g, depends on an input
 
-    cdef bint careful                   # this step is being done again, since a kernel found it IMPRECISE
+    cdef bint use_square_root                   # this step is being done again, since a kernel found it IMPRECISE
 
     # The time, the inputs, the constants. Before `update` the stepper sets the first two; during `predict` it
     # sets the inputs, and the kernel sets env[0] for each evaluation.
     cdef double* env
     cdef readonly int env_size
-    # Places among the constants that change too, or -1: a map's dt, the rotations' anchors, a reading's given values.
-    cdef readonly int dt_slot, anchor_slot, given_slot
+    # Places among the constants that change too, or -1: a map's dt, the nominal quaternions, given values.
+    cdef readonly int dt_slot, nominal_slot, given_slot
     cdef readonly int rotation_count
     cdef int* rotation_at               # the first of each rotation's three states
 
     cdef Program motion                 # f: the drift or the transition; blocks
     cdef Program linearised             # f, its Jacobian by rows, D = g g'
     cdef Program noise                  # g by rows; blocks. None if additive
-    cdef Program noise_rate             # the sum of the squared slopes of g. None if additive
+    cdef Program noise_rate             # the sum of the squared derivatives of g. None if additive
     cdef PyObject** measures            # per sensor, h; blocks
     cdef PyObject** measures_linearised  # per sensor, h and its Jacobian by rows
     cdef PyObject** stds                # per sensor, its std formulas; blocks. NULL if it has none
     cdef readonly dict programs
     cdef Arena arena
 
-    # While this is not NULL, `measure` and its kin add offset + slope (x - centre) to each of the sensor's components.
-    # It holds the centre, an offset per component and the slopes by rows.
+    # While this is not NULL, `measure` and its kin add offset + H (x - centre) to each of the sensor's components.
+    # It holds the centre, an offset per component and H by rows.
     cdef const double* correction
 
     # Component c of point k is at out[c * stride + k].

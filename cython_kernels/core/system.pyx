@@ -24,7 +24,7 @@ cdef class System:
         self.time_varying, self.input_scaled = facts["time_varying"], facts["input_scaled"]
         self.env_size = 1 + self.input_count + len(model.constants)
         self.env = self.arena.copy_doubles([0.0] * (1 + self.input_count) + list(model.constants))
-        self.dt_slot, self.anchor_slot, self.given_slot = model.dt_slot, model.anchor_slot, model.given_slot
+        self.dt_slot, self.nominal_slot, self.given_slot = model.dt_slot, model.nominal_slot, model.given_slot
         self.rotation_count, self.rotation_at = len(model.rotations), self.arena.copy_ints(model.rotations)
         self.motion, self.linearised = programs["motion"], programs["linearised"]
         self.noise, self.noise_rate = programs.get("noise"), programs.get("noise_rate")
@@ -41,7 +41,7 @@ cdef class System:
         self, int sensor, const double* x, Py_ssize_t stride, double* out, Py_ssize_t count
     ) noexcept nogil:
         cdef Py_ssize_t n = self.n, size = (<Program>self.measures[sensor]).outputs, i, c, k
-        cdef const double* slopes = self.correction + n + size
+        cdef const double* H = self.correction + n + size
         cdef double away
         for k in range(count):
             for c in range(size):
@@ -51,7 +51,7 @@ cdef class System:
                 if self.is_angle[i]:
                     away = remainder(away, 2 * M_PI)
                 for c in range(size):
-                    out[c * stride + k] += slopes[c * n + i] * away
+                    out[c * stride + k] += H[c * n + i] * away
 
     cdef void correct_linearised(self, int sensor, const double* x, double* out) noexcept nogil:
         cdef Py_ssize_t size = (<Program>self.measures[sensor]).outputs, i

@@ -9,7 +9,7 @@ cdef class Wrapper(Kernel):
     def __init__(self, Kernel inner not None, Py_ssize_t own_size=0):
         super().__init__(inner.system, inner.state_size - inner.n - inner.n * inner.n + own_size)
         memcpy(self.state, inner.state, inner.state_size * sizeof(double))
-        self.inner, self.anchors_at = inner, inner.anchors_at
+        self.inner, self.nominal_at = inner, inner.nominal_at
         self.higher_count, self.weighs_points = inner.higher_count, inner.weighs_points
 
     def higher_powers(self):

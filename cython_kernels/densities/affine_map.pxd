@@ -3,18 +3,18 @@
 from libc.string cimport memset
 
 
-cdef struct Chart:
+cdef struct AffineMap:
     # x = origin + axes u
     double origin[3]
     double axes[9]
 
 
-cdef Chart compose(int n, const Chart* outer, const Chart* inner) noexcept nogil
-cdef Chart inverse_chart(int n, const Chart* chart) noexcept nogil
-cdef void map_point(int n, const Chart* chart, const double* u, double* x) noexcept nogil
+cdef AffineMap compose(int n, const AffineMap* outer, const AffineMap* inner) noexcept nogil
+cdef AffineMap inverse_map(int n, const AffineMap* mapping) noexcept nogil
+cdef void map_point(int n, const AffineMap* mapping, const double* u, double* x) noexcept nogil
 
 # Maps `count` points, a multiple of 8, laid out as a row per axis. `x` must not overlap `u`.
-cdef void map_points(int n, const Chart* chart, const double* u, double* x, Py_ssize_t count) noexcept nogil
+cdef void map_points(int n, const AffineMap* mapping, const double* u, double* x, Py_ssize_t count) noexcept nogil
 
 cdef double determinant(int n, const double* a) noexcept nogil
 cdef void invert(int n, const double* a, double* inverse) noexcept nogil
@@ -23,8 +23,8 @@ cdef void invert(int n, const double* a, double* inverse) noexcept nogil
 cdef void diagonalise(int n, double* a, double* vectors) noexcept nogil
 
 
-cdef inline Chart identity_chart(int n) noexcept nogil:
-    cdef Chart chart
-    memset(&chart, 0, sizeof(chart))
-    chart.axes[0], chart.axes[3], chart.axes[4], chart.axes[8] = 1, n == 2, n == 3, n == 3
-    return chart
+cdef inline AffineMap identity_map(int n) noexcept nogil:
+    cdef AffineMap mapping
+    memset(&mapping, 0, sizeof(mapping))
+    mapping.axes[0], mapping.axes[3], mapping.axes[4], mapping.axes[8] = 1, n == 2, n == 3, n == 3
+    return mapping

@@ -8,38 +8,38 @@ from ..numerics.vector cimport add_scaled, affine
 cdef int JACOBI_SWEEPS = 8
 
 
-cdef Chart compose(int n, const Chart* outer, const Chart* inner) noexcept nogil:
-    cdef Chart chart = identity_chart(n)
-    map_point(n, outer, inner.origin, chart.origin)
-    multiply(n, outer.axes, inner.axes, chart.axes)
-    return chart
+cdef AffineMap compose(int n, const AffineMap* outer, const AffineMap* inner) noexcept nogil:
+    cdef AffineMap mapping = identity_map(n)
+    map_point(n, outer, inner.origin, mapping.origin)
+    multiply(n, outer.axes, inner.axes, mapping.axes)
+    return mapping
 
 
-cdef Chart inverse_chart(int n, const Chart* chart) noexcept nogil:
-    cdef Chart inverse = identity_chart(n)
+cdef AffineMap inverse_map(int n, const AffineMap* mapping) noexcept nogil:
+    cdef AffineMap inverse = identity_map(n)
     cdef int i, j
-    invert(n, chart.axes, inverse.axes)
+    invert(n, mapping.axes, inverse.axes)
     for i in range(n):
         for j in range(n):
-            inverse.origin[i] -= inverse.axes[i * n + j] * chart.origin[j]
+            inverse.origin[i] -= inverse.axes[i * n + j] * mapping.origin[j]
     return inverse
 
 
-cdef void map_point(int n, const Chart* chart, const double* u, double* x) noexcept nogil:
+cdef void map_point(int n, const AffineMap* mapping, const double* u, double* x) noexcept nogil:
     cdef int i, j
     for i in range(n):
-        x[i] = chart.origin[i]
+        x[i] = mapping.origin[i]
         for j in range(n):
-            x[i] += chart.axes[i * n + j] * u[j]
+            x[i] += mapping.axes[i * n + j] * u[j]
 
 
-cdef void map_points(int n, const Chart* chart, const double* u, double* x, Py_ssize_t count) noexcept nogil:
+cdef void map_points(int n, const AffineMap* mapping, const double* u, double* x, Py_ssize_t count) noexcept nogil:
     cdef int i, j
     for i in range(n):
-        affine(x + i * count, chart.origin[i], chart.axes[i * n], u, count)
+        affine(x + i * count, mapping.origin[i], mapping.axes[i * n], u, count)
         for j in range(1, n):
-            if chart.axes[i * n + j] != 0:
-                add_scaled(x + i * count, x + i * count, chart.axes[i * n + j], u + j * count, count)
+            if mapping.axes[i * n + j] != 0:
+                add_scaled(x + i * count, x + i * count, mapping.axes[i * n + j], u + j * count, count)
 
 
 cdef inline double cofactor(int n, const double* a, int row, int column) noexcept nogil:

@@ -3,7 +3,7 @@ cimport cython
 from ..core.kernel cimport Observation
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
-from .affine_map cimport Chart
+from .affine_map cimport AffineMap
 from .lattice cimport Lattice
 
 
@@ -11,13 +11,13 @@ from .lattice cimport Lattice
 cdef class Conditioner:
     # Bayes' rule on a lattice. The window closes in on a posterior that is narrower than its cells.
     cdef System system
-    cdef Lattice* lattice       # the spreader's
+    cdef Lattice* lattice       # the diffuser's
     cdef double log_evidence    # of the latest `fuse`, less `log_constant`; NaN if it found no window
 
     cdef Arena arena
-    cdef double* misses
+    cdef double* residuals
     cdef double* variances
-    cdef double* miss_cov
+    cdef double* residual_cov
     cdef double* fits           # the log-likelihood at each point
     cdef double* earlier        # the density before the reading: masses, or on the slow path their logarithms
     cdef double best_fit
@@ -34,5 +34,5 @@ cdef class Conditioner:
     cdef bint fuse_in_place(self) noexcept nogil
     cdef double fuse_by_stages(self, const Observation* obs, double goal) noexcept nogil
     cdef double temper(self, double least, double goal, double overlap, bint roaming, double* log_peak) noexcept nogil
-    cdef bint next_window(self, Chart* basis, double level) noexcept nogil
+    cdef bint next_window(self, AffineMap* basis, double level) noexcept nogil
     cdef void mend_tails(self) noexcept nogil

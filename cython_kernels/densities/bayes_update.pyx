@@ -6,10 +6,10 @@ from libc.string cimport memcpy
 
 from ..core.kernel cimport Observation
 from ..core.system cimport System
-from ..dynamics.point_likelihood cimport add_log_likelihood, has_std_formulas, measure_misses, summarise_misses
+from ..dynamics.point_likelihood cimport add_log_likelihood, has_std_formulas, measure_residuals, summarise_residuals
 from ..numerics.memory cimport Arena
 from ..numerics.vector cimport add_scaled, affine, fill
-from .affine_map cimport Chart, compose, determinant, identity_chart, inverse_chart, map_point, map_points
+from .affine_map cimport AffineMap, compose, determinant, identity_map, inverse_map, map_point, map_points
 from .lattice cimport (
     HEAVY_EDGE,
     NOTABLE,
@@ -20,14 +20,14 @@ from .lattice cimport (
     Window,
     adopt,
     fit,
-    look_up_chart,
+    look_up_map,
     remember,
     support,
     survey,
     whitening,
 )
 from .lattice_arithmetic cimport reweigh, sum_below
-from .linear_prediction cimport Spreader
+from .linear_prediction cimport Diffuser
 
 cdef int MOST_STAGES = 64
 cdef int MOST_TRIALS = 60
@@ -37,21 +37,21 @@ cdef double SHORT_TAIL = 1e-5   # what the window gives up, as a share of the pe
 
 @cython.final
 cdef class Conditioner:
-    def __init__(self, System system not None, Spreader owner not None):
+    def __init__(self, System system not None, Diffuser owner not None):
         cdef Lattice* lattice = owner.lattice
         self.system, self.lattice, self.arena = system, lattice, Arena()
-        self.misses = self.arena.doubles(system.widest * lattice.size)
+        self.residuals = self.arena.doubles(system.widest * lattice.size)
         self.variances = self.arena.doubles(system.widest * lattice.size if has_std_formulas(system) else 0)
-        self.miss_cov = self.arena.doubles(system.widest * system.widest)
+        self.residual_cov = self.arena.doubles(system.widest * system.widest)
         self.fits, self.earlier = self.arena.doubles(lattice.size), self.arena.doubles(lattice.size)
 
     cdef void evaluate(self, const Observation* obs) noexcept nogil:
         cdef Lattice* lattice = self.lattice
         cdef Py_ssize_t size = lattice.size
-        map_points(lattice.n, &lattice.window.chart, lattice.cells, lattice.points, size)
-        measure_misses(self.system, obs, lattice.points, size, self.misses, self.variances)
+        map_points(lattice.n, &lattice.window.mapping, lattice.cells, lattice.points, size)
+        measure_residuals(self.system, obs, lattice.points, size, self.residuals, self.variances)
         fill(self.fits, 0, size)
-        self.best_fit = add_log_likelihood(obs, self.misses, self.variances, self.fits, size)
+        self.best_fit = add_log_likelihood(obs, self.residuals, self.variances, self.fits, size)
 
     cdef bint expect(self, Observation* obs) noexcept nogil:
         cdef Lattice* lattice = self.lattice
@@ -65,11 +65,13 @@ cdef class Conditioner:
             lattice.values[i] = lattice.masses[i] if isfinite(self.fits[i]) else 0
             total += lattice.values[i]
             for k in range(0 if isfinite(self.fits[i]) else obs.count):
-                self.misses[k * lattice.size + i] = 0
+                self.residuals[k * lattice.size + i] = 0
         return total > NOTABLE * lattice.window.total and self.summarise(obs, lattice.values, total)
 
     cdef bint summarise(self, Observation* obs, const double* weights, double total) noexcept nogil:
-        return summarise_misses(obs, self.misses, self.variances, weights, total, self.lattice.size, self.miss_cov)
+        return summarise_residuals(
+            obs, self.residuals, self.variances, weights, total, self.lattice.size, self.residual_cov
+        )
 
     cdef double fuse(self, const Observation* obs, double power) noexcept nogil:
         return 1 if power == 1 and self.fuse_in_place() else self.fuse_by_stages(obs, power)
@@ -79,13 +81,13 @@ cdef class Conditioner:
         cdef Lattice* lattice = self.lattice
         cdef Window* window = lattice.window
         cdef Window before = window[0]
-        cdef double doubtful
+        cdef double untrusted
         memcpy(self.earlier, lattice.masses, lattice.size * sizeof(double))
         reweigh(lattice.masses, self.earlier, 1 / before.peak, self.fits, self.best_fit, lattice.size)
         survey(lattice)
         if window.overlap > lattice.least_overlap and window.edge < HEAVY_EDGE and window.peak > 1e-30:
-            doubtful = sum_below(lattice.masses, self.earlier, before.trust * before.peak, lattice.size)
-            if doubtful < NOTABLE * window.total:
+            untrusted = sum_below(lattice.masses, self.earlier, before.trust * before.peak, lattice.size)
+            if untrusted < NOTABLE * window.total:
                 self.log_evidence = self.best_fit + log(window.total * before.peak / before.total)
                 return True
         memcpy(lattice.masses, self.earlier, lattice.size * sizeof(double))
@@ -99,7 +101,7 @@ cdef class Conditioner:
         """
         cdef Lattice* lattice = self.lattice
         cdef Window* window = lattice.window
-        cdef Chart to_source = identity_chart(lattice.n), basis
+        cdef AffineMap to_source = identity_map(lattice.n), basis
         cdef double overlap = min(RESOLVED, 0.8 * window.overlap), power = 0, reached, log_peak = 0, level
         cdef int stalls = 0, stage
         cdef bint mended = False, strayed
@@ -119,8 +121,8 @@ cdef class Conditioner:
             if strayed:
                 # The reading puts the state where the prediction has no reliable mass.
                 self.mend_tails()
-                mended, window.doubt, stalls, power = True, 1, 0, 0
-                basis = identity_chart(lattice.n)
+                mended, window.lost_mass, stalls, power = True, 1, 0, 0
+                basis = identity_map(lattice.n)
             elif power == goal and window.overlap > lattice.least_overlap and window.edge < HEAVY_EDGE or stalls > 2:
                 break
             else:
@@ -128,7 +130,7 @@ cdef class Conditioner:
                 if not self.next_window(&basis, level) and power == goal and window.overlap > RESOLVED:
                     break
             to_source = compose(lattice.n, &to_source, &basis)
-            look_up_chart(lattice, &to_source, self.earlier)
+            look_up_map(lattice, &to_source, self.earlier)
             self.evaluate(obs)
         self.log_evidence = log_peak + log(
             window.total * fabs(determinant(lattice.n, to_source.axes)) * lattice.source.peak / lattice.source.total
@@ -149,7 +151,7 @@ cdef class Conditioner:
             power = max(power / (16 if lattice.window.overlap < 1e-3 and least == 0 else 3), least)
         return power
 
-    cdef bint next_window(self, Chart* basis, double level) noexcept nogil:
+    cdef bint next_window(self, AffineMap* basis, double level) noexcept nogil:
         cdef Lattice* lattice = self.lattice
         cdef int n = lattice.n, i
         cdef double[3] stretch
@@ -157,7 +159,7 @@ cdef class Conditioner:
         cdef double near, far
         basis[0] = whitening(lattice)
         cdef Box box = support(lattice, basis, level)
-        cdef Chart to_basis = inverse_chart(n, basis)
+        cdef AffineMap to_basis = inverse_map(n, basis)
         map_point(n, &to_basis, lattice.window.mean, mean)
         for i in range(n if lattice.window.edge >= HEAVY_EDGE else 0):
             # The density goes on past the edge, and if it is heaped there, it may go on a long way.

@@ -1,14 +1,14 @@
 from ..core.kernel cimport Kernel
 from .bayes_update cimport Conditioner
 from .lattice cimport Lattice
-from .linear_prediction cimport Spreader
+from .linear_prediction cimport Diffuser
 
 
 cdef class DensityKernel(Kernel):
     # A filter that carries the whole density. After the moments, the state holds a lattice's window and masses.
     # A subclass supplies `advance`.
-    cdef Lattice* lattice       # the spreader's
-    cdef Spreader spreader
+    cdef Lattice* lattice       # the diffuser's
+    cdef Diffuser diffuser
     cdef Conditioner conditioner
     cdef Py_ssize_t window_at
     cdef double* folded

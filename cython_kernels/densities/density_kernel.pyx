@@ -9,7 +9,7 @@ from ..dynamics.point_likelihood cimport log_constant
 from ..numerics.linalg cimport cholesky
 from ..numerics.memory cimport address, padded, to_array
 from ..numerics.vector cimport add_scaled, centred_dot, dot, exponentiate, fill, penalise, wrap_near
-from .affine_map cimport Chart, compose, determinant, identity_chart, inverse_chart, map_points
+from .affine_map cimport AffineMap, compose, determinant, identity_map, inverse_map, map_points
 from .bayes_update cimport Conditioner
 from .lattice cimport (
     HEAVY_EDGE,
@@ -22,13 +22,13 @@ from .lattice cimport (
     bound,
     check_mass,
     look_up,
-    look_up_chart,
+    look_up_map,
     masses_offset,
     read_moments,
     remember,
     trace,
 )
-from .linear_prediction cimport Spreader
+from .linear_prediction cimport Diffuser
 
 import numpy as np
 
@@ -38,12 +38,12 @@ cdef double MOST_TURNS = 12     # to either side. A density that spans more is a
 
 
 cdef class DensityKernel(Kernel):
-    def __init__(self, System system not None, Spreader spreader not None):
+    def __init__(self, System system not None, Diffuser diffuser not None):
         cdef Py_ssize_t moments = system.n + system.n * system.n
-        self.spreader, self.lattice, self.window_at = spreader, spreader.lattice, padded(moments)
+        self.diffuser, self.lattice, self.window_at = diffuser, diffuser.lattice, padded(moments)
         # The zeros at the end are there because `survey` reads one value past the masses.
         super().__init__(system, self.window_at - moments + masses_offset() + self.lattice.size + 8)
-        self.conditioner, self.weighs_points = Conditioner(system, spreader), True
+        self.conditioner, self.weighs_points = Conditioner(system, diffuser), True
         self.folded = self.arena.doubles(self.lattice.size if system.has_angles else 0)
 
     @property
@@ -55,18 +55,18 @@ cdef class DensityKernel(Kernel):
         """How many cells of an axis a density should cover at the start."""
         return 2 * int(self.lattice.fill * (self.lattice.half - 1))
 
-    def start_from(self, origin, axes, logs, bint doubt):
+    def start_from(self, origin, axes, logs, bint lost_mass):
         """Sets the state from a log-density at the points origin + axes u, with u counted from the middle."""
         cdef Lattice* lattice = self.lattice
         cdef int n = self.n, i
         self.bind()
-        lattice.window.chart = identity_chart(n)
+        lattice.window.mapping = identity_map(n)
         for i in range(n * n):
-            lattice.window.chart.origin[i // n], lattice.window.chart.axes[i] = origin[i // n], axes[i // n][i % n]
+            lattice.window.mapping.origin[i // n], lattice.window.mapping.axes[i] = origin[i // n], axes[i // n][i % n]
         values = np.ascontiguousarray(np.reshape(logs, lattice.size), float)
         memcpy(lattice.values, address(values), values.nbytes)
         adopt(lattice, lattice.values)
-        lattice.window.trust, lattice.window.doubt = 10 * lattice.tail, doubt
+        lattice.window.trust, lattice.window.lost_mass = 10 * lattice.tail, lost_mass
         self.write_moments()
 
     def read_window(self):
@@ -75,7 +75,7 @@ cdef class DensityKernel(Kernel):
         self.bind()
         cdef Window* window = self.lattice.window
         masses = to_array(self.lattice.masses, self.lattice.size).reshape((self.lattice.side,) * n) / window.total
-        return to_array(window.chart.origin, n), to_array(window.chart.axes, n * n).reshape(n, n), masses
+        return to_array(window.mapping.origin, n), to_array(window.mapping.axes, n * n).reshape(n, n), masses
 
     def masses_at(self, cells):
         """Interpolates those masses. `cells` has a row per axis."""
@@ -95,19 +95,19 @@ cdef class DensityKernel(Kernel):
         cdef int n = self.n, i
         cdef double spacing = sqrt(lattice.depth) / (lattice.fill * (lattice.half - 1)), least
         self.bind()
-        cdef Chart* chart = &lattice.window.chart
-        chart[0] = identity_chart(n)
-        cholesky(n, self.state + n, chart.axes)
+        cdef AffineMap* mapping = &lattice.window.mapping
+        mapping[0] = identity_map(n)
+        cholesky(n, self.state + n, mapping.axes)
         fill(lattice.values, 0, lattice.size)
         for i in range(n):
             # A state that is known exactly still needs cells of some width.
             least = 1e-11 * fabs(self.state[i]) + 1e-8 * sqrt(self.state[n + i * n + i]) + 1e-15
-            chart.origin[i], chart.axes[i * n + i] = self.state[i], chart.axes[i * n + i] or least
+            mapping.origin[i], mapping.axes[i * n + i] = self.state[i], mapping.axes[i * n + i] or least
             penalise(lattice.values, lattice.cells + i * lattice.size, 0.5 * spacing * spacing, lattice.size)
         for i in range(n * n):
-            chart.axes[i] *= spacing
+            mapping.axes[i] *= spacing
         adopt(lattice, lattice.values)
-        lattice.window.trust, lattice.window.doubt = 10 * lattice.tail, 0
+        lattice.window.trust, lattice.window.lost_mass = 10 * lattice.tail, 0
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         self.bind()
@@ -142,8 +142,8 @@ cdef class DensityKernel(Kernel):
         self.bind()
         self.write_moments()
         cdef Window* window = self.lattice.window
-        cdef bint sound = window.doubt == 0 and window.overlap >= RESOLVED and window.edge < HEAVY_EDGE
-        window.doubt = 0
+        cdef bint sound = window.lost_mass == 0 and window.overlap >= RESOLVED and window.edge < HEAVY_EDGE
+        window.lost_mass = 0
         return self.check_moments() | (OK if sound else DEGENERATE)
 
     cdef void write_moments(self) noexcept nogil:
@@ -158,7 +158,7 @@ cdef class DensityKernel(Kernel):
         cdef double reach = 0
         cdef int j
         for j in range(self.n):
-            reach += fabs(self.lattice.window.chart.axes[state * self.n + j]) * self.lattice.half
+            reach += fabs(self.lattice.window.mapping.axes[state * self.n + j]) * self.lattice.half
         return reach
 
     cdef bint wrap_moments(self) noexcept nogil:
@@ -170,12 +170,12 @@ cdef class DensityKernel(Kernel):
         cdef bint wide = False, unfolded = False
         for i in range(n):
             if self.system.is_angle[i]:
-                lattice.window.chart.origin[i] = wrap_angle(lattice.window.chart.origin[i])
+                lattice.window.mapping.origin[i] = wrap_angle(lattice.window.mapping.origin[i])
                 wide |= self.angle_reach(i) > M_PI
         read_moments(lattice, self.state, cov)
         if not wide:
             return False
-        map_points(n, &lattice.window.chart, lattice.cells, lattice.points, size)
+        map_points(n, &lattice.window.mapping, lattice.cells, lattice.points, size)
         while heaviest < size - 1 and lattice.masses[heaviest] < lattice.window.peak:
             heaviest += 1
         for i in range(n):
@@ -203,22 +203,22 @@ cdef class DensityKernel(Kernel):
         """Adds up the turns, and keeps the one round the mean with soft ends that overlap to make it whole."""
         cdef Lattice* lattice = self.lattice
         cdef Py_ssize_t n = self.n, size = lattice.size, i, k
-        cdef Chart* chart = &lattice.window.chart
+        cdef AffineMap* mapping = &lattice.window.mapping
         cdef double reach = self.angle_reach(state), room = lattice.fill * (lattice.half - 0.5), offset
         cdef double squeeze = min(1, 2 * M_PI * MOST_TURNS / reach)
         for i in range(n):
-            chart.axes[state * n + i] *= squeeze
+            mapping.axes[state * n + i] *= squeeze
         if squeeze < 1 and n > 1:
-            lattice.window.doubt = 1
+            lattice.window.lost_mass = 1
         remember(lattice)
-        cdef Chart to_source = inverse_chart(n, chart), upright = identity_chart(n)
-        cdef double nearest = 2 * M_PI * rint((chart.origin[state] - self.state[state]) / (2 * M_PI))
+        cdef AffineMap to_source = inverse_map(n, mapping), upright = identity_map(n)
+        cdef double nearest = 2 * M_PI * rint((mapping.origin[state] - self.state[state]) / (2 * M_PI))
         cdef int turns = <int>(squeeze * reach / (2 * M_PI)) + 2, turn
         trace(lattice, lattice.tail)
         for i in range(n):
-            upright.origin[i], upright.axes[i * n + i] = chart.origin[i], self.angle_reach(i) / lattice.half
-        cdef Chart to_upright = inverse_chart(n, &upright)
-        to_upright = compose(n, &to_upright, chart)
+            upright.origin[i], upright.axes[i * n + i] = mapping.origin[i], self.angle_reach(i) / lattice.half
+        cdef AffineMap to_upright = inverse_map(n, &upright)
+        to_upright = compose(n, &to_upright, mapping)
         map_points(n, &to_upright, lattice.samples, lattice.moved, lattice.sample_count)
         cdef Box box = bound(lattice, lattice.moved)
         for i in range(n):
@@ -228,13 +228,13 @@ cdef class DensityKernel(Kernel):
 
         fill(self.folded, 0, size)
         for turn in range(-turns, turns + 1):
-            chart[0] = upright
-            chart.origin[state] += nearest + 2 * M_PI * turn
-            to_upright = compose(n, &to_source, chart)
-            look_up_chart(lattice, &to_upright, lattice.values)
+            mapping[0] = upright
+            mapping.origin[state] += nearest + 2 * M_PI * turn
+            to_upright = compose(n, &to_source, mapping)
+            look_up_map(lattice, &to_upright, lattice.values)
             exponentiate(lattice.values, 0, lattice.points, size)
             add_scaled(self.folded, self.folded, 1, lattice.points, size)
-        chart[0] = upright
+        mapping[0] = upright
         for k in range(size):
             offset = fabs(lattice.cells[state * size + k]) * upright.axes[state * n + state]
             lattice.values[k] = log(self.folded[k] * erfc((offset - M_PI) / (SEAM * sqrt(2))) / 2)

@@ -10,9 +10,9 @@ from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport multiply, transform_cov
 from ..numerics.vector cimport add_scaled, fill
-from .affine_map cimport Chart, compose, identity_chart, invert, map_point, map_points
+from .affine_map cimport AffineMap, compose, identity_map, invert, map_point, map_points
 from .density_kernel cimport DensityKernel
-from .drift_removal cimport Gauge, TiltedSpreader
+from .drift_removal cimport Gauge, TiltedDiffuser
 from .fundamental_solution cimport HIGHEST_ORDER, Exponent, Potential, sum_series
 from .lattice cimport Lattice, read_moments
 
@@ -25,7 +25,7 @@ cdef double CURVATURE_TOLERANCE = 1e-3
 cdef class DirectFilter(DensityKernel):
     """_derive/densities/direct.py has the programs. `fitting` turns values at the `nodes` into a power series."""
 
-    cdef TiltedSpreader tilt
+    cdef TiltedDiffuser tilt
     cdef Flow flow
     cdef Program root, force, absorption
     cdef int order, node_count
@@ -35,7 +35,7 @@ cdef class DirectFilter(DensityKernel):
     cdef double reach[2]        # in z: how far to either side of the mean the drift and the potential are read
 
     def __init__(
-        self, System system not None, TiltedSpreader tilt not None, programs, int order, nodes, fitting, double longest
+        self, System system not None, TiltedDiffuser tilt not None, programs, int order, nodes, fitting, double longest
     ):
         super().__init__(system, tilt)
         if not len(nodes) <= order <= HIGHEST_ORDER:
@@ -61,7 +61,7 @@ cdef class DirectFilter(DensityKernel):
     cdef void centre_on_mean(self, Gauge* gauge, double t, double left) noexcept nogil:
         """Counting z from the mean keeps the exponents small, however far the state has gone."""
         cdef int n = self.n, i
-        cdef Chart to_z = identity_chart(n)
+        cdef AffineMap to_z = identity_map(n)
         cdef double[4] cov
         cdef double[8] work
         read_moments(self.lattice, self.state, self.state + n)
@@ -80,7 +80,7 @@ cdef class DirectFilter(DensityKernel):
         self.root.run(gauge.centre, self.system.env, gauge.root)
         self.secant(self.tilt.drift, gauge.centre, gauge.bend, gauge.push)
 
-    cdef void secant(self, Program field, const double* centre, double* slope, double* value) noexcept nogil:
+    cdef void secant(self, Program field, const double* centre, double* jacobian, double* value) noexcept nogil:
         """The symmetric affine field through the points within reach on each axis."""
         cdef int n = self.n, i, j
         cdef double[2] z, ahead, behind
@@ -92,10 +92,10 @@ cdef class DirectFilter(DensityKernel):
             z[j] = centre[j] - self.reach[j]
             field.run(z, self.system.env, behind)
             for i in range(n):
-                slope[i * n + j] = (ahead[i] - behind[i]) / (2 * self.reach[j])
+                jacobian[i * n + j] = (ahead[i] - behind[i]) / (2 * self.reach[j])
                 value[i] += (ahead[i] + behind[i]) / (2 * n)
         if n == 2:
-            slope[1] = slope[2] = (slope[1] + slope[2]) / 2
+            jacobian[1] = jacobian[2] = (jacobian[1] + jacobian[2]) / 2
 
     cdef double longest_substep(self, const Gauge* start, double left) noexcept nogil:
         cdef int n = self.n, attempts = 40, i
@@ -119,7 +119,7 @@ cdef class DirectFilter(DensityKernel):
         for i in range(n):
             rounding = 1e-12 * (fabs(at_centre[i]) + rate * rate * (fabs(start.centre[0]) + fabs(start.centre[n - 1])))
             if h * self.reach[i] * (fabs(at_centre[i] - potential.p[i]) - rounding) > CURVATURE_TOLERANCE:
-                self.lattice.window.doubt = 1
+                self.lattice.window.lost_mass = 1
         if self.system.time_varying:
             h = self.flow.substep(self.state, self.state + n, start.t, h, &attempts)
             h /= pow(max(self.slide(start, h / 2), self.slide(start, h), 1), 1.0 / (self.order + 2))
@@ -128,7 +128,7 @@ cdef class DirectFilter(DensityKernel):
     cdef double slide(self, const Gauge* start, double h) noexcept nogil:
         """How far a changing F alone moves the mean's z. Far from the origin that dwarfs what the series leaves out."""
         cdef int n = self.n
-        cdef Chart to_x = identity_chart(n), to_z = identity_chart(n)
+        cdef AffineMap to_x = identity_map(n), to_z = identity_map(n)
         cdef double[4] root
         cdef double[2] x, z
         memcpy(to_x.axes, start.root, n * n * sizeof(double))
@@ -160,8 +160,8 @@ cdef class DirectFilter(DensityKernel):
         cdef int n = self.n, i, j
         cdef Gauge* end = &self.tilt.gauge
         cdef Exponent exponent = self.fundamental_solution(start, h)
-        cdef Chart motion = identity_chart(n)
-        cdef double[4] stiffness, spread, pull, gain, inverse_root, transition
+        cdef AffineMap motion = identity_map(n)
+        cdef double[4] stiffness, compliance, pull, gain, inverse_root, transition
         cdef double[8] work
         cdef double[2] before, after
         end[0] = start[0]
@@ -169,12 +169,12 @@ cdef class DirectFilter(DensityKernel):
         for i in range(n * n):
             pull[i] = exponent.B[i] + 2 * exponent.A[i] + end.bend[i]
             stiffness[i] = motion.axes[i] - h * (2 * exponent.A[i] + end.bend[i])
-        invert(n, stiffness, spread)
-        multiply(n, spread, pull, gain)
+        invert(n, stiffness, compliance)
+        multiply(n, compliance, pull, gain)
         for i in range(n):
             for j in range(n):
                 motion.axes[i * n + j] += h * gain[i * n + j]
-                motion.origin[i] += h * spread[i * n + j] * (exponent.D[j] + end.push[j])
+                motion.origin[i] += h * compliance[i * n + j] * (exponent.D[j] + end.push[j])
         if not self.tilt.flat or self.absorption is not None:
             self.weigh_sources(start, &exponent, &motion, gain, h)
 
@@ -183,26 +183,26 @@ cdef class DirectFilter(DensityKernel):
             for j in range(n):
                 before[i] += start.root[i * n + j] * start.centre[j]
                 after[i] += end.root[i * n + j] * (end.centre[j] + motion.origin[j])
-                spread[i * n + j] *= h
+                compliance[i * n + j] *= h
         invert(n, start.root, inverse_root)
         multiply(n, motion.axes, inverse_root, pull)
         multiply(n, end.root, pull, transition)
-        transform_cov(n, end.root, spread, NULL, work)
-        self.spreader.move(before, after, transition, spread)
-        self.spreader.diffuse(1)
+        transform_cov(n, end.root, compliance, NULL, work)
+        self.diffuser.move(before, after, transition, compliance)
+        self.diffuser.diffuse(1)
         if self.absorption is not None:
             fill(self.lattice.values, 0, self.lattice.size)
             self.give_back(end.t, h)
             self.tilt.weigh(self.lattice.values)
 
     cdef void weigh_sources(
-        self, const Gauge* start, const Exponent* exponent, const Chart* motion, const double* gain, double h
+        self, const Gauge* start, const Exponent* exponent, const AffineMap* motion, const double* gain, double h
     ) noexcept nogil:
         """That weight, and the change in phi from y to its Gaussian's mean. For a linear drift both are constant."""
         cdef Lattice* lattice = self.lattice
         cdef Py_ssize_t n = self.n, size = lattice.size, i, j, k
         cdef const Gauge* end = &self.tilt.gauge
-        cdef Chart source = self.tilt.chart_in(start), target = compose(n, motion, &source)
+        cdef AffineMap source = self.tilt.mapping_in(start), target = compose(n, motion, &source)
         cdef double linear, quadratic
         map_points(n, &source, lattice.cells, lattice.points, size)
         fill(lattice.values, 0, size)
@@ -226,7 +226,7 @@ cdef class DirectFilter(DensityKernel):
         """Half of what the sensors' term in the potential absorbs: the update applies it, if a reading comes."""
         cdef Lattice* lattice = self.lattice
         cdef Py_ssize_t size = lattice.size
-        map_points(self.n, &lattice.window.chart, lattice.cells, lattice.points, size)
+        map_points(self.n, &lattice.window.mapping, lattice.cells, lattice.points, size)
         self.system.env[0] = t
         self.absorption.run_block(lattice.points, size, self.system.env, self.tilt.phi, size, size)
         add_scaled(lattice.values, lattice.values, h / 4, self.tilt.phi, size)

@@ -1,10 +1,10 @@
 cimport cython
 
-from .linear_prediction cimport Spreader
+from .linear_prediction cimport Diffuser
 
 
 @cython.final
-cdef class HermiteSpreader(Spreader):
+cdef class HermiteDiffuser(Diffuser):
     cdef Py_ssize_t count
     cdef double fastest
     cdef double* modes

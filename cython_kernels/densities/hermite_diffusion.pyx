@@ -6,7 +6,7 @@ from libc.math cimport exp
 from ..numerics.vector cimport add_scaled, affine
 from .lattice cimport NOTABLE, Lattice
 from .lattice_arithmetic cimport largest, product
-from .linear_prediction cimport Spreader
+from .linear_prediction cimport Diffuser
 
 import numpy as np
 
@@ -16,7 +16,7 @@ cdef double RIPPLE_MARGIN = 3       # masses within this multiple of the most ne
 
 
 @cython.final
-cdef class HermiteSpreader(Spreader):
+cdef class HermiteDiffuser(Diffuser):
     """`modes` has a row per off-line solution of the heat equation, which decays at its own one of the `rates`."""
 
     def __init__(self, int n, double tail, double most_fill, double least_fill, modes, rates, derivative):
@@ -30,8 +30,8 @@ cdef class HermiteSpreader(Spreader):
         self.coefficients = self.arena.doubles(self.lattice.size)
         self.synthesis = self.arena.doubles(self.lattice.size)
 
-    cdef void spread(self, const double* variances) noexcept nogil:
-        Spreader.spread(self, variances)
+    cdef void add_variances(self, const double* variances) noexcept nogil:
+        Diffuser.add_variances(self, variances)
         self.clear_ripples()
 
     cdef void blur(self, int axis, double variance) noexcept nogil:
@@ -73,4 +73,4 @@ cdef class HermiteSpreader(Spreader):
             lattice.masses[k] = lattice.masses[k] if lattice.masses[k] > level else 0
         lattice.window.trust = max(10 * lattice.tail, 3 * level / peak, lattice.window.trust / 2)
         if level > 3 * NOTABLE * peak:
-            lattice.window.doubt = 1
+            lattice.window.lost_mass = 1

@@ -1,5 +1,5 @@
 from ..numerics.memory cimport Arena
-from .affine_map cimport Chart
+from .affine_map cimport AffineMap
 
 cdef extern from *:
     # Overlaps of a density with itself one cell further. A Gaussian's is exp(-1 / (4 variance)), in cells.
@@ -12,9 +12,9 @@ cdef extern from *:
 
 cdef struct Window:
     # With the masses that follow it, this is the density as a kernel's state holds it.
-    Chart chart         # from cells, counted from the lattice's middle, to states
+    AffineMap mapping         # from cells, counted from the lattice's middle, to states
     double trust        # masses below this share of the peak are not to be relied on
-    double doubt        # 1 if something was lost that no estimate has yet been flagged for
+    double lost_mass        # 1 if something was lost that no estimate has yet been flagged for
 
     # What `survey` found, in cells. It is always up to date with the masses.
     double mean[3]
@@ -67,21 +67,21 @@ cdef double feature_variance(Lattice* lattice) noexcept nogil
 
 cdef void trace(Lattice* lattice, double level) noexcept nogil
 cdef Box bound(Lattice* lattice, const double* samples) noexcept nogil
-cdef Box support(Lattice* lattice, const Chart* basis, double level) noexcept nogil
+cdef Box support(Lattice* lattice, const AffineMap* basis, double level) noexcept nogil
 
 # Shifts and stretches those axes of the basis that do not suit the box, which is in its coordinates.
 # Returns whether the basis, then, differs from the present cells.
-cdef bint fit(Lattice* lattice, Chart* basis, const Box* box, double least_fill, double* stretch) noexcept nogil
-cdef Chart whitening(Lattice* lattice) noexcept nogil
+cdef bint fit(Lattice* lattice, AffineMap* basis, const Box* box, double least_fill, double* stretch) noexcept nogil
+cdef AffineMap whitening(Lattice* lattice) noexcept nogil
 
 cdef void remember(Lattice* lattice) noexcept nogil
 cdef void look_up(Lattice* lattice, const double* where, double* out, Py_ssize_t count) noexcept nogil
-cdef void look_up_chart(Lattice* lattice, const Chart* to_source, double* out) noexcept nogil
+cdef void look_up_map(Lattice* lattice, const AffineMap* to_source, double* out) noexcept nogil
 
 # Sets the masses from logarithms, which it overwrites, and returns the largest.
 cdef double adopt(Lattice* lattice, double* logs) noexcept nogil
 cdef void check_mass(Lattice* lattice, double log_peak, double volume) noexcept nogil
-cdef void reframe(Lattice* lattice, const Chart* to_old) noexcept nogil
+cdef void reframe(Lattice* lattice, const AffineMap* to_old) noexcept nogil
 
 
 cdef inline Py_ssize_t masses_offset() noexcept nogil:

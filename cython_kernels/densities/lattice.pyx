@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, exp, fabs, log
 from ..numerics.linalg cimport cholesky, transform_cov
 from ..numerics.memory cimport Arena, padded
 from ..numerics.vector cimport dot, exponentiate
-from .affine_map cimport Chart, compose, determinant, identity_chart, inverse_chart, invert, map_point, map_points
+from .affine_map cimport AffineMap, compose, determinant, identity_map, inverse_map, invert, map_point, map_points
 from .lattice_arithmetic cimport RowSums, interpolate, largest, logarithm, row_sums
 
 import numpy as np
@@ -81,15 +81,15 @@ cdef void read_moments(Lattice* self, double* mean, double* cov) noexcept nogil:
     """A density narrower than a cell is given the cell's own variance."""
     cdef int n = self.n, i
     cdef double[18] work
-    map_point(n, &self.window.chart, self.window.mean, mean)
+    map_point(n, &self.window.mapping, self.window.mean, mean)
     for i in range(n * n):
         cov[i] = self.window.cov[i]
     for i in range(n if self.window.overlap < RESOLVED else 0):
         cov[i * n + i] += 1 / 12.0
     if n == 1:
-        cov[0] *= self.window.chart.axes[0] * self.window.chart.axes[0]
+        cov[0] *= self.window.mapping.axes[0] * self.window.mapping.axes[0]
     else:
-        transform_cov(n, self.window.chart.axes, cov, NULL, work)
+        transform_cov(n, self.window.mapping.axes, cov, NULL, work)
 
 
 cdef double feature_variance(Lattice* self) noexcept nogil:
@@ -130,22 +130,22 @@ cdef Box bound(Lattice* self, const double* samples) noexcept nogil:
     return box
 
 
-cdef Box support(Lattice* self, const Chart* basis, double level) noexcept nogil:
+cdef Box support(Lattice* self, const AffineMap* basis, double level) noexcept nogil:
     """In the coordinates of the basis, which in one dimension must be the present cells."""
     cdef Box box
-    cdef Chart to_basis
+    cdef AffineMap to_basis
     cdef Py_ssize_t first = 0, last = self.side - 1
     if self.n == 1:
         trim(self.masses, &first, &last, level * self.window.peak)
         box.low[0], box.high[0] = first - self.half - 0.5, last - self.half + 0.5
         return box
     trace(self, level)
-    to_basis = inverse_chart(self.n, basis)
+    to_basis = inverse_map(self.n, basis)
     map_points(self.n, &to_basis, self.samples, self.moved, self.sample_count)
     return bound(self, self.moved)
 
 
-cdef bint fit(Lattice* self, Chart* basis, const Box* box, double least_fill, double* stretch) noexcept nogil:
+cdef bint fit(Lattice* self, AffineMap* basis, const Box* box, double least_fill, double* stretch) noexcept nogil:
     cdef int n = self.n, i, j
     cdef double room = self.half - 0.5, reach, change = 0
     for j in range(n):
@@ -162,10 +162,10 @@ cdef bint fit(Lattice* self, Chart* basis, const Box* box, double least_fill, do
     return change > SAME_CELLS
 
 
-cdef Chart whitening(Lattice* self) noexcept nogil:
+cdef AffineMap whitening(Lattice* self) noexcept nogil:
     """The shear of the cells after which the density has no correlation."""
     cdef int n = self.n, i, j
-    cdef Chart basis = identity_chart(n)
+    cdef AffineMap basis = identity_map(n)
     cdef double[9] cov = self.window.cov
     for i in range(n):
         cov[i * n + i] += CELL_VARIANCE
@@ -190,11 +190,11 @@ cdef void look_up(Lattice* self, const double* where, double* out, Py_ssize_t co
     interpolate(self.n, self.side, self.logs, self.source.mean, self.precision, where, out, count)
 
 
-cdef void look_up_chart(Lattice* self, const Chart* to_source, double* out) noexcept nogil:
+cdef void look_up_map(Lattice* self, const AffineMap* to_source, double* out) noexcept nogil:
     """Also moves the window there."""
     map_points(self.n, to_source, self.cells, self.points, self.size)
     look_up(self, self.points, out, self.size)
-    self.window.chart = compose(self.n, &self.source.chart, to_source)
+    self.window.mapping = compose(self.n, &self.source.mapping, to_source)
 
 
 cdef double adopt(Lattice* self, double* logs) noexcept nogil:
@@ -211,12 +211,12 @@ cdef void check_mass(Lattice* self, double log_peak, double volume) noexcept nog
     """After the remembered density has been moved to cells of this volume: none of it should have gone."""
     cdef double kept = exp(log_peak) * fabs(volume) * self.window.total * self.source.peak / self.source.total
     if not fabs(kept - 1) < MASS_TOLERANCE:
-        self.window.doubt = 1
+        self.window.lost_mass = 1
 
 
-cdef void reframe(Lattice* self, const Chart* to_old) noexcept nogil:
+cdef void reframe(Lattice* self, const AffineMap* to_old) noexcept nogil:
     remember(self)
-    look_up_chart(self, to_old, self.values)
+    look_up_map(self, to_old, self.values)
     check_mass(self, adopt(self, self.values), determinant(self.n, to_old.axes))
 
 

@@ -1,13 +1,13 @@
 from ..numerics.memory cimport Arena
-from .affine_map cimport Chart
+from .affine_map cimport AffineMap
 from .lattice cimport Box, Lattice
 
 
-cdef class Spreader:
+cdef class Diffuser:
     # Applies x <- motion(x) + Gaussian noise, for an affine motion: `move`, then `diffuse` until nothing is pending.
     cdef Lattice* lattice
     cdef int n
-    cdef Chart basis            # in the present cells: axes along which the noise is independent
+    cdef AffineMap basis            # in the present cells: axes along which the noise is independent
     cdef double pending[3]      # its variance along each
     cdef double coarsest        # cells per standard deviation of a feature, when the window grows
     cdef Arena arena
@@ -23,7 +23,7 @@ cdef class Spreader:
     cdef void diffuse(self, double share) noexcept nogil
 
     # The heat equation along every axis, and along one, for variances in cells.
-    cdef void spread(self, const double* variances) noexcept nogil
+    cdef void add_variances(self, const double* variances) noexcept nogil
     cdef void blur(self, int axis, double variance) noexcept nogil
 
     cdef void align(self, const double* noise) noexcept nogil

@@ -5,7 +5,7 @@ from libc.string cimport memcpy, memset
 
 from ..numerics.linalg cimport cholesky, multiply
 from ..numerics.memory cimport Arena
-from .affine_map cimport Chart, diagonalise, identity_chart, inverse_chart, invert, map_point
+from .affine_map cimport AffineMap, diagonalise, identity_map, inverse_map, invert, map_point
 from .lattice cimport Box, Lattice, feature_variance, fit, new_lattice, reframe, support, survey
 from .lattice_arithmetic cimport gaussian_reach, gaussian_taps, smooth
 
@@ -18,7 +18,7 @@ cdef enum:
     WIDTH = 9   # of a row of the three square roots that `align` joins
 
 
-cdef class Spreader:
+cdef class Diffuser:
     def __init__(self, int n, Py_ssize_t side, double tail, double fill, double least_fill):
         self.n, self.arena, self.coarsest = n, Arena(), 0.85
         self.lattice = new_lattice(self.arena, n, side, tail, fill, least_fill)
@@ -28,36 +28,36 @@ cdef class Spreader:
         self, const double* before, const double* after, const double* transition, const double* noise
     ) noexcept nogil:
         cdef int n = self.n, i, j
-        cdef Chart* chart = &self.lattice.window.chart
-        cdef Chart old = chart[0]
+        cdef AffineMap* mapping = &self.lattice.window.mapping
+        cdef AffineMap old = mapping[0]
         cdef double[3] mean
         cdef double level = 0, least
-        self.basis = identity_chart(n)
+        self.basis = identity_map(n)
         if n == 1:
-            chart.axes[0] *= transition[0]
+            mapping.axes[0] *= transition[0]
         else:
-            multiply(n, transition, old.axes, chart.axes)
+            multiply(n, transition, old.axes, mapping.axes)
         for i in range(n):
-            chart.origin[i], self.pending[i] = after[i], 0
+            mapping.origin[i], self.pending[i] = after[i], 0
             level += noise[i * n + i] if noise != NULL else 0
             for j in range(n):
-                chart.origin[i] += transition[i * n + j] * (old.origin[j] - before[j])
+                mapping.origin[i] += transition[i * n + j] * (old.origin[j] - before[j])
         if level == 0:
             return
-        if n == 1 and chart.axes[0] * chart.axes[0] >= FAINTEST * FAINTEST * level:
-            self.pending[0] = level / (chart.axes[0] * chart.axes[0])
+        if n == 1 and mapping.axes[0] * mapping.axes[0] >= FAINTEST * FAINTEST * level:
+            self.pending[0] = level / (mapping.axes[0] * mapping.axes[0])
             return
-        map_point(n, chart, self.lattice.window.mean, mean)
+        map_point(n, mapping, self.lattice.window.mean, mean)
         if n == 1:
             least = FAINTEST * FAINTEST * level / (self.lattice.window.cov[0] + 1)
-            least = max(least, chart.axes[0] * chart.axes[0])
-            chart.axes[0], self.pending[0] = copysign(sqrt(least), chart.axes[0]), level / least
+            least = max(least, mapping.axes[0] * mapping.axes[0])
+            mapping.axes[0], self.pending[0] = copysign(sqrt(least), mapping.axes[0]), level / least
         else:
             self.align(noise)
         for i in range(n):
-            chart.origin[i] = mean[i]
+            mapping.origin[i] = mean[i]
             for j in range(n):
-                chart.origin[i] -= chart.axes[i * n + j] * self.lattice.window.mean[j]
+                mapping.origin[i] -= mapping.axes[i * n + j] * self.lattice.window.mean[j]
 
     cdef void align(self, const double* noise) noexcept nogil:
         """Finds axes on which both the density and the noise are uncorrelated.
@@ -73,7 +73,7 @@ cdef class Spreader:
         for i in range(n):
             cov[i * n + i] += 0.1
         cholesky(n, cov, root)
-        multiply(n, self.lattice.window.chart.axes, root, held)
+        multiply(n, self.lattice.window.mapping.axes, root, held)
         cholesky(n, noise, added)
         memset(rows, 0, sizeof(rows))
         memset(whole, 0, sizeof(whole))
@@ -131,7 +131,7 @@ cdef class Spreader:
                 self.basis.axes[i * n + row] = factor * in_cells[i * n + column]
                 axes[i * n + row] = factor * in_states[i * n + column]
         invert(n, self.basis.axes, to_basis)
-        multiply(n, axes, to_basis, self.lattice.window.chart.axes)
+        multiply(n, axes, to_basis, self.lattice.window.mapping.axes)
 
     cdef void diffuse(self, double share) noexcept nogil:
         """Noise that dwarfs the density comes in rounds, each on a window as wide as still resolves it."""
@@ -144,7 +144,7 @@ cdef class Spreader:
             for i in range(self.n):
                 part[i] = self.pending[i] * due[i]
             self.make_room(part)
-            self.spread(part)
+            self.add_variances(part)
             done = True
             for i in range(self.n):
                 left = self.pending[i] * due[i] - part[i]
@@ -154,7 +154,7 @@ cdef class Spreader:
             survey(self.lattice)
             if done or not self.lattice.window.total > 0:
                 return
-        self.lattice.window.doubt = 1
+        self.lattice.window.lost_mass = 1
 
     cdef void make_room(self, double* variances) noexcept nogil:
         """Fits the window to the density after this noise, which it lowers to what one window can take."""
@@ -164,9 +164,9 @@ cdef class Spreader:
         cdef double[3] mean = lattice.window.mean
         cdef double[3] stretch
         cdef double depth = lattice.depth, reach, room
-        cdef Chart to_basis
+        cdef AffineMap to_basis
         if self.n > 1:
-            to_basis = inverse_chart(self.n, &self.basis)
+            to_basis = inverse_map(self.n, &self.basis)
             map_point(self.n, &to_basis, lattice.window.mean, mean)
         for i in range(self.n):
             reach = (box.high[i] - box.low[i]) / 2
@@ -181,9 +181,9 @@ cdef class Spreader:
             for i in range(self.n):
                 variances[i] /= stretch[i] * stretch[i]
                 self.pending[i] /= stretch[i] * stretch[i]
-        self.basis = identity_chart(self.n)
+        self.basis = identity_map(self.n)
 
-    cdef void spread(self, const double* variances) noexcept nogil:
+    cdef void add_variances(self, const double* variances) noexcept nogil:
         cdef int axis
         for axis in range(self.n):
             if variances[axis] > 1e-18:

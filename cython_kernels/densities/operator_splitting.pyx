@@ -7,12 +7,12 @@ from ..core.kernel cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport multiply, transform_cov
-from .affine_map cimport Chart, identity_chart, invert, map_points
+from .affine_map cimport AffineMap, identity_map, invert, map_points
 from .density_kernel cimport DensityKernel
 from .lattice cimport Box, Lattice, feature_variance, fit, read_moments, trace, whitening
-from .linear_prediction cimport Spreader
+from .linear_prediction cimport Diffuser
 
-cdef double LONGEST_TURN = 0.1      # a substep times the drift's rate at the density's peak; tails are allowed more
+cdef double MOST_RATE_DT = 0.1      # a substep times the drift's rate at the density's peak; tails are allowed more
 cdef double TAIL_ALLOWANCE = 0.25   # for each factor of e below the peak
 cdef double NOISE_RATE_WEIGHT = 2
 cdef double NOISE_SHARE = 0.2       # of a feature's variance, in one substep of a noise that depends on the state
@@ -22,17 +22,17 @@ cdef double ROUNDING = 1e-11        # of a state: the narrowest spread whose cel
 
 
 cdef class SplittingKernel(DensityKernel):
-    def __init__(self, System system not None, Spreader spreader not None):
-        super().__init__(system, spreader)
+    def __init__(self, System system not None, Diffuser diffuser not None):
+        super().__init__(system, diffuser)
         self.flow = Flow(system)
 
     cdef int advance(self, double t, double dt) noexcept nogil:
         cdef double left = dt, h
         cdef int status = OK
         if self.system.linear_motion and self.system.additive:
-            status = self.carry(t, dt, True)
+            status = self.advect(t, dt, True)
             if not status & FAILED:
-                self.spreader.diffuse(1)
+                self.diffuser.diffuse(1)
             return status
         for _ in range(self.system.max_substeps):
             h = self.system.period or self.longest_substep(t + (dt - left), left)
@@ -48,14 +48,14 @@ cdef class SplittingKernel(DensityKernel):
 
     cdef void soften(self) noexcept nogil:
         """A drift can draw a density out into a thread. Widening it to the cells does less harm than losing parts."""
-        cdef double least = min(0.9 * self.spreader.coarsest, SOFTEST), lack
+        cdef double least = min(0.9 * self.diffuser.coarsest, SOFTEST), lack
         cdef int i
         lack = least * least - feature_variance(self.lattice)
         if lack > 0:
-            self.lattice.window.doubt, self.spreader.basis = 1, identity_chart(self.n)
+            self.lattice.window.lost_mass, self.diffuser.basis = 1, identity_map(self.n)
             for i in range(self.n):
-                self.spreader.pending[i] = lack + 0.2
-            self.spreader.diffuse(1)
+                self.diffuser.pending[i] = lack + 0.2
+            self.diffuser.diffuse(1)
 
     cdef double longest_substep(self, double t, double left) noexcept nogil:
         """Probes the density's support, and then as far beyond it as the noise of that substep would reach."""
@@ -70,8 +70,8 @@ cdef class SplittingKernel(DensityKernel):
         cdef const double* local_noise = self.flow.knots + n + n * n
         trace(lattice, lattice.tail)
         count = lattice.sample_count
-        map_points(n, &lattice.window.chart, lattice.samples, lattice.moved, count)
-        invert(n, lattice.window.chart.axes, to_cells)
+        map_points(n, &lattice.window.mapping, lattice.samples, lattice.moved, count)
+        invert(n, lattice.window.mapping.axes, to_cells)
         read_moments(lattice, self.state, self.state + n)
         self.flow.linearise(self.state, t, central)
         cdef double noise_limit = NOISE_SHARE * feature_variance(lattice)
@@ -90,9 +90,9 @@ cdef class SplittingKernel(DensityKernel):
                         h = noise_limit * allowed * allowed / noise[i * n + i]
             bend = max(self.bend(central, h) / allowed, bend)
             rate += NOISE_RATE_WEIGHT * noise_rate
-            if h * rate > LONGEST_TURN * allowed:
-                h = LONGEST_TURN * allowed / rate
-        h = max(min(h, LONGEST_TURN / bend), h / MOST_BEND_STEPS)
+            if h * rate > MOST_RATE_DT * allowed:
+                h = MOST_RATE_DT * allowed / rate
+        h = max(min(h, MOST_RATE_DT / bend), h / MOST_BEND_STEPS)
         for _ in range(30):
             rate = 0
             for j in range(n):
@@ -101,13 +101,13 @@ cdef class SplittingKernel(DensityKernel):
                         x[i] = self.state[i] + (side * sqrt(h * central[n + n * n + i * n + i]) if i == j else 0)
                     allowed = self.flow.rate(x, t)
                     rate = allowed if allowed > rate else rate
-            if h * rate <= 2 * LONGEST_TURN:
+            if h * rate <= 2 * MOST_RATE_DT:
                 break
-            h = max(1.9 * LONGEST_TURN / rate, h / 4)
+            h = max(1.9 * MOST_RATE_DT / rate, h / 4)
         # The points take one Runge-Kutta step each, so it must be one that the mean's error control accepts.
         h = self.flow.substep(self.state, self.state + n, t, h, &attempts) or h
         if attempts == 0:
-            lattice.window.doubt = 1
+            lattice.window.lost_mass = 1
         # Equal substeps, rather than a sliver at the end.
         return left / rint(left / h + 0.499999) if left < 1e6 * h else h
 
@@ -125,7 +125,7 @@ cdef class SplittingKernel(DensityKernel):
                 total += change * change * variances[j] / variances[i] if i != j else 0
         return sqrt(total) / 2
 
-    cdef int carry(self, double t, double h, bint noisy) noexcept nogil:
+    cdef int advect(self, double t, double h, bint noisy) noexcept nogil:
         cdef int n = self.n, i
         cdef double[9] noise
         read_moments(self.lattice, self.state, self.state + n)
@@ -140,27 +140,27 @@ cdef class SplittingKernel(DensityKernel):
                 return FAILED | status
         if not self.system.linear_motion:
             keep_resolvable(n, self.after, self.state + n, self.flow.transition, noise)
-        self.spreader.move(self.before, self.after, self.flow.transition, noise)
+        self.diffuser.move(self.before, self.after, self.flow.transition, noise)
         return status
 
     cdef void recall_start(self) noexcept nogil:
         cdef int n = self.n, i, j
-        cdef Chart* chart = &self.lattice.window.chart
+        cdef AffineMap* mapping = &self.lattice.window.mapping
         cdef double[9] backward
         invert(n, self.flow.transition, backward)
-        multiply(n, backward, chart.axes, self.start.axes)
+        multiply(n, backward, mapping.axes, self.start.axes)
         for i in range(n):
             self.start.origin[i] = self.before[i]
             for j in range(n):
-                self.start.origin[i] += backward[i * n + j] * (chart.origin[j] - self.after[j])
+                self.start.origin[i] += backward[i * n + j] * (mapping.origin[j] - self.after[j])
 
-    cdef Chart refit(self, const Box* box) noexcept nogil:
-        cdef Chart basis = identity_chart(self.n)
+    cdef AffineMap refit(self, const Box* box) noexcept nogil:
+        cdef AffineMap basis = identity_map(self.n)
         cdef double[3] stretch
         cdef int i
         fit(self.lattice, &basis, box, self.lattice.least_fill, stretch)
         for i in range(self.n):
-            self.spreader.pending[i] = self.spreader.pending[i] / (stretch[i] * stretch[i])
+            self.diffuser.pending[i] = self.diffuser.pending[i] / (stretch[i] * stretch[i])
         return basis
 
     cdef void straighten(self) noexcept nogil:
@@ -170,7 +170,7 @@ cdef class SplittingKernel(DensityKernel):
         for i in range(n):
             for j in range(i):
                 if cov[i * n + j] ** 2 > 0.1 * cov[i * n + i] * cov[j * n + j]:
-                    self.spreader.basis = whitening(self.lattice)
+                    self.diffuser.basis = whitening(self.lattice)
 
 
 cdef void keep_resolvable(

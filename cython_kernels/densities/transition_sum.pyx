@@ -8,9 +8,9 @@ from ..core.kernel cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
 from ..numerics.linalg cimport cholesky, multiply, transform_cov
 from ..numerics.memory cimport Arena
-from .affine_map cimport Chart, determinant, diagonalise, identity_chart, inverse_chart, invert, map_point
+from .affine_map cimport AffineMap, determinant, diagonalise, identity_map, inverse_map, invert, map_point
 from .lattice cimport Lattice, feature_variance, look_up, remember, survey
-from .linear_prediction cimport Spreader
+from .linear_prediction cimport Diffuser
 
 import numpy as np
 
@@ -20,7 +20,7 @@ cdef double MOST_WIDENING = 0.1     # of a feature's variance, by that floor, be
 
 @cython.final
 cdef class Scatterer:
-    def __init__(self, System system not None, Spreader owner not None):
+    def __init__(self, System system not None, Diffuser owner not None):
         cdef Lattice* lattice = owner.lattice
         cdef int n = system.n
         self.system, self.lattice, self.n, self.arena = system, lattice, n, Arena()
@@ -40,8 +40,8 @@ cdef class Scatterer:
         self.map_support(t)
         if not self.take_moments():
             return FAILED
-        lattice.window.chart = self.frame()
-        cdef Chart to_cells = inverse_chart(n, &lattice.window.chart)
+        lattice.window.mapping = self.frame()
+        cdef AffineMap to_cells = inverse_map(n, &lattice.window.mapping)
         memset(lattice.masses, 0, lattice.size * sizeof(double))
         for k in range(self.count):
             image = self.images + k * (n + 2 * n * n)
@@ -69,7 +69,7 @@ cdef class Scatterer:
             if self.weights[k] > level:
                 for i in range(n):
                     u[i] = self.fine_cells[i * size + k]
-                map_point(n, &lattice.window.chart, u, x)
+                map_point(n, &lattice.window.mapping, u, x)
                 image, extent = self.images + self.count * (n + 2 * n * n), 0
                 self.system.linearised.run(x, self.system.env, image)
                 for i in range(n):
@@ -103,19 +103,19 @@ cdef class Scatterer:
             self.cov[i * n + i] *= 1 + 1e-12
         return total > 1e-3
 
-    cdef Chart frame(self) noexcept nogil:
+    cdef AffineMap frame(self) noexcept nogil:
         """A window on which the new density is uncorrelated, and which holds each point's noise down to the tail."""
         cdef Lattice* lattice = self.lattice
         cdef Py_ssize_t n = self.n, i, j, k
-        cdef Chart chart = identity_chart(n)
+        cdef AffineMap mapping = identity_map(n)
         cdef double[3] centre
         cdef double[3] low = [INFINITY, INFINITY, INFINITY], high = [-INFINITY, -INFINITY, -INFINITY]
         cdef double[9] noise
         cdef double[18] work
         cdef double level = log(lattice.tail), reach
-        memcpy(chart.origin, self.mean, sizeof(self.mean))
-        cholesky(n, self.cov, chart.axes)
-        cdef Chart whiten = inverse_chart(n, &chart)
+        memcpy(mapping.origin, self.mean, sizeof(self.mean))
+        cholesky(n, self.cov, mapping.axes)
+        cdef AffineMap whiten = inverse_map(n, &mapping)
         for k in range(self.count):
             map_point(n, &whiten, self.images + k * (n + 2 * n * n), centre)
             memcpy(noise, self.images + k * (n + 2 * n * n) + n + n * n, n * n * sizeof(double))
@@ -125,9 +125,9 @@ cdef class Scatterer:
                 low[i], high[i] = min(low[i], centre[i] - reach, -1), max(high[i], centre[i] + reach, 1)
         for j in range(n):
             for i in range(n):
-                chart.origin[i] += chart.axes[i * n + j] * (low[j] + high[j]) / 2
-                chart.axes[i * n + j] *= (high[j] - low[j]) / (2 * lattice.half - 3)
-        return chart
+                mapping.origin[i] += mapping.axes[i * n + j] * (low[j] + high[j]) / 2
+                mapping.axes[i * n + j] *= (high[j] - low[j]) / (2 * lattice.half - 3)
+        return mapping
 
     cdef double deposit(self, const double* centre, double* noise, double weight) noexcept nogil:
         """Adds a Gaussian, in cells. Returns the most by which it had to be widened for the cells to resolve it."""
@@ -176,16 +176,16 @@ cdef class Scatterer:
     cdef void restore_moments(self) noexcept nogil:
         """Shrinks the window by what the widening added, so that the mean and the covariance are exact."""
         cdef int n = self.n, i, j
-        cdef Chart* chart = &self.lattice.window.chart
+        cdef AffineMap* mapping = &self.lattice.window.mapping
         cdef double[9] wanted, found, inverse
         cholesky(n, self.cov, wanted)
         cholesky(n, self.lattice.window.cov, found)
         invert(n, found, inverse)
-        multiply(n, wanted, inverse, chart.axes)
+        multiply(n, wanted, inverse, mapping.axes)
         for i in range(n):
-            chart.origin[i] = self.mean[i]
+            mapping.origin[i] = self.mean[i]
             for j in range(n):
-                chart.origin[i] -= chart.axes[i * n + j] * self.lattice.window.mean[j]
+                mapping.origin[i] -= mapping.axes[i * n + j] * self.lattice.window.mean[j]
 
 
 cdef inline Py_ssize_t next_cell(double position, Py_ssize_t side) noexcept nogil:

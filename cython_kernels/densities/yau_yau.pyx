@@ -11,12 +11,12 @@ from libc.string cimport memcpy
 from ..core.kernel cimport DEGENERATE, FAILED
 from ..core.system cimport System
 from ..numerics.vector cimport add_scaled, fill
-from .affine_map cimport Chart, identity_chart, invert, map_points
-from .hermite_diffusion cimport HermiteSpreader
+from .affine_map cimport AffineMap, identity_map, invert, map_points
+from .hermite_diffusion cimport HermiteDiffuser
 from .lattice cimport Box, Lattice, bound, reframe, survey, trace
 from .operator_splitting cimport SplittingKernel
 
-cdef double STABLE_TURN = 2.5       # a Runge-Kutta step times the operator's fastest rate
+cdef double STABLE_RATE_DT = 2.5       # a Runge-Kutta step times the operator's fastest rate
 cdef int MOST_UPDATE_STAGES = 100
 cdef double NOISE_REACH = 4.5
 
@@ -25,53 +25,53 @@ cdef double NOISE_REACH = 4.5
 cdef class YauYauFilter(SplittingKernel):
     """What the linearisation leaves of the forward equation is solved on line, by Galerkin's method."""
 
-    cdef HermiteSpreader basis
+    cdef HermiteDiffuser basis
     cdef Py_ssize_t rows        # of `fields`
     cdef double* fields         # in cells and substeps: the velocity that is left, then g, if it depends on the state
     cdef double* limits         # the largest size of each row on the density's support
     cdef double* raw
     cdef double* staged
-    cdef double* slope
+    cdef double* stage_rate
     cdef double* total
     cdef double* flux
     cdef double* term
     cdef double* change
 
-    def __init__(self, System system not None, HermiteSpreader basis not None):
+    def __init__(self, System system not None, HermiteDiffuser basis not None):
         super().__init__(system, basis)
         cdef Py_ssize_t size = max(self.lattice.size, self.lattice.most_samples)
         self.basis, self.rows = basis, self.n * (1 if system.additive else 1 + system.noise_sources)
         self.fields, self.raw = self.arena.doubles(self.rows * size), self.arena.doubles(self.rows * size)
         self.limits = self.arena.doubles(self.rows)
-        self.staged, self.slope = self.arena.doubles(self.n * size), self.arena.doubles(size)
+        self.staged, self.stage_rate = self.arena.doubles(self.n * size), self.arena.doubles(size)
         self.total, self.flux = self.arena.doubles(size), self.arena.doubles(size)
         self.term, self.change = self.arena.doubles(size), self.arena.doubles(size)
 
     cdef int substep(self, double t, double h) noexcept nogil:
-        cdef int status = self.carry(t, h, self.system.additive)
+        cdef int status = self.advect(t, h, self.system.additive)
         if status & FAILED:
             return status
         if not self.system.additive:
             self.straighten()
-        self.spreader.diffuse(0.5)
+        self.diffuser.diffuse(0.5)
         self.make_room(t, h)
         self.read_fields(self.lattice.cells, self.lattice.size, t, h)
         status |= self.evolve()
-        self.spreader.diffuse(1)
+        self.diffuser.diffuse(1)
         return status
 
     cdef void read_fields(self, const double* cells, Py_ssize_t count, double t, double h) noexcept nogil:
         """At the middle of the substep."""
         cdef Py_ssize_t n = self.n, sources = self.rows // n - 1, i, j, k
-        cdef Chart middle = identity_chart(n), to_cells = identity_chart(n), linear = identity_chart(n)
+        cdef AffineMap middle = identity_map(n), to_cells = identity_map(n), linear = identity_map(n)
         cdef double[3] guide
         cdef double[21] local
         self.recall_start()
         for i in range(n):
-            middle.origin[i] = (self.start.origin[i] + self.lattice.window.chart.origin[i]) / 2
+            middle.origin[i] = (self.start.origin[i] + self.lattice.window.mapping.origin[i]) / 2
             guide[i] = (self.before[i] + self.after[i]) / 2
         for i in range(n * n):
-            middle.axes[i] = (self.start.axes[i] + self.lattice.window.chart.axes[i]) / 2
+            middle.axes[i] = (self.start.axes[i] + self.lattice.window.mapping.axes[i]) / 2
         invert(n, middle.axes, to_cells.axes)
         self.flow.linearise(guide, t + h / 2, local)
         for i in range(n):
@@ -112,7 +112,7 @@ cdef class YauYauFilter(SplittingKernel):
                 reach = NOISE_REACH * sqrt(reach)
                 if fabs(end) + reach < INFINITY:
                     box.low[i], box.high[i] = min(box.low[i], end - reach), max(box.high[i], end + reach)
-        cdef Chart cells = self.refit(&box)
+        cdef AffineMap cells = self.refit(&box)
         for row in range(self.rows):
             i = row if row < n else (row - n) // sources
             self.limits[row] = 0
@@ -134,14 +134,14 @@ cdef class YauYauFilter(SplittingKernel):
             for k in range(row * size, (row + 1) * size):
                 value = self.fields[k]
                 self.fields[k] = min(max(value, -limit), limit) if value == value else 0
-        cdef double h = 1 / max(ceil(rate / STABLE_TURN), 1)
+        cdef double h = 1 / max(ceil(rate / STABLE_RATE_DT), 1)
         for _ in range(<int>min(1 / h + 0.5, MOST_UPDATE_STAGES)):
             self.apply_operator(lattice.masses, self.total)
-            memcpy(self.slope, self.total, size * sizeof(double))
+            memcpy(self.stage_rate, self.total, size * sizeof(double))
             for stage in range(3):
-                add_scaled(self.staged, lattice.masses, h if stage == 2 else h / 2, self.slope, size)
-                self.apply_operator(self.staged, self.slope)
-                add_to(self.total, 1 if stage == 2 else 2, self.slope, size)
+                add_scaled(self.staged, lattice.masses, h if stage == 2 else h / 2, self.stage_rate, size)
+                self.apply_operator(self.staged, self.stage_rate)
+                add_to(self.total, 1 if stage == 2 else 2, self.stage_rate, size)
             add_to(lattice.masses, h / 6, self.total, size)
         self.basis.clear_ripples()
         survey(lattice)

@@ -27,7 +27,7 @@ cdef class Flow:
     cdef Phases phases
     cdef double span            # of the whole prediction, if the caller of `substep` says; else 0
     cdef double latest_rate
-    cdef double* spread         # a covariance of which only the diagonal is kept, as the prediction goes on
+    cdef double* running_cov         # a covariance of which only the diagonal is kept, as the prediction goes on
     cdef double* uneven         # a factor near 1 per state, so that no symmetry of the model cancels a probe
     cdef double* knots          # f, its Jacobian and D at the start, the middle and the end of a substep
     cdef double* stage
@@ -48,7 +48,7 @@ cdef class Flow:
     cdef double rate(self, const double* x, double t) noexcept nogil
 
     # The largest change, in radians, of a periodic term's phase from one point to another. No step may span over 1.
-    cdef double turn(self, const double* x, double t, const double* later_x, double later_t) noexcept nogil
+    cdef double phase_change(self, const double* x, double t, const double* later_x, double later_t) noexcept nogil
 
     cdef inline void linearise(self, const double* x, double t, double* out) noexcept nogil:
         self.system.env[0] = t
@@ -60,7 +60,7 @@ cdef class Flow:
     cdef inline void apply_linear(self, double* x, const double* move) noexcept nogil
     cdef void runge_kutta(self, double* x, double t, double h, const double* start, double* transition) noexcept nogil
     cdef int finish_stiffly(self, double* x, const double* cov, double t, double dt, int spare) noexcept nogil
-    cdef void follow_spread(self, const double* cov) noexcept nogil
+    cdef void follow_variances(self, const double* cov) noexcept nogil
     cdef double attempt(self, const double* x, double t, double h) noexcept nogil
     cdef void join_halves(self, double h) noexcept nogil
     cdef void accumulate(self, bint first) noexcept nogil

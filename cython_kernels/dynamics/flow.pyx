@@ -14,7 +14,7 @@ from .runge_kutta cimport take_runge_kutta
 from .step_errors cimport EASILY, Attempt, excess_carried_noise, excess_error
 from .stiff_step cimport StiffStep
 
-cdef double LONGEST_TURN = 0.4      # a substep times the rate
+cdef double MOST_RATE_DT = 0.4      # a substep times the rate
 cdef double STAND_IN = 0.2          # the excess up to which the last stage will do for the last knot
 cdef int FEWEST_STIFF_ATTEMPTS = 16
 cdef int STIFF_COST = 16            # in substeps
@@ -32,7 +32,7 @@ cdef class Flow:
         self.steps = self.arena.doubles(system.max_substeps)
         self.knots = self.arena.doubles(3 * linearisation)
         self.stage = self.arena.doubles(linearisation)
-        self.trial, self.spread = self.arena.doubles(n), self.arena.doubles(n * n)
+        self.trial, self.running_cov = self.arena.doubles(n), self.arena.doubles(n * n)
         self.uneven = self.arena.copy_doubles([0.6 + 0.8 * ((0.5 + GOLDEN * i) % 1) for i in range(n)])
         self.halves, self.piece, self.total = (
             self.arena.doubles(2 * n * n), self.arena.doubles(2 * n * n), self.arena.doubles(2 * n * n)
@@ -108,42 +108,42 @@ cdef class Flow:
             if h < dt:
                 self.accumulate(self.step_count == 1)
             left = left - h if left - h > 1e-12 * dt else 0
-            if linear and left * self.latest_rate > LONGEST_TURN * budget:
+            if linear and left * self.latest_rate > MOST_RATE_DT * budget:
                 break
             if left > 0 and (h < longest or self.step_count > 1):
-                self.follow_spread(cov)
-                scale = self.spread
+                self.follow_variances(cov)
+                scale = self.running_cov
             longest = self.next_step
         self.span = 0
         return self.finish_stiffly(x, cov, t + (dt - left), left, budget) if left > 0 else OK
 
-    cdef void follow_spread(self, const double* cov) noexcept nogil:
-        """An error that was small beside a vague start may be large beside what the spread has become."""
+    cdef void follow_variances(self, const double* cov) noexcept nogil:
+        """An error that was small beside a vague start may be large beside what the variance has become."""
         cdef int n = self.n, i
         multiply(n, self.transition, cov, self.work)
         for i in range(n):
-            self.spread[i * n + i] = inner(n, self.work + i * n, self.transition + i * n) + self.noise[i * n + i]
+            self.running_cov[i * n + i] = inner(n, self.work + i * n, self.transition + i * n) + self.noise[i * n + i]
 
     cdef double substep(self, double* x, const double* cov, double t, double longest, int* budget) noexcept nogil:
         cdef int n = self.n
-        cdef double h = min(longest, self.system.max_step * (1 + 1e-9)), excess, turn
+        cdef double h = min(longest, self.system.max_step * (1 + 1e-9)), excess, phase_change
         cdef Attempt attempt = Attempt(
             n, x, self.trial, cov, self.knots, self.halves, self.uneven, t, h, max(longest, self.span), self.work
         )
         self.latest_rate = self.rate(x, t)
-        if h * self.latest_rate > LONGEST_TURN:
-            h = LONGEST_TURN / self.latest_rate
+        if h * self.latest_rate > MOST_RATE_DT:
+            h = MOST_RATE_DT / self.latest_rate
         for excess in self.knots[:n]:
             if not isfinite(excess):
                 return 0
         while budget[0] > 0 and h > 0:
             budget[0] -= 1
-            attempt.h, turn = h, self.attempt(x, t, h)
+            attempt.h, phase_change = h, self.attempt(x, t, h)
             excess = excess_error(&attempt)
             if excess > STAND_IN:
                 self.linearise(self.trial, t + h, self.knots + 2 * (n + 2 * n * n))
                 excess = excess_error(&attempt)
-            excess = max(excess, turn * turn * turn * turn)
+            excess = max(excess, phase_change * phase_change * phase_change * phase_change)
             if excess <= 1:
                 self.join_halves(h)
                 excess = max(excess_carried_noise(&attempt, self.noise), excess)
@@ -155,32 +155,32 @@ cdef class Flow:
         return 0
 
     cdef double attempt(self, const double* x, double t, double h) noexcept nogil:
-        """Two half steps into `trial`. The last stage stands in for the last knot. Returns the phases' turn."""
+        """Two half steps into `trial`. The last stage stands in for the last knot. Returns the phases' change."""
         cdef int n = self.n, linearisation = n + 2 * n * n
-        cdef double turn = 0
+        cdef double phase_change = 0
         memcpy(self.trial, x, n * sizeof(double))
         self.runge_kutta(self.trial, t, h / 2, self.knots, self.halves)
         self.linearise(self.trial, t + h / 2, self.knots + linearisation)
         if self.phases.count:
-            turn = self.turn(x, t, self.trial, t + h / 2)
+            phase_change = self.phase_change(x, t, self.trial, t + h / 2)
         self.runge_kutta(self.trial, t + h / 2, h / 2, self.knots + linearisation, self.halves + n * n)
         memcpy(self.knots + 2 * linearisation, self.stage, linearisation * sizeof(double))
-        return turn + self.phases.turn_to(self.trial, t + h) if self.phases.count else 0
+        return phase_change + self.phases.change_to(self.trial, t + h) if self.phases.count else 0
 
-    cdef double turn(self, const double* x, double t, const double* later_x, double later_t) noexcept nogil:
+    cdef double phase_change(self, const double* x, double t, const double* later_x, double later_t) noexcept nogil:
         self.phases.mark(x, t)
-        return self.phases.turn_to(later_x, later_t)
+        return self.phases.change_to(later_x, later_t)
 
     cdef double rate(self, const double* x, double t) noexcept nogil:
         """Bounds the root of the sum of the Jacobian's squared eigenvalues, whatever the states' units."""
         cdef int n = self.n, i, j
-        cdef const double* slope = self.knots + n
+        cdef const double* F = self.knots + n
         cdef double total = 0, row, largest = 0
         self.linearise(x, t, self.knots)
         for i in range(n):
             row = 0
             for j in range(n):
-                row += fabs(slope[i * n + j] * slope[j * n + i])
+                row += fabs(F[i * n + j] * F[j * n + i])
             total += row
             largest = max(largest, row)
         return sqrt(min(total, 2 * largest))
@@ -213,13 +213,13 @@ cdef class Flow:
         while left > 1e-12 * dt:
             if not first:
                 self.transition, self.noise = self.total, self.total + self.n * self.n
-                self.follow_spread(cov)
+                self.follow_variances(cov)
             attempts -= 1
             if attempts < 0:
                 status, h = DEGENERATE, left / (attempts + 5)
             else:
                 h = min(left if h >= left else min(h, left / 2), self.system.max_step * (1 + 1e-9))
-            excess = self.stiff.attempt(x, cov if first else self.spread, t + (dt - left), h, h >= left)
+            excess = self.stiff.attempt(x, cov if first else self.running_cov, t + (dt - left), h, h >= left)
             if not self.stiff.starts or status and not isfinite(excess):
                 return FAILED if first and not self.stiff.starts else FAILED | DEGENERATE
             if excess <= 1 or status:

@@ -23,17 +23,17 @@ cdef class LinearFlow:
         self.spans = self.arena.copy_doubles([-1.0] * slots)
         self.departures, self.work = self.arena.doubles(n), self.arena.doubles(3 * n * n)
 
-    cdef inline bint recall(self, const double* slope, double span) noexcept nogil:
+    cdef inline bint recall(self, const double* F, double span) noexcept nogil:
         """The newest first: older spans belong to stamps of another magnitude."""
         cdef Py_ssize_t size = self.n * self.n, slot = self.oldest
         for _ in range(self.slots):
             slot = (slot or self.slots) - 1
-            if self.spans[slot] == span and are_equal(self.remembered + (slot * MATRICES + 4) * size, slope, 2 * size):
+            if self.spans[slot] == span and are_equal(self.remembered + (slot * MATRICES + 4) * size, F, 2 * size):
                 self.select(slot)
                 return True
         return False
 
-    cdef void claim(self, const double* slope, double span) noexcept nogil:
+    cdef void claim(self, const double* F, double span) noexcept nogil:
         cdef int size = self.n * self.n
         self.select(self.oldest)
         self.spans[self.oldest] = span
@@ -41,65 +41,65 @@ cdef class LinearFlow:
         set_identity(self.n, self.transition)
         memset(self.integral, 0, 3 * size * sizeof(double))
         memset(self.departures, 0, self.n * sizeof(double))
-        memcpy(self.ramp + size, slope, 2 * size * sizeof(double))
+        memcpy(self.ramp + size, F, 2 * size * sizeof(double))
 
     cdef inline void select(self, int slot) noexcept nogil:
         cdef Py_ssize_t size = self.n * self.n
         cdef double* first = self.remembered + slot * MATRICES * size
         self.transition, self.integral, self.noise, self.ramp = first, first + size, first + 2 * size, first + 3 * size
 
-    cdef void discretise(self, const double* slope, double dt) noexcept nogil:
-        if not self.recall(slope, dt):
-            self.scale_and_square(slope, dt)
+    cdef void discretise(self, const double* F, double dt) noexcept nogil:
+        if not self.recall(F, dt):
+            self.scale_and_square(F, dt)
 
-    cdef void scale_and_square(self, const double* slope, double dt) noexcept nogil:
+    cdef void scale_and_square(self, const double* F, double dt) noexcept nogil:
         cdef int n = self.n, doublings = 0, i, j
         cdef double norm = 0, row
         for i in range(n):
             row = 0
             for j in range(n):
-                row += fabs(slope[i * n + j])
+                row += fabs(F[i * n + j])
             norm = max(norm, row)
         frexp(4 * norm * dt, &doublings)
         doublings = min(max(doublings, 0), MOST_DOUBLINGS)
         cdef double h = ldexp(dt, -doublings)
-        self.claim(slope, dt)
-        self.sum_series(slope, slope + n * n, h)
+        self.claim(F, dt)
+        self.sum_series(F, F + n * n, h)
         for _ in range(doublings):
             self.double_span(h)
             h *= 2
 
-    cdef void sum_series(self, const double* slope, const double* noise_cov, double h) noexcept nogil:
+    cdef void sum_series(self, const double* F, const double* noise_cov, double h) noexcept nogil:
         """Until every entry has settled: a small entry may be a large one in other units."""
         cdef int n = self.n, size = n * n, order, i, j
         cdef double* power = self.work
-        cdef double* spread = self.work + size
+        cdef double* noise_term = self.work + size
         cdef double* product = self.work + 2 * size
         cdef double share, next_share
         cdef bint unsettled
         set_identity(n, power)
         for i in range(size):
-            spread[i] = noise_cov[i] * h
+            noise_term[i] = noise_cov[i] * h
         for order in range(1, MOST_TERMS + 1):
             share, next_share, unsettled = h / order, h / (order + 1), False
-            multiply(n, slope, power, product)
+            multiply(n, F, power, product)
             for i in range(size if self.ramped else 0):
                 self.ramp[i] += power[i] * (share * next_share)
             for i in range(size):
                 self.integral[i] += power[i] * share
                 power[i] = product[i] * share
                 self.transition[i] += power[i]
-                self.noise[i] += spread[i]
-            multiply(n, slope, spread, product)
+                self.noise[i] += noise_term[i]
+            multiply(n, F, noise_term, product)
             for i in range(n):
                 self.departures[i] += power[i * n + i]
                 unsettled |= fabs(power[i * n + i]) > NEGLIGIBLE * fabs(self.departures[i])
                 for j in range(n):
-                    spread[i * n + j] = (product[i * n + j] + product[j * n + i]) * next_share
+                    noise_term[i * n + j] = (product[i * n + j] + product[j * n + i]) * next_share
             for i in range(size):
                 if unsettled:
                     break
-                unsettled = fabs(spread[i]) > NEGLIGIBLE * fabs(self.noise[i]) or (
+                unsettled = fabs(noise_term[i]) > NEGLIGIBLE * fabs(self.noise[i]) or (
                     fabs(power[i]) > NEGLIGIBLE * fabs(self.transition[i])
                 )
             if not unsettled:
@@ -137,19 +137,19 @@ cdef class LinearFlow:
             else:
                 self.departures[i] = squared[i * n + i] - 1
 
-    cdef void repeat(self, const double* slope, double count) noexcept nogil:
+    cdef void repeat(self, const double* F, double count) noexcept nogil:
         cdef int n = self.n, size = n * n, bits = 0, bit, i
-        if self.recall(slope, count):
+        if self.recall(F, count):
             return
         frexp(count, &bits)
-        self.claim(slope, count)
+        self.claim(F, count)
         for bit in range(min(bits, MOST_DOUBLINGS) - 1, -1, -1):
             self.double_span(0)
             if fmod(ldexp(count, -bit), 2) >= 1:
-                transform_cov(n, slope, self.noise, slope + size, self.work)
+                transform_cov(n, F, self.noise, F + size, self.work)
                 for i in range(size):
                     self.integral[i] += self.transition[i]
-                multiply(n, slope, self.transition, self.work)
+                multiply(n, F, self.transition, self.work)
                 memcpy(self.transition, self.work, size * sizeof(double))
 
 

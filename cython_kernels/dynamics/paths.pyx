@@ -15,7 +15,7 @@ import numpy as np
 def draw_path(System system not None, model, start, envs, uint64_t seed, Program drive, driven, integrated):
     """The states, the means of the `integrated` sensors' h since the row before, and the status, at each row.
 
-    A row of `envs` holds its time since the start, its inputs and its constants. It gets its anchors, and its time is
+    A row of `envs` holds its time since the start, its inputs and its constants. It gets its quaternions; its time is
     rounded to a discrete model's grid. The first outputs of `drive` at each row are the inputs `driven` for the next
     interval, and are written to the row that reports that interval.
     """
@@ -31,7 +31,7 @@ def draw_path(System system not None, model, start, envs, uint64_t seed, Program
     cdef double* values = walker.arena.doubles(drive.outputs if count else 1)
     cdef double* held = walker.arena.doubles(system.input_count + 1)
     cdef double* original = walker.arena.doubles(size)
-    cdef Py_ssize_t anchors = max(system.anchor_slot, 0), anchor_bytes = 4 * system.rotation_count * sizeof(double)
+    cdef Py_ssize_t nominals = max(system.nominal_slot, 0), nominal_bytes = 4 * system.rotation_count * sizeof(double)
     cdef double* env = <double*>address(envs)
     cdef double now = 0, span
     states, averages, statuses = np.empty((rows, n)), np.empty((rows, walker.width)), np.empty(rows, np.intc)
@@ -47,7 +47,7 @@ def draw_path(System system not None, model, start, envs, uint64_t seed, Program
                 env[0] = rint(env[0] / system.period) * system.period
             for i in range(count):
                 env[1 + target[i]] = values[i]
-            memcpy(env + anchors, system.env + anchors, anchor_bytes)
+            memcpy(env + nominals, system.env + nominals, nominal_bytes)
             memcpy(system.env, env, size * sizeof(double))
             for i in range(system.input_count):
                 if not backward[i]:
@@ -57,7 +57,7 @@ def draw_path(System system not None, model, start, envs, uint64_t seed, Program
                 system.env[system.dt_slot], span = span, 1
             status[row], now = walker.walk(now, span), env[0]
             memcpy(means + row * walker.width, walker.averages, walker.width * sizeof(double))
-            memcpy(env + anchors, system.env + anchors, anchor_bytes)
+            memcpy(env + nominals, system.env + nominals, nominal_bytes)
             memcpy(x + row * n, walker.x, n * sizeof(double))
             if count:
                 drive.run(walker.x, env, values)

@@ -23,4 +23,4 @@ cdef class Phases:
     cdef void mark(self, const double* x, double t) noexcept nogil
 
     # The largest change of a phase since the mark, in radians. The mark moves here.
-    cdef double turn_to(self, const double* x, double t) noexcept nogil
+    cdef double change_to(self, const double* x, double t) noexcept nogil

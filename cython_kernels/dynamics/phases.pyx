@@ -19,12 +19,12 @@ cdef class Phases:
             self.system.env[0] = t
             self.program.run(x, self.system.env, self.marked)
 
-    cdef double turn_to(self, const double* x, double t) noexcept nogil:
-        cdef double turn = 0
+    cdef double change_to(self, const double* x, double t) noexcept nogil:
+        cdef double phase_change = 0
         cdef int k
         self.marked, self.latest = self.latest, self.marked
         self.mark(x, t)
         for k in range(self.count):
-            if fabs(self.marked[k] - self.latest[k]) > turn:
-                turn = fabs(self.marked[k] - self.latest[k])
-        return turn
+            if fabs(self.marked[k] - self.latest[k]) > phase_change:
+                phase_change = fabs(self.marked[k] - self.latest[k])
+        return phase_change

@@ -20,17 +20,17 @@ cdef bint has_std_formulas(System system) noexcept nogil:
     return False
 
 
-cdef void measure_misses(
-    System system, const Observation* obs, const double* points, Py_ssize_t stride, double* misses, double* variances
+cdef void measure_residuals(
+    System system, const Observation* obs, const double* points, Py_ssize_t stride, double* residuals, double* variances
 ) noexcept nogil:
     cdef Py_ssize_t i, k
     cdef double std, variance
-    system.measure_block(obs.sensor, points, stride, misses, stride)
+    system.measure_block(obs.sensor, points, stride, residuals, stride)
     for k in range(obs.count):
-        affine(misses + k * stride, obs.z[k], -1, misses + obs.index[k] * stride, stride)
+        affine(residuals + k * stride, obs.z[k], -1, residuals + obs.index[k] * stride, stride)
         if obs.wraps[k]:
-            wrap_near(misses + k * stride, 0, stride)
-    decorrelate(obs, misses, stride)
+            wrap_near(residuals + k * stride, 0, stride)
+    decorrelate(obs, residuals, stride)
     if not obs.std_per_point:
         return
     system.std_block(obs.sensor, points, stride, variances, stride)
@@ -39,22 +39,22 @@ cdef void measure_misses(
             std = variances[obs.index[k] * stride + i] if obs.by_formula[k] else 1
             variance = obs.variance[k] * std * std
             if not 0 < variance < INFINITY:
-                misses[k * stride + i], variance = NAN, obs.variance[k]
+                residuals[k * stride + i], variance = NAN, obs.variance[k]
             variances[k * stride + i] = variance
 
 
-cdef bint summarise_misses(
-    Observation* obs, const double* misses, const double* variances, const double* weights, double total,
+cdef bint summarise_residuals(
+    Observation* obs, const double* residuals, const double* variances, const double* weights, double total,
     Py_ssize_t stride, double* work,
 ) noexcept nogil:
     cdef Py_ssize_t count = obs.count, i, j
     cdef double* mean = obs.innovation
     cdef double scale = 1 / total, variance, nis
     for i in range(count):
-        mean[i] = scale * dot(weights, misses + i * stride, stride)
+        mean[i] = scale * dot(weights, residuals + i * stride, stride)
         for j in range(i + 1):
             work[i * count + j] = work[j * count + i] = scale * centred_dot(
-                weights, misses + i * stride, mean[i], misses + j * stride, mean[j], stride
+                weights, residuals + i * stride, mean[i], residuals + j * stride, mean[j], stride
             )
         variance = scale * dot(weights, variances + i * stride, stride) if obs.std_per_point else obs.variance[i]
         if obs.dof != 0 and mean[i] * obs.side >= 0:
@@ -64,23 +64,23 @@ cdef bint summarise_misses(
         work[i * count + i] += variance
         if not isfinite(work[i * count + i]):
             return False
-    condition_in_turn(obs.count, mean, work, obs.spread)
+    condition_in_turn(obs.count, mean, work, obs.innovation_variance)
     return True
 
 
 cdef double add_log_likelihood(
-    const Observation* obs, const double* misses, const double* variances, double* logs, Py_ssize_t stride
+    const Observation* obs, const double* residuals, const double* variances, double* logs, Py_ssize_t stride
 ) noexcept nogil:
     cdef double peak = -INFINITY
     cdef Py_ssize_t i, k
     if is_plain(obs):
         for k in range(obs.count):
-            peak = penalise(logs, misses + k * stride, 0.5 / obs.variance[k], stride)
+            peak = penalise(logs, residuals + k * stride, 0.5 / obs.variance[k], stride)
         return peak
     for i in range(stride):
         for k in range(obs.count):
             logs[i] += log_likelihood_of(
-                obs, misses[k * stride + i], variances[k * stride + i] if obs.std_per_point else obs.variance[k]
+                obs, residuals[k * stride + i], variances[k * stride + i] if obs.std_per_point else obs.variance[k]
             )
         if logs[i] > peak:
             peak = logs[i]

@@ -4,20 +4,20 @@ from libc.stdint cimport uint64_t
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
 from .flow cimport Flow
-from .spread cimport Spread
+from .step_size cimport StepSizeController
 
 
 @cython.final
-cdef class Cloud:
+cdef class PointPropagator:
     # Moves many points through the model. State i of point k is points[i * stride + k]; the padding moves too.
     cdef System system
     cdef Flow flow
-    cdef Spread spread
+    cdef StepSizeController step_size
     cdef int n
     cdef Py_ssize_t stride
 
     cdef Arena arena
-    cdef double* slope
+    cdef double* stage_rate
     cdef double* staged
     cdef double* move
     cdef double* draws
@@ -28,7 +28,7 @@ cdef class Cloud:
     cdef double* chol
     cdef double* work
 
-    # Each point follows its own random path from t to t + dt. `moments` is the cloud's mean and covariance.
+    # Each point follows its own random path from t to t + dt. `moments` is the points' mean and covariance.
     cdef int advance(
         self, double* points, uint64_t* generator, const double* moments, double t, double dt
     ) noexcept nogil

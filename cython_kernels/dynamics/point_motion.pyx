@@ -17,7 +17,7 @@ from ..numerics.memory cimport Arena, padded
 from ..numerics.vector cimport add_scaled, affine, centred_dot, dot, fill, fill_normal
 from .flow cimport Flow
 from .phases cimport GOLDEN
-from .spread cimport Spread
+from .step_size cimport StepSizeController
 
 cdef double MOST_BEND = 0.25        # a substep times the bend
 cdef double SLIGHTLY_CARRIED = 1e-3
@@ -25,12 +25,12 @@ cdef double SLIGHT_CHANGE = 0.02    # of D, over a substep
 
 
 @cython.final
-cdef class Cloud:
+cdef class PointPropagator:
     def __init__(self, System system not None, Py_ssize_t count):
         cdef int n = system.n
         self.system, self.flow, self.n, self.stride, self.arena = system, Flow(system), n, padded(count), Arena()
-        self.spread = Spread(system, self.flow)
-        self.slope, self.staged = self.arena.doubles(n * self.stride), self.arena.doubles(n * self.stride)
+        self.step_size = StepSizeController(system, self.flow)
+        self.stage_rate, self.staged = self.arena.doubles(n * self.stride), self.arena.doubles(n * self.stride)
         self.move, self.draws = self.arena.doubles(n * self.stride), self.arena.doubles(self.stride)
         self.gains = self.arena.doubles(0 if system.additive else n * system.noise_sources * self.stride)
         self.guide, self.before = self.arena.doubles(n + n * n), self.arena.doubles(n)
@@ -87,9 +87,9 @@ cdef class Cloud:
         cdef double longest = GOLDEN * dt if self.system.time_varying and budget > 1 else dt
         while left > 1e-12 * dt:
             now = t + (dt - left)
-            h = min(self.spread.longest_step(self.guide, now, left, True), longest)
-            if h * self.spread.bend > MOST_BEND:
-                h = MOST_BEND / self.spread.bend
+            h = min(self.step_size.longest_step(self.guide, now, left, True), longest)
+            if h * self.step_size.bend > MOST_BEND:
+                h = MOST_BEND / self.step_size.bend
             self.flow.span = dt
             h = self.flow.substep(self.guide, self.guide_cov, now, h, &budget)
             if h == 0:
@@ -97,19 +97,19 @@ cdef class Cloud:
             self.substep(points, generator, now, h)
             left, longest = left - h, self.flow.next_step
             if left > 1e-12 * dt:
-                recentre(self, points)
+                centre_on_guide(self, points)
         return OK
 
     cdef void substep(self, double* points, uint64_t* generator, double t, double h) noexcept nogil:
         """After the flow's substep along the guide."""
-        if self.system.additive and self.spread.curves_noise:
+        if self.system.additive and self.step_size.curves_noise:
             scatter_half(self, points, generator, 0, h)
             self.drift(points, t, h)
             scatter_half(self, points, generator, 2, h)
         elif self.system.additive:
             self.drift(points, t, h)
             self.scatter(points, generator, self.flow.noise)
-        elif self.spread.curves_noise or self.spread.carried > SLIGHTLY_CARRIED or noise_changes(self.flow):
+        elif self.step_size.curves_noise or self.step_size.carried > SLIGHTLY_CARRIED or noise_changes(self.flow):
             self.drift(points, t, h / 2)
             self.read_gains(points, t + h / 2)
             self.scatter_by_gains(points, generator, sqrt(h))
@@ -120,7 +120,7 @@ cdef class Cloud:
             self.scatter_by_gains(points, generator, sqrt(h))
 
     cdef int finish_stiffly(self, double* points, uint64_t* generator, double t, double dt) noexcept nogil:
-        """Out of substeps: the linearisation about the guide carries the cloud the rest of the way."""
+        """Out of substeps: the linearisation about the guide carries the points the rest of the way."""
         memcpy(self.before, self.guide, self.n * sizeof(double))
         self.flow.step_count = 0
         cdef int status = self.flow.integrate_stiffly(self.guide, self.guide_cov, t, dt)
@@ -129,7 +129,7 @@ cdef class Cloud:
         return status | DEGENERATE
 
     cdef double longest_step(self, double t, double left) noexcept nogil:
-        return self.spread.longest_step(self.guide, t, left, False)
+        return self.step_size.longest_step(self.guide, t, left, False)
 
     cdef void drift(self, double* points, double t, double h) noexcept nogil:
         cdef Py_ssize_t stride = self.stride, size = self.n * stride
@@ -145,10 +145,10 @@ cdef class Cloud:
             return
         for stage in range(3):
             reach = h if stage == 2 else h / 2
-            add_scaled(self.staged, points, reach, self.slope if stage else self.move, size)
+            add_scaled(self.staged, points, reach, self.stage_rate if stage else self.move, size)
             env[0] = t + reach
-            self.system.motion.run_block(self.staged, stride, env, self.slope, stride, stride)
-            add_scaled(self.move, self.move, 1 if stage == 2 else 2, self.slope, size)
+            self.system.motion.run_block(self.staged, stride, env, self.stage_rate, stride, stride)
+            add_scaled(self.move, self.move, 1 if stage == 2 else 2, self.stage_rate, size)
         add_scaled(points, points, h / 6, self.move, size)
 
     cdef void scatter(self, double* points, uint64_t* generator, const double* cov) noexcept nogil:
@@ -176,26 +176,28 @@ cdef class Cloud:
                     points[i * stride + k] += scale * gain[k] * self.draws[k]
 
 
-cdef void recentre(Cloud cloud, const double* points) noexcept nogil:
+cdef void centre_on_guide(PointPropagator propagator, const double* points) noexcept nogil:
     """Takes the guide and its variances from the points again: on its own it could run away from them."""
-    cdef Py_ssize_t n = cloud.n, stride = cloud.stride, i
+    cdef Py_ssize_t n = propagator.n, stride = propagator.stride, i
     cdef double mean, variance
     cdef const double* row
-    fill(cloud.draws, 1.0 / stride, stride)
+    fill(propagator.draws, 1.0 / stride, stride)
     for i in range(n):
         row = points + i * stride
-        mean = dot(cloud.draws, row, stride)
-        variance = centred_dot(cloud.draws, row, mean, row, mean, stride)
+        mean = dot(propagator.draws, row, stride)
+        variance = centred_dot(propagator.draws, row, mean, row, mean, stride)
         if isfinite(variance):
-            cloud.guide[i], cloud.guide_cov[i * n + i] = mean, variance
+            propagator.guide[i], propagator.guide_cov[i * n + i] = mean, variance
 
 
-cdef void scatter_half(Cloud cloud, double* points, uint64_t* generator, int knot, double h) noexcept nogil:
+cdef void scatter_half(
+    PointPropagator propagator, double* points, uint64_t* generator, int knot, double h
+) noexcept nogil:
     """Half a substep's noise, with D at the flow's first or last knot."""
-    cdef int n = cloud.n, i
+    cdef int n = propagator.n, i
     for i in range(n * n):
-        cloud.work[i] = h / 2 * cloud.flow.knots[knot * (n + 2 * n * n) + n + n * n + i]
-    cloud.scatter(points, generator, cloud.work)
+        propagator.work[i] = h / 2 * propagator.flow.knots[knot * (n + 2 * n * n) + n + n * n + i]
+    propagator.scatter(points, generator, propagator.work)
 
 
 cdef bint noise_changes(Flow flow) noexcept nogil:

@@ -11,8 +11,8 @@ cdef void measure_excess(
 ) noexcept nogil
 
 # Moves each of a row of angles, a function of the points, by whole turns to within pi of `centre`, its value at the
-# mean, plus what the point's own angles add through `slope`. Points more than pi from the mean then stay that far.
+# mean, plus what the point's own angles add through `gradient`. Points more than pi from the mean then stay that far.
 cdef void unwrap(
-    System system, const double* mean, const double* points, Py_ssize_t stride, double centre, const double* slope,
+    System system, const double* mean, const double* points, Py_ssize_t stride, double centre, const double* gradient,
     double* angles,
 ) noexcept nogil

@@ -2,7 +2,7 @@
 
 from libc.math cimport isfinite
 
-from ..core.kernel cimport Observation, decorrelate, residual
+from ..core.kernel cimport Observation, decorrelate, residual_of
 from ..core.system cimport System
 from ..numerics.vector cimport add_scaled, affine, wrap_near
 
@@ -12,7 +12,7 @@ cdef void measure_excess(
     double* measured, double* values,
 ) noexcept nogil:
     cdef bint linearised = False
-    cdef const double* slope
+    cdef const double* gradient
     cdef double centre
     cdef int k
     system.measure_block(obs.sensor, points, stride, values, stride)
@@ -22,23 +22,24 @@ cdef void measure_excess(
             if not linearised:
                 system.measure_linearised(obs.sensor, mean, measured)
                 linearised = True
-            centre, slope = -residual(obs, k, measured[obs.index[k]]), measured + obs.size + obs.index[k] * system.n
-            unwrap(system, mean, points, stride, centre, slope, values + k * stride)
+            centre = -residual_of(obs, k, measured[obs.index[k]])
+            gradient = measured + obs.size + obs.index[k] * system.n
+            unwrap(system, mean, points, stride, centre, gradient, values + k * stride)
     decorrelate(obs, values, stride)
 
 
 cdef void unwrap(
-    System system, const double* mean, const double* points, Py_ssize_t stride, double centre, const double* slope,
+    System system, const double* mean, const double* points, Py_ssize_t stride, double centre, const double* gradient,
     double* angles,
 ) noexcept nogil:
     cdef int i
     if not isfinite(centre):
         centre = 0
     for i in range(system.n):
-        if system.is_angle[i] and slope[i] != 0 and isfinite(slope[i]):
-            add_scaled(angles, angles, -slope[i], points + i * stride, stride)
-            centre -= slope[i] * mean[i]
+        if system.is_angle[i] and gradient[i] != 0 and isfinite(gradient[i]):
+            add_scaled(angles, angles, -gradient[i], points + i * stride, stride)
+            centre -= gradient[i] * mean[i]
     wrap_near(angles, centre, stride)
     for i in range(system.n):
-        if system.is_angle[i] and slope[i] != 0 and isfinite(slope[i]):
-            add_scaled(angles, angles, slope[i], points + i * stride, stride)
+        if system.is_angle[i] and gradient[i] != 0 and isfinite(gradient[i]):
+            add_scaled(angles, angles, gradient[i], points + i * stride, stride)

@@ -31,28 +31,28 @@ cdef inline void take_stages(
     cdef Py_ssize_t size = n * n, i, k
     cdef double* point = work
     cdef double* move = work + n
-    cdef double* turned = work + 2 * n
-    cdef double* turning = turned + size
+    cdef double* stage_transition = work + 2 * n
+    cdef double* transition_rate = stage_transition + size
     cdef const double* drift = start
     cdef double reach, weight
     for i in range(n):
         move[i] = start[i]
     for i in range(size):
-        transition[i] = turning[i] = start[n + i]
+        transition[i] = transition_rate[i] = start[n + i]
     for k in range(3):
         reach, weight = (h, 1.0) if k == 2 else (h / 2, 2.0)
         for i in range(size):
-            turned[i] = reach * turning[i]
+            stage_transition[i] = reach * transition_rate[i]
         for i in range(n):
             point[i] = x[i] + reach * drift[i]
-            turned[i * n + i] += 1
+            stage_transition[i * n + i] += 1
         system.env[0], drift = t + reach, stage
         system.linearised.run(point, system.env, stage)
-        multiply_in_line(n, stage + n, turned, turning)
+        multiply_in_line(n, stage + n, stage_transition, transition_rate)
         for i in range(n):
             move[i] += weight * drift[i]
         for i in range(size):
-            transition[i] += weight * turning[i]
+            transition[i] += weight * transition_rate[i]
     for i in range(size):
         transition[i] *= h / 6
     for i in range(n):

@@ -6,7 +6,7 @@ from libc.math cimport fabs, isfinite, sqrt
 from ..numerics.linalg cimport inner
 
 cdef double TOLERANCE = 1e-5            # of a substep's move plus the state's standard deviation
-cdef double SPREAD_TOLERANCE = 3e-4     # the same for a deviation from the mean
+cdef double DEVIATION_TOLERANCE = 3e-4     # the same for a deviation from the mean
 cdef double NOISE_TOLERANCE = 1e-2      # of the variance, for the bend of D
 cdef double CARRIED_TOLERANCE = 1e-3
 # What starts from nothing has the same relative error at any step, so the whole span also sets a scale.
@@ -46,7 +46,7 @@ cdef inline double excess_error_of_size(Py_ssize_t n, const Attempt* attempt) no
         worst = worse(
             worst, h * fabs(d[0] - 2 * d[size] + d[2 * size]), NOISE_TOLERANCE * (variance + attempt.span * loudest)
         )
-    return worst if worst > 1 else excess_spread_error(n, attempt, worst)
+    return worst if worst > 1 else excess_deviation_error(n, attempt, worst)
 
 
 cdef double rounding_of_move(const Attempt* attempt, Py_ssize_t i, double fastest) noexcept nogil:
@@ -58,14 +58,14 @@ cdef double rounding_of_move(const Attempt* attempt, Py_ssize_t i, double fastes
     return 4 * DBL_EPSILON * total
 
 
-cdef inline double excess_spread_error(Py_ssize_t n, const Attempt* attempt, double worst) noexcept nogil:
+cdef inline double excess_deviation_error(Py_ssize_t n, const Attempt* attempt, double worst) noexcept nogil:
     """Follows one typical deviation: the mean may rest while its neighbours move."""
     cdef Py_ssize_t size = n + 2 * n * n, i, j
     cdef const double* deviation = attempt.work
     cdef double* start = attempt.work + n
     cdef double* middle = start + n
     cdef double* end = middle + n
-    cdef const double* slope
+    cdef const double* F_row
     cdef double h = attempt.h, first, second, third
     for i in range(n):
         start[i] = deviation[i] * attempt.uneven[i]
@@ -74,14 +74,14 @@ cdef inline double excess_spread_error(Py_ssize_t n, const Attempt* attempt, dou
     for i in range(n):
         end[i] = inner(n, attempt.halves + (n + i) * n, middle)
     for i in range(n):
-        slope, first, second, third = attempt.knots + n + i * n, 0, 0, 0
+        F_row, first, second, third = attempt.knots + n + i * n, 0, 0, 0
         for j in range(n):
-            first += slope[j] * start[j]
-            second += slope[size + j] * middle[j]
-            third += slope[2 * size + j] * end[j]
+            first += F_row[j] * start[j]
+            second += F_row[size + j] * middle[j]
+            third += F_row[2 * size + j] * end[j]
         worst = worse(
             worst, fabs(end[i] - start[i] - h / 6 * (first + 4 * second + third)),
-            SPREAD_TOLERANCE * (
+            DEVIATION_TOLERANCE * (
                 deviation[i] + h * max(fabs(first), fabs(second), fabs(third))
                 + SHARE_OF_SPAN * attempt.span * fabs(third)
             ),

@@ -49,9 +49,9 @@ cdef class StiffStep:
         multiply(n, self.linear.transition, self.transition, self.work)
         memcpy(self.transition, self.work, size * sizeof(double))
         self.phases.mark(x, t)
-        cdef double turn = self.phases.turn_to(self.middle, t + h / 2)
-        turn = (turn + self.phases.turn_to(self.end, t + h)) / WIDEST_PHASE
-        return max(self.excess(cov, last), min(turn * turn, 1e300))
+        cdef double phase_change = self.phases.change_to(self.middle, t + h / 2)
+        phase_change = (phase_change + self.phases.change_to(self.end, t + h)) / WIDEST_PHASE
+        return max(self.excess(cov, last), min(phase_change * phase_change, 1e300))
 
     cdef bint take(self, const double* x, double t, double h, double* end) noexcept nogil:
         """Exact for the linearisation, plus what that misses of the drift as a push that rises evenly."""
@@ -59,15 +59,15 @@ cdef class StiffStep:
         cdef double* env = self.system.env
         cdef double* drift = self.work
         cdef double* missed = self.work + n
-        cdef const double* slope = self.local + n
+        cdef const double* F = self.local + n
         env[0] = t
         self.system.motion.run(x, env, drift)
         self.starts = all_finite(drift, n)
         env[0] = t + h / 2
         self.system.linearised.run(x, env, self.local)
-        if not (self.starts and all_finite(slope, 2 * n * n)):
+        if not (self.starts and all_finite(F, 2 * n * n)):
             return False
-        self.linear.discretise(slope, h)
+        self.linear.discretise(F, h)
         for i in range(n):
             end[i] = x[i] + inner(n, self.linear.integral + i * n, drift)
         env[0] = t + h
@@ -75,7 +75,7 @@ cdef class StiffStep:
         for i in range(n):
             missed[i] -= drift[i]
             for j in range(n):
-                missed[i] -= slope[i * n + j] * (end[j] - x[j])
+                missed[i] -= F[i * n + j] * (end[j] - x[j])
         for i in range(n):
             end[i] += inner(n, self.linear.ramp + i * n, missed) / h
         return all_finite(end, n) and all_finite(self.linear.transition, 3 * n * n)

@@ -4,18 +4,18 @@ from libc.stdint cimport uint64_t
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
 from .flow cimport Flow
-from .point_motion cimport Cloud
+from .point_motion cimport PointPropagator
 
 
 @cython.final
 cdef class Walker:
     # One random path of the model. It takes inputs and constants from the system's environment, and keeps the
-    # rotations' anchors there: after a walk their coordinates are 0.
+    # rotations' nominal quaternions there: after a walk their coordinates are 0.
     cdef double* x
     cdef double* averages       # of h over the latest walk, for the integrated sensors' components in turn
 
     cdef System system
-    cdef Cloud cloud
+    cdef PointPropagator propagator
     cdef Flow flow
     cdef Arena arena
     cdef uint64_t* generator
@@ -38,4 +38,4 @@ cdef class Walker:
     cdef void settle(self) noexcept nogil
     cdef void read(self, const double* x, double t, double* out) noexcept nogil
     cdef bint suits(self, double t, double h) noexcept nogil
-    cdef bint turns_little(self, const double* x) noexcept nogil
+    cdef bint rotates_little(self, const double* x) noexcept nogil

@@ -10,10 +10,10 @@ from ..core.program cimport Program
 from ..core.system cimport System
 from ..numerics.linalg cimport inner
 from ..numerics.memory cimport Arena
-from ..numerics.quaternions cimport turn_by
+from ..numerics.quaternions cimport rotate_by
 from ..numerics.vector cimport GENERATOR_WORDS, fill, seed_generator
 from .flow cimport Flow
-from .point_motion cimport Cloud
+from .point_motion cimport PointPropagator
 
 import numpy as np
 
@@ -33,15 +33,16 @@ cdef int CURVATURE_CUTS = 16
 cdef class Walker:
     def __init__(self, System system not None, bounds, integrated, uint64_t seed):
         cdef int n = system.n
-        self.system, self.n, self.arena, self.cloud, self.flow = system, n, Arena(), Cloud(system, 1), Flow(system)
-        self.cloud.spread.most_cuts = CURVATURE_CUTS
+        self.system, self.n, self.arena = system, n, Arena()
+        self.propagator, self.flow = PointPropagator(system, 1), Flow(system)
+        self.propagator.step_size.most_cuts = CURVATURE_CUTS
         self.integrated, self.integrated_count = self.arena.copy_ints(integrated), len(integrated)
         self.width = sum([system.programs[f"measure_{sensor}"].outputs for sensor in integrated])
         if np.isfinite(bounds).any():
             self.bounds = self.arena.copy_doubles(np.reshape(bounds, 2 * n))
         self.x, self.pilot = self.arena.doubles(n + n * n), self.arena.doubles(n + n * n)
         self.shaken, self.diffusion = self.arena.doubles(n), self.arena.doubles(n)
-        self.points = self.arena.doubles(n * self.cloud.stride)
+        self.points = self.arena.doubles(n * self.propagator.stride)
         self.averages, self.readings = self.arena.doubles(self.width), self.arena.doubles(NODES * self.width)
         self.generator = <uint64_t*>self.arena.doubles(GENERATOR_WORDS)
         seed_generator(self.generator, seed)
@@ -108,10 +109,10 @@ cdef class Walker:
         return status
 
     cdef int advance(self, double t, double h) noexcept nogil:
-        cdef Py_ssize_t stride = self.cloud.stride, i
+        cdef Py_ssize_t stride = self.propagator.stride, i
         for i in range(self.n):
             fill(self.points + i * stride, self.x[i], stride)
-        cdef int status = self.cloud.advance(self.points, self.generator, self.x, t, h)
+        cdef int status = self.propagator.advance(self.points, self.generator, self.x, t, h)
         for i in range(self.n):
             self.x[i] = self.points[i * stride]
         self.settle()
@@ -123,7 +124,7 @@ cdef class Walker:
             if self.x[i] < self.bounds[2 * i] or self.x[i] > self.bounds[2 * i + 1]:
                 self.x[i] = self.bounds[2 * i + (self.x[i] > self.bounds[2 * i])]
         for i in range(self.system.rotation_count):
-            turn_by(self.system.env + self.system.anchor_slot + 4 * i, self.x + self.system.rotation_at[i])
+            rotate_by(self.system.env + self.system.nominal_slot + 4 * i, self.x + self.system.rotation_at[i])
             memset(self.x + self.system.rotation_at[i], 0, 3 * sizeof(double))
 
     cdef void read(self, const double* x, double t, double* out) noexcept nogil:
@@ -147,7 +148,7 @@ cdef class Walker:
                 )
             for i in range(n):
                 self.shaken[i] = self.pilot[i] + TIMES[node] * sqrt(h * self.diffusion[i])
-            if not self.turns_little(self.shaken):
+            if not self.rotates_little(self.shaken):
                 return False
             self.read(self.shaken, t + TIMES[node] * h, self.readings + node * self.width)
         for c in range(self.width):
@@ -160,7 +161,7 @@ cdef class Walker:
                 return False
         return True
 
-    cdef bint turns_little(self, const double* x) noexcept nogil:
+    cdef bint rotates_little(self, const double* x) noexcept nogil:
         cdef int i
         for i in range(self.system.rotation_count):
             if inner(3, x + self.system.rotation_at[i], x + self.system.rotation_at[i]) > 1:

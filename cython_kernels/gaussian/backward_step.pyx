@@ -3,7 +3,7 @@
 cimport cython
 from libc.string cimport memcpy, memset
 
-from ..numerics.cholesky_factors cimport absorb_column, divide_rows, join, orthogonalise
+from ..numerics.cholesky_factors cimport divide_rows, join, orthogonalise, rank_one_update
 from ..numerics.linalg cimport all_finite, inner, multiply
 from ..numerics.memory cimport Arena, padded
 
@@ -59,12 +59,12 @@ cdef class BackwardStep:
         for j in range(m):
             for i in range(m):
                 column[i] = self.joint[i * padded(m) + j]
-            absorb_column(m, whole, column)
+            rank_one_update(m, whole, column)
         for j in range(n):
             if whole[j * m + j] ** 2 < NEGLIGIBLE_IN_ROOT ** 2 * inner(n, later + j * n, later + j * n):
                 for i in range(m):
                     column[i], whole[i * m + j] = whole[i * m + j] if i > j else 0, 0
-                absorb_column(m, whole, column)
+                rank_one_update(m, whole, column)
         for i in range(m):
             memcpy(self.shares + i * n, whole + i * m, n * sizeof(double))
         for i in range(n):

@@ -1,7 +1,7 @@
 # Kalman's steps on one Gaussian, in covariance form while that keeps its digits and on a factor while it does not.
 #
 # A step in covariance form that has lost digits returns IMPRECISE. The stepper then takes it again with
-# `system.careful` set, from which on the factor is carried until the covariance is well conditioned again.
+# `system.use_square_root` set, from which on the factor is carried until the covariance is well conditioned again.
 
 from ..core.kernel cimport IMPRECISE, OK
 from ..numerics.linalg cimport all_finite, fuse_in_turn, is_well_conditioned, transform_cov
@@ -37,14 +37,16 @@ cdef void write_factor(const Belief* belief, double* chol) noexcept nogil
 # After the factor was written from outside.
 cdef void follow_factor(const Belief* belief) noexcept nogil
 
-cdef void carry_factor(const Belief* belief, const double* transition, const double* noise, double* work) noexcept nogil
+cdef void propagate_factor(
+    const Belief* belief, const double* transition, const double* noise, double* work
+) noexcept nogil
 
 cdef void fuse_factor(
-    const Belief* belief, int count, const double* rows, const double* variance, double* innovation, double* spread,
+    const Belief* belief, int count, const double* H, const double* variance, double* innovation, double* S,
     double* work,
 ) noexcept nogil
 
-cdef int settle_with_care(const Belief* belief, bint careful, double* work) noexcept nogil
+cdef int settle_factored(const Belief* belief, bint use_square_root, double* work) noexcept nogil
 
 
 cdef inline Py_ssize_t factor_room(Py_ssize_t n) noexcept nogil:
@@ -57,39 +59,39 @@ cdef inline Py_ssize_t belief_work(Py_ssize_t n) noexcept nogil:
     return 2 * n * n + n * padded(2 * n)
 
 
-cdef inline void carry_belief(
+cdef inline void propagate_belief(
     const Belief* belief, const double* transition, const double* noise, double* work
 ) noexcept nogil:
     """The covariance becomes transition P transition' + noise."""
     if belief.form[0] == PLAIN:
         transform_cov(belief.n, transition, belief.cov, noise, work)
     else:
-        carry_factor(belief, transition, noise, work)
+        propagate_factor(belief, transition, noise, work)
 
 
-cdef inline bint is_sharp(int count, const double* variance, const double* spread) noexcept nogil:
+cdef inline bint is_sharp(int count, const double* variance, const double* S) noexcept nogil:
     cdef int k
     for k in range(count):
-        if not 0.999 * variance[k] <= spread[k] <= SHARP * variance[k]:
+        if not 0.999 * variance[k] <= S[k] <= SHARP * variance[k]:
             return True
     return False
 
 
 cdef inline int fuse_belief(
-    const Belief* belief, int count, const double* rows, const double* variance, double* innovation, double* spread,
+    const Belief* belief, int count, const double* H, const double* variance, double* innovation, double* S,
     double* work,
 ) noexcept nogil:
     """As `fuse_in_turn`. Returns status bits."""
     if belief.form[0] != PLAIN:
-        fuse_factor(belief, count, rows, variance, innovation, spread, work)
+        fuse_factor(belief, count, H, variance, innovation, S, work)
         return OK
-    fuse_in_turn(belief.n, belief.mean, belief.cov, count, rows, variance, innovation, spread, work)
-    return IMPRECISE if belief.chol != NULL and is_sharp(count, variance, spread) else OK
+    fuse_in_turn(belief.n, belief.mean, belief.cov, count, H, variance, innovation, S, work)
+    return IMPRECISE if belief.chol != NULL and is_sharp(count, variance, S) else OK
 
 
-cdef inline int settle_belief(const Belief* belief, bint careful, double* work) noexcept nogil:
+cdef inline int settle_belief(const Belief* belief, bint use_square_root, double* work) noexcept nogil:
     """Ends a step: checks the moments, mends what rounding did and chooses the form. Returns status bits."""
     if belief.form[0] == PLAIN and all_finite(belief.mean, belief.n):
         if is_well_conditioned(belief.n, belief.cov, ILL_CONDITIONED, work):
             return OK
-    return settle_with_care(belief, careful, work)
+    return settle_factored(belief, use_square_root, work)

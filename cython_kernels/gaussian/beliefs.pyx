@@ -41,7 +41,7 @@ cdef void follow_factor(const Belief* belief) noexcept nogil:
         expand(belief.n, belief.chol, belief.cov)
 
 
-cdef void carry_factor(
+cdef void propagate_factor(
     const Belief* belief, const double* transition, const double* noise, double* work
 ) noexcept nogil:
     cholesky(belief.n, noise, work)
@@ -50,18 +50,18 @@ cdef void carry_factor(
 
 
 cdef void fuse_factor(
-    const Belief* belief, int count, const double* rows, const double* variance, double* innovation, double* spread,
+    const Belief* belief, int count, const double* H, const double* variance, double* innovation, double* S,
     double* work,
 ) noexcept nogil:
-    fuse_chol(belief.n, belief.mean, belief.chol, count, rows, variance, innovation, spread, work)
+    fuse_chol(belief.n, belief.mean, belief.chol, count, H, variance, innovation, S, work)
     follow_factor(belief)
     # A sensor that is always sharp would otherwise have each of its steps taken twice.
-    if belief.form[0] == FACTORED and is_sharp(count, variance, spread):
+    if belief.form[0] == FACTORED and is_sharp(count, variance, S):
         belief.form[0] = HELD
 
 
-cdef int settle_with_care(const Belief* belief, bint careful, double* work) noexcept nogil:
-    cdef int n = belief.n, status = IMPRECISE if belief.chol != NULL and not careful else OK
+cdef int settle_factored(const Belief* belief, bint use_square_root, double* work) noexcept nogil:
+    cdef int n = belief.n, status = IMPRECISE if belief.chol != NULL and not use_square_root else OK
     if belief.form[0] == SQUARE_ROOT:
         expand(n, belief.chol, belief.cov)
     if not (all_finite(belief.mean, n) and all_finite(belief.cov, n * n)):
@@ -69,8 +69,9 @@ cdef int settle_with_care(const Belief* belief, bint careful, double* work) noex
     if belief.form[0] != PLAIN:
         if belief.form[0] == HELD:
             belief.form[0] = FACTORED
-        elif belief.form[0] == FACTORED and not careful and is_well_conditioned(n, belief.cov, WELL_CONDITIONED, work):
-            drop_factor(belief)
+        elif belief.form[0] == FACTORED and not use_square_root:
+            if is_well_conditioned(n, belief.cov, WELL_CONDITIONED, work):
+                drop_factor(belief)
         return OK
     # Every step keeps a covariance semidefinite, so if it is finite the fault is rounding.
     if not is_semidefinite(n, belief.cov, work):

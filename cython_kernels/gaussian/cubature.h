@@ -13,16 +13,16 @@ typedef struct {
 
 /* Defines rt_NAME(avx2, rule, ...). The rules of few states fill one or two cache lines, and get unrolled builds. */
 #define BUILD_STRIDES(target, name, build, parameters, arguments)                                  \
-    target static void name##_##build(const Rule *rule, SPREAD parameters) {                       \
-        if (rule->stride == 8) name(rule, 8, SPREAD arguments);                                    \
-        else if (rule->stride == 16) name(rule, 16, SPREAD arguments);                             \
-        else name(rule, rule->stride, SPREAD arguments);                                           \
+    target static void name##_##build(const Rule *rule, UNPACK parameters) {                       \
+        if (rule->stride == 8) name(rule, 8, UNPACK arguments);                                    \
+        else if (rule->stride == 16) name(rule, 16, UNPACK arguments);                             \
+        else name(rule, rule->stride, UNPACK arguments);                                           \
     }
 #define BY_STRIDE(name, parameters, arguments)                                                     \
     BUILD_STRIDES(, name, plain, parameters, arguments)                                            \
     BUILD_STRIDES(AVX2, name, avx2, parameters, arguments)                                         \
-    INLINE void rt_##name(int avx2, const Rule *rule, SPREAD parameters) {                         \
-        avx2 ? name##_avx2(rule, SPREAD arguments) : name##_plain(rule, SPREAD arguments);         \
+    INLINE void rt_##name(int avx2, const Rule *rule, UNPACK parameters) {                         \
+        avx2 ? name##_avx2(rule, UNPACK arguments) : name##_plain(rule, UNPACK arguments);         \
     }
 
 INLINE double sum_products(long stride, const double *a, const double *b) {
@@ -47,10 +47,10 @@ INLINE void place(const Rule *rule, long stride, const double *mean, const doubl
 
 BY_STRIDE(place, (const double *mean, const double *chol, double *points), (mean, chol, points))
 
-/* Fits values = mean + slopes nodes by least squares. `scatter` is the covariance of what the fit leaves, which
+/* Fits values = mean + jacobian nodes by least squares. `scatter` is the covariance of what the fit leaves, which
  * replaces the values. `work` holds one row. */
 INLINE void regress(const Rule *rule, long stride, int count, double *restrict values, double *restrict mean,
-                    double *restrict slopes, double *restrict scatter, double *restrict work) {
+                    double *restrict jacobian, double *restrict scatter, double *restrict work) {
     const int n = rule->n;
     double local[2][16], *weighted = IN_REGISTERS(stride) ? local[0] : work;
     FOR(i, count) {
@@ -61,8 +61,8 @@ INLINE void regress(const Rule *rule, long stride, int count, double *restrict v
         mean[i] = origin + offset;
         ACROSS(k) AT(weighted, k) = AT(row, k) * AT(rule->mean_weights, k), AT(row, k) -= offset;
         FOR(j, n) {
-            double slope = slopes[i * n + j] = sum_products(stride, weighted, rule->nodes + j * stride);
-            add_nodes(stride, row, -slope, rule->nodes + j * stride);
+            double coefficient = jacobian[i * n + j] = sum_products(stride, weighted, rule->nodes + j * stride);
+            add_nodes(stride, row, -coefficient, rule->nodes + j * stride);
         }
         ACROSS(k) AT(weighted, k) = AT(row, k) * AT(rule->cov_weights, k), AT(values, i * stride + k) = AT(row, k);
         FOR(j, i + 1)
@@ -70,5 +70,5 @@ INLINE void regress(const Rule *rule, long stride, int count, double *restrict v
     }
 }
 
-BY_STRIDE(regress, (int count, double *values, double *mean, double *slopes, double *scatter, double *work),
-          (count, values, mean, slopes, scatter, work))
+BY_STRIDE(regress, (int count, double *values, double *mean, double *jacobian, double *scatter, double *work),
+          (count, values, mean, jacobian, scatter, work))

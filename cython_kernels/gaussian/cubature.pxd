@@ -22,12 +22,12 @@ cdef class Cubature:
     cdef void place(self, const double* mean, const double* chol, double* points) noexcept nogil
 
     # The statistical linearisation of `count` quantities, whose values at the points are overwritten: their mean,
-    # their slopes by the state (count x n) and the semidefinite covariance of what these leave unexplained.
+    # their Jacobian by the state (count x n) and the semidefinite covariance of what it leaves unexplained.
     # False if a value is not finite.
     cdef bint linearise(
-        self, const double* chol, int count, double* values, double* mean, double* slopes, double* scatter
+        self, const double* chol, int count, double* values, double* mean, double* jacobian, double* scatter
     ) noexcept nogil
 
-    # Makes a weighted sum of squares semidefinite, which negative weights may not. `slopes`, by the nodes, set the
+    # Makes a weighted sum of squares semidefinite, which negative weights may not. `jacobian`, by the nodes, sets the
     # scale of what is only rounding; they may be NULL.
-    cdef void drop_negative_part(self, int count, const double* slopes, double* scatter) noexcept nogil
+    cdef void drop_negative_part(self, int count, const double* jacobian, double* scatter) noexcept nogil

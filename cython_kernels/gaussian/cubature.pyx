@@ -22,7 +22,7 @@ cdef extern from "gaussian/cubature.h" nogil:
 
     void rt_place(bint avx2, const Rule* rule, const double* mean, const double* chol, double* points)
     void rt_regress(
-        bint avx2, const Rule* rule, int count, double* values, double* mean, double* slopes, double* scatter,
+        bint avx2, const Rule* rule, int count, double* values, double* mean, double* jacobian, double* scatter,
         double* work,
     )
 
@@ -47,19 +47,19 @@ cdef class Cubature:
         rt_place(uses_avx2, &rule, mean, chol, points)
 
     cdef bint linearise(
-        self, const double* chol, int count, double* values, double* mean, double* slopes, double* scatter
+        self, const double* chol, int count, double* values, double* mean, double* jacobian, double* scatter
     ) noexcept nogil:
         cdef Rule rule = Rule(self.n, self.stride, self.nodes, self.mean_weights, self.cov_weights)
         cdef int i
-        rt_regress(uses_avx2, &rule, count, values, mean, slopes, scatter, self.row)
+        rt_regress(uses_avx2, &rule, count, values, mean, jacobian, scatter, self.row)
         for i in range(count):
             if not isfinite(scatter[i * count + i]):
                 return False
-        self.drop_negative_part(count, slopes, scatter)
-        divide_rows(self.n, chol, count, slopes)
+        self.drop_negative_part(count, jacobian, scatter)
+        divide_rows(self.n, chol, count, jacobian)
         return True
 
-    cdef void drop_negative_part(self, int count, const double* slopes, double* scatter) noexcept nogil:
+    cdef void drop_negative_part(self, int count, const double* jacobian, double* scatter) noexcept nogil:
         """Keeps what Cholesky's method takes out while it finds a positive pivot, the most nonlinear quantity first."""
         cdef double* rest = self.rest
         cdef double* column = self.row
@@ -71,8 +71,8 @@ cdef class Cubature:
         memset(scatter, 0, count * count * sizeof(double))
         for i in range(count):
             self.variances[i] = fabs(rest[i * count + i])
-            for j in range(self.n if slopes != NULL else 0):
-                self.variances[i] += slopes[i * self.n + j] * slopes[i * self.n + j]
+            for j in range(self.n if jacobian != NULL else 0):
+                self.variances[i] += jacobian[i * self.n + j] * jacobian[i * self.n + j]
         for _ in range(count):
             pivot, largest = -1, 1e-15
             for i in range(count):

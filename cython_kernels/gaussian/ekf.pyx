@@ -2,7 +2,7 @@
 
 from libc.string cimport memcpy
 
-from ..core.kernel cimport FAILED, Kernel, Observation, residual
+from ..core.kernel cimport FAILED, Kernel, Observation, residual_of
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport multiply, transform_cov
@@ -10,9 +10,9 @@ from .beliefs cimport (
     PLAIN,
     SQUARE_ROOT,
     belief_work,
-    carry_belief,
     factor_room,
     fuse_belief,
+    propagate_belief,
     restart_belief,
     settle_belief,
 )
@@ -24,8 +24,8 @@ cdef class ExtendedKalman(Kernel):
         super().__init__(system, n * n if square_root else factor_room(n))
         self.added_size, self.fixed_form = 0 if square_root else factor_room(n), SQUARE_ROOT if square_root else PLAIN
         self.square_root, self.flow = square_root, Flow(system)
-        self.measured, self.rows = self.arena.doubles(system.widest * (1 + n)), self.arena.doubles(system.widest * n)
-        self.work, self.detour = self.arena.doubles(belief_work(n)), self.arena.doubles(n)
+        self.measured, self.H = self.arena.doubles(system.widest * (1 + n)), self.arena.doubles(system.widest * n)
+        self.work, self.fit_offset = self.arena.doubles(belief_work(n)), self.arena.doubles(n)
 
     cdef void restart(self) noexcept nogil:
         restart_belief(self.stored_belief(), self.work)
@@ -33,28 +33,29 @@ cdef class ExtendedKalman(Kernel):
     cdef int predict(self, double t, double dt) noexcept nogil:
         cdef int status = self.flow.propagate(self.state, self.state + self.n, t, dt)
         if not status & FAILED:
-            ExtendedKalman.carry(self, self.flow.transition, self.flow.noise)
+            ExtendedKalman.propagate_cov(self, self.flow.transition, self.flow.noise)
         return status
 
     cdef int update(self, Observation* obs) noexcept nogil:
         """One component at a time, all linearised at the predicted mean: this equals the joint update."""
         cdef int k
-        if obs.count < obs.size or obs.unmix != NULL:
-            linearise_reading(self.system, obs, self.state, self.measured, obs.innovation, self.rows)
+        if obs.count < obs.size or obs.whitening != NULL:
+            linearise_reading(self.system, obs, self.state, self.measured, obs.innovation, self.H)
             return self.fuse(obs, obs.variance)
         # The usual reading, whole and uncorrelated, needs no copy of its Jacobian.
         self.system.measure_linearised(obs.sensor, self.state, self.measured)
         for k in range(obs.count):
-            obs.innovation[k] = residual(obs, k, self.measured[k])
+            obs.innovation[k] = residual_of(obs, k, self.measured[k])
         return fuse_belief(
-            self.belief(), obs.count, self.measured + obs.size, obs.variance, obs.innovation, obs.spread, self.work
+            self.belief(), obs.count, self.measured + obs.size, obs.variance, obs.innovation, obs.innovation_variance,
+            self.work,
         )
 
     cdef int finish(self) noexcept nogil:
-        return settle_belief(self.stored_belief(), self.system.careful, self.work)
+        return settle_belief(self.stored_belief(), self.system.use_square_root, self.work)
 
-    cdef void carry(self, const double* transition, const double* noise) noexcept nogil:
-        carry_belief(self.belief(), transition, noise, self.work)
+    cdef void propagate_cov(self, const double* transition, const double* noise) noexcept nogil:
+        propagate_belief(self.belief(), transition, noise, self.work)
         if self.trace != NULL:
             self.append_to_trace(transition, noise)
 
@@ -65,4 +66,6 @@ cdef class ExtendedKalman(Kernel):
         memcpy(self.trace, self.work, n * n * sizeof(double))
 
     cdef int fuse(self, Observation* obs, const double* variance) noexcept nogil:
-        return fuse_belief(self.belief(), obs.count, self.rows, variance, obs.innovation, obs.spread, self.work)
+        return fuse_belief(
+            self.belief(), obs.count, self.H, variance, obs.innovation, obs.innovation_variance, self.work
+        )

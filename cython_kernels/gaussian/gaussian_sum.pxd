@@ -2,7 +2,7 @@ cimport cython
 
 from ..core.kernel cimport Kernel, Observation
 from ..dynamics.flow cimport Flow
-from ..dynamics.point_motion cimport Cloud
+from ..dynamics.point_motion cimport PointPropagator
 from .beliefs cimport Belief
 from .bounds cimport Bounds, Cause
 from .hessians cimport Curvature
@@ -25,14 +25,14 @@ cdef class GaussianSum(Kernel):
     cdef int* is_linear         # per sensor
     cdef Mixture mixture
     cdef Flow flow
-    cdef Cloud cloud            # only to judge how long a stretch may be
+    cdef PointPropagator propagator            # only to judge how long a stretch may be
     cdef Curvature curvature
     cdef SecondOrderUpdate newton
     cdef ReadingPool pool
     cdef double* log_densities
     cdef double* measured
-    cdef double* rows
-    cdef double* spread
+    cdef double* H
+    cdef double* S
     cdef double* work
 
     # Brings each part's mean inside. If a reading has put it outside, the part loses weight by the distance.

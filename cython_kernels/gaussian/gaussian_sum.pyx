@@ -7,17 +7,17 @@ from libc.string cimport memcpy
 from ..core.kernel cimport FAILED, IMPRECISE, OK, REPAIRED, Kernel, Observation
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
-from ..dynamics.point_motion cimport Cloud
+from ..dynamics.point_motion cimport PointPropagator
 from ..numerics.linalg cimport all_finite
 from ..numerics.memory cimport address
 from .beliefs cimport (
     PLAIN,
     Belief,
     belief_work,
-    carry_belief,
     factor_belief,
     factor_room,
     fuse_belief,
+    propagate_belief,
     restart_belief,
     settle_belief,
 )
@@ -44,12 +44,12 @@ cdef class GaussianSum(Kernel):
         super().__init__(system, 1 + capacity * (1 + n + n * n + factor_room(n)))
         self.added_size = capacity * factor_room(n)
         self.second_order, self.is_linear = order == 2, self.arena.copy_ints(linear_sensors)
-        self.mixture, self.flow, self.cloud = Mixture(n, capacity), Flow(system), Cloud(system, 1)
+        self.mixture, self.flow, self.propagator = Mixture(n, capacity), Flow(system), PointPropagator(system, 1)
         self.curvature = Curvature(system, self.flow)
         self.newton = SecondOrderUpdate(system, self.curvature)
         self.log_densities, self.pool = self.arena.doubles(capacity), ReadingPool(n, m, capacity)
-        self.measured, self.rows = self.arena.doubles(m * (1 + n)), self.arena.doubles(m * n)
-        self.spread, self.work = self.arena.doubles(m), self.arena.doubles(belief_work(n))
+        self.measured, self.H = self.arena.doubles(m * (1 + n)), self.arena.doubles(m * n)
+        self.S, self.work = self.arena.doubles(m), self.arena.doubles(belief_work(n))
 
     def start_from(self, parts):
         """Sets the state to a mixture: each part has a weight, a mean and a covariance."""
@@ -74,7 +74,7 @@ cdef class GaussianSum(Kernel):
         cdef Belief belief
         cdef int index
         self.attach()
-        for index in range(self.mixture.count() if self.system.careful else 0):
+        for index in range(self.mixture.count() if self.system.use_square_root else 0):
             belief = self.mixture.belief(index)
             factor_belief(&belief)
 
@@ -107,8 +107,8 @@ cdef class GaussianSum(Kernel):
         """One period, or about the time in which neighbouring paths part or meet by a factor of e."""
         if self.system.period != 0:
             return self.system.period
-        self.mixture.summarise(self.system.is_angle, self.cloud.guide, self.cloud.guide_cov)
-        return 4 * self.cloud.longest_step(t, left / 4)
+        self.mixture.summarise(self.system.is_angle, self.propagator.guide, self.propagator.guide_cov)
+        return 4 * self.propagator.longest_step(t, left / 4)
 
     cdef int move_all(self, double t, double dt, bint curved) noexcept nogil:
         cdef int status = OK, own, index
@@ -142,7 +142,7 @@ cdef class GaussianSum(Kernel):
         self.attach()
         for index in range(self.mixture.count()):
             belief = self.mixture.belief(index)
-            status |= settle_belief(&belief, self.system.careful, self.work)
+            status |= settle_belief(&belief, self.system.use_square_root, self.work)
         self.mixture.summarise(self.system.is_angle, self.state, self.state + self.n)
         return status | self.check_moments()
 
@@ -185,28 +185,28 @@ cdef class GaussianSum(Kernel):
             return status
         if curved:
             self.curvature.add_moments(belief.mean, self.curvature.noise)
-        carry_belief(&belief, self.flow.transition, self.curvature.noise if curved else self.flow.noise, self.work)
+        propagate_belief(&belief, self.flow.transition, self.curvature.noise if curved else self.flow.noise, self.work)
         return status if all_finite(belief.mean, self.n + self.n * self.n) else status | FAILED
 
     cdef int fuse(self, Observation* obs, int index) noexcept nogil:
         """Updates one part, and notes its reading for the pool. FAILED if it is outside the domain."""
         cdef int n = self.n, status = OK, k
         cdef Belief belief = self.mixture.belief(index)
-        cdef double* misses = self.pool.misses + index * obs.count
+        cdef double* residuals = self.pool.residuals + index * obs.count
         cdef double* log_density = self.log_densities + index
-        linearise_reading(self.system, obs, belief.mean, self.measured, misses, self.rows)
-        if not (all_finite(misses, obs.count) and all_finite(self.rows, obs.count * n)):
+        linearise_reading(self.system, obs, belief.mean, self.measured, residuals, self.H)
+        if not (all_finite(residuals, obs.count) and all_finite(self.H, obs.count * n)):
             return FAILED
-        if self.pool.add(obs, self.mixture.part(index).weight[0], &belief, self.rows):
+        if self.pool.add(obs, self.mixture.part(index).weight[0], &belief, self.H):
             status = IMPRECISE
         if self.second_order and self.bends(obs, index):
             log_density[0] = self.newton.apply(obs, &belief)
         else:
-            memcpy(obs.innovation, misses, obs.count * sizeof(double))
-            status |= fuse_belief(&belief, obs.count, self.rows, obs.variance, obs.innovation, self.spread, self.work)
+            memcpy(obs.innovation, residuals, obs.count * sizeof(double))
+            status |= fuse_belief(&belief, obs.count, self.H, obs.variance, obs.innovation, self.S, self.work)
             log_density[0] = 0
             for k in range(obs.count):
-                log_density[0] -= (obs.innovation[k] ** 2 / self.spread[k] + log(2 * M_PI * self.spread[k])) / 2
+                log_density[0] -= (obs.innovation[k] ** 2 / self.S[k] + log(2 * M_PI * self.S[k])) / 2
         return status if isfinite(log_density[0]) else status | FAILED
 
     cdef bint bends(self, const Observation* obs, int index) noexcept nogil:

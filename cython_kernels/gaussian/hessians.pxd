@@ -9,7 +9,7 @@ from .beliefs cimport Belief
 
 @cython.final
 cdef class Curvature:
-    # How a function's Jacobian changes across a Gaussian. Slopes and Hessians are by the independent standard
+    # How a function's Jacobian changes across a Gaussian. Gradients and Hessians are by the independent standard
     # variables s of x = mean + chol s. The results hold until the next probe.
     cdef System system
     cdef Flow flow
@@ -21,12 +21,12 @@ cdef class Curvature:
     cdef Arena arena
     cdef double* point
     cdef double* jacobian       # at the mean
-    cdef double* changes        # per value, column of chol and side: the change of the slope one deviation out
-    cdef double* slopes         # per value: the squared slope at the mean
+    cdef double* changes        # per value, column of chol and side: the change of the gradient one deviation out
+    cdef double* squared_gradients         # per value: the squared gradient at the mean
     cdef double* scales         # per value: the variance beside which an error matters
     cdef double* measured
-    cdef double* misses
-    cdef double* rows
+    cdef double* residuals
+    cdef double* H
     cdef double* work
 
     cdef void probe_sensor(self, const Observation* obs, const Belief* belief) noexcept nogil
@@ -37,7 +37,7 @@ cdef class Curvature:
     # 0 for a linear function. Sets `direction` to one standard deviation along which the function bends most.
     cdef double nonlinearity(self, double* direction) noexcept nogil
 
-    # The central difference of the slopes, which is exact up to cubic functions.
+    # The central difference of the gradients, which is exact up to cubic functions.
     cdef inline double hessian(self, Py_ssize_t value, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         return (
             self.change(value, i, 1)[j] - self.change(value, i, 0)[j]
@@ -54,14 +54,14 @@ cdef class Curvature:
     cdef void note_change(self, const double* jacobian, int column, int side) noexcept nogil
 
 
-cdef inline double standardise(int n, const double* slope, const double* chol, double* out) noexcept nogil:
-    """Writes slope chol, and returns its squared length."""
+cdef inline double standardise(int n, const double* gradient, const double* chol, double* out) noexcept nogil:
+    """Writes gradient chol, and returns its squared length."""
     cdef double squared = 0, total
     cdef int i, j
     for j in range(n):
         total = 0
         for i in range(j, n):
-            total += slope[i] * chol[i * n + j]
+            total += gradient[i] * chol[i * n + j]
         out[j] = total
         squared += total * total
     return squared

@@ -24,24 +24,24 @@ cdef class Curvature:
         self.chol, self.noise = self.arena.doubles(n * n), self.arena.doubles(2 * n * n)
         self.point, self.work = self.arena.doubles(n), self.arena.doubles(n + n * n)
         self.jacobian, self.changes = self.arena.doubles(most * n), self.arena.doubles(2 * most * n * n)
-        self.slopes, self.scales = self.arena.doubles(most), self.arena.doubles(most)
-        self.measured, self.misses = self.arena.doubles(most * (1 + n)), self.arena.doubles(most)
-        self.rows = self.arena.doubles(most * n)
+        self.squared_gradients, self.scales = self.arena.doubles(most), self.arena.doubles(most)
+        self.measured, self.residuals = self.arena.doubles(most * (1 + n)), self.arena.doubles(most)
+        self.H = self.arena.doubles(most * n)
 
     cdef void probe_sensor(self, const Observation* obs, const Belief* belief) noexcept nogil:
         cdef int n = self.n, k, column, side
         cdef const double* mean = belief.mean
         self.count = obs.count
         write_factor(belief, self.chol)
-        linearise_reading(self.system, obs, mean, self.measured, self.misses, self.jacobian)
+        linearise_reading(self.system, obs, mean, self.measured, self.residuals, self.jacobian)
         for k in range(obs.count):
-            self.slopes[k] = standardise(n, self.jacobian + k * n, self.chol, self.work)
+            self.squared_gradients[k] = standardise(n, self.jacobian + k * n, self.chol, self.work)
             self.scales[k] = obs.variance[k]
         for column in range(n):
             for side in range(2):
                 self.step_out(mean, column, side)
-                linearise_reading(self.system, obs, self.point, self.measured, self.misses, self.rows)
-                self.note_change(self.rows, column, side)
+                linearise_reading(self.system, obs, self.point, self.measured, self.residuals, self.H)
+                self.note_change(self.H, column, side)
 
     cdef bint probe_motion(self, const Belief* belief, double t, double dt) noexcept nogil:
         cdef int n = self.n, i, column, side
@@ -58,10 +58,10 @@ cdef class Curvature:
         memcpy(central_noise, self.flow.noise, n * n * sizeof(double))
         for i in range(n):
             self.scales[i] = standardise(n, self.jacobian + i * n, self.chol, self.work) + self.noise[i * n + i]
-            # The slope that counts is that of the move, which vanishes with the step as the bend does.
+            # The gradient that counts is that of the move, which vanishes with the step as the bend does.
             memcpy(self.point, self.jacobian + i * n, n * sizeof(double))
             self.point[i] -= 1
-            self.slopes[i] = standardise(n, self.point, self.chol, self.work)
+            self.squared_gradients[i] = standardise(n, self.point, self.chol, self.work)
         for column in range(n):
             for side in range(2):
                 self.step_out(mean, column, side)
@@ -89,7 +89,7 @@ cdef class Curvature:
                 memset(self.change(k, column, side), 0, n * sizeof(double))
 
     cdef double nonlinearity(self, double* direction) noexcept nogil:
-        """Each value's squared bend beside its scale or, if that is less, beside its squared slope."""
+        """Each value's squared bend beside its scale or, if that is less, beside its squared gradient."""
         cdef int n = self.n, i, j, k
         cdef double* squares = self.work
         cdef const double* sharpest = NULL
@@ -103,7 +103,7 @@ cdef class Curvature:
                 bend += squares[j] / 2
             if bend == 0:
                 continue
-            unit = max(min(self.scales[k], self.slopes[k] + bend), WEAKEST * self.scales[k], 1e-6 * bend)
+            unit = max(min(self.scales[k], self.squared_gradients[k] + bend), WEAKEST * self.scales[k], 1e-6 * bend)
             total += bend / unit
             for j in range(2 * n):
                 if squares[j] / unit > largest:
@@ -122,9 +122,9 @@ cdef class Curvature:
         for i in range(self.n):
             for j in range(i + 1):
                 for a in range(m):
-                    self.misses[a] = self.hessian(a, i, j)
+                    self.residuals[a] = self.hessian(a, i, j)
                     if i == j:
-                        mean[a] += self.misses[a] / 2
+                        mean[a] += self.residuals[a] / 2
                 for a in range(m):
-                    for b in range(m if self.misses[a] != 0 else 0):
-                        cov[a * m + b] += self.misses[a] * self.misses[b] * (0.5 if i == j else 1)
+                    for b in range(m if self.residuals[a] != 0 else 0):
+                        cov[a * m + b] += self.residuals[a] * self.residuals[b] * (0.5 if i == j else 1)

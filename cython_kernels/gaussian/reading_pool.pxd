@@ -10,7 +10,7 @@ from .split_and_merge cimport Mixture
 cdef class ReadingPool:
     # The mean and the covariance of a whole mixture's predicted reading, which the gate sees.
     cdef int n
-    cdef double* misses         # a row per part, which the caller fills
+    cdef double* residuals         # a row per part, which the caller fills
     cdef double* cov
     cdef double* chol           # the share of the parts that carry a factor
     cdef bint factored
@@ -20,9 +20,9 @@ cdef class ReadingPool:
     cdef void clear(self, int count) noexcept nogil
 
     # Notes a part before its update. True if the reading is too sharp for one without a factor.
-    cdef bint add(self, const Observation* obs, double weight, const Belief* belief, const double* rows) noexcept nogil
+    cdef bint add(self, const Observation* obs, double weight, const Belief* belief, const double* H) noexcept nogil
 
-    # Sets the innovations and their spreads. Parts without weight do not count.
+    # Sets the innovations and their variances. Parts without weight do not count.
     cdef void answer(self, Observation* obs, Mixture mixture) noexcept nogil
 
     cdef void condition_by_factor(self, Observation* obs, double total) noexcept nogil

@@ -7,7 +7,7 @@ from ..core.system cimport System
 
 # Points more than half a turn apart would pass each other. If they could, this shortens the columns of the factor that
 # placed them and returns True: the functions are then fitted over a narrower Gaussian.
-cdef bint narrow_turns(
+cdef bint limit_rotations(
     System system, const double* mean, const double* points, Py_ssize_t stride, double* chol
 ) noexcept nogil
 
@@ -17,13 +17,13 @@ cdef void curve_points(System system, const double* mean, double* points, Py_ssi
 # The way back, about the points' own centre.
 cdef void straighten_points(System system, const double* weights, double* points, Py_ssize_t stride) noexcept nogil
 
-# x - origin, the short way round for angles and rotations. The anchors of each are `anchors_at` after its start.
+# x - origin, the short way round for angles and rotations. Each has its nominal quaternions at `nominal_at`.
 cdef void state_difference(
-    System system, const double* x, const double* origin, Py_ssize_t anchors_at, double* difference
+    System system, const double* x, const double* origin, Py_ssize_t nominal_at, double* difference
 ) noexcept nogil
 
-# The anchors take up the rotation vectors of x, which become 0.
-cdef void fold_into_anchors(System system, double* x, double* anchors) noexcept nogil
+# The nominal quaternions take up the rotation vectors of x, which become 0.
+cdef void inject_into_nominal(System system, double* x, double* nominals) noexcept nogil
 
 
 cdef inline void read_vector(const double* source, Py_ssize_t stride, double* e) noexcept nogil:

@@ -23,11 +23,11 @@ cdef class SecondOrderUpdate:
     cdef double* cov
     cdef double* bend           # the Hessians, weighted by the residuals over their variances
     cdef double* measured
-    cdef double* misses
-    cdef double* rows
-    cdef double* slopes
+    cdef double* residuals
+    cdef double* H
+    cdef double* standard_H
     cdef double* innovation
-    cdef double* spread
+    cdef double* S
     cdef double* matrices
     cdef double* work
 

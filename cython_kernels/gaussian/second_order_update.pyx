@@ -34,8 +34,8 @@ cdef class SecondOrderUpdate:
         self.place, self.trial, self.point = arena.doubles(n), arena.doubles(n), arena.doubles(n)
         self.first_step, self.step = arena.doubles(n), arena.doubles(n)
         self.cov, self.bend, self.matrices = arena.doubles(n * n), arena.doubles(n * n), arena.doubles(4 * n * n)
-        self.measured, self.rows, self.slopes = arena.doubles(m * (1 + n)), arena.doubles(m * n), arena.doubles(m * n)
-        self.misses, self.innovation, self.spread = arena.doubles(m), arena.doubles(m), arena.doubles(m)
+        self.measured, self.H, self.standard_H = arena.doubles(m * (1 + n)), arena.doubles(m * n), arena.doubles(m * n)
+        self.residuals, self.innovation, self.S = arena.doubles(m), arena.doubles(m), arena.doubles(m)
         self.work = arena.doubles(2 * n * n + n)
 
     cdef double apply(self, const Observation* obs, const Belief* belief) noexcept nogil:
@@ -71,16 +71,16 @@ cdef class SecondOrderUpdate:
         return log_width - misfit
 
     cdef double misfit(self, const Observation* obs, const double* mean, const double* place) noexcept nogil:
-        """Minus the log posterior, but for a constant. Leaves the residuals and the slopes at this place."""
+        """Minus the log posterior, but for a constant. Leaves the residuals and the Jacobian at this place."""
         cdef int n = self.n, i, k
         cdef double total = inner(n, place, place)
         for i in range(n):
             self.point[i] = mean[i] + inner(i + 1, self.curvature.chol + i * n, place)
-        linearise_reading(self.system, obs, self.point, self.measured, self.misses, self.rows)
+        linearise_reading(self.system, obs, self.point, self.measured, self.residuals, self.H)
         for k in range(obs.count):
-            if not isfinite(standardise(n, self.rows + k * n, self.curvature.chol, self.slopes + k * n)):
+            if not isfinite(standardise(n, self.H + k * n, self.curvature.chol, self.standard_H + k * n)):
                 return NAN
-            total += self.misses[k] * self.misses[k] / obs.variance[k]
+            total += self.residuals[k] * self.residuals[k] / obs.variance[k]
         return total / 2
 
     cdef double solve_first_order(self, const Observation* obs) noexcept nogil:
@@ -91,12 +91,12 @@ cdef class SecondOrderUpdate:
         for i in range(n):
             self.first_step[i] = -self.place[i]
         for k in range(obs.count):
-            self.innovation[k] = self.misses[k] + inner(n, self.slopes + k * n, self.place)
+            self.innovation[k] = self.residuals[k] + inner(n, self.standard_H + k * n, self.place)
         fuse_in_turn(
-            n, self.first_step, self.cov, obs.count, self.slopes, obs.variance, self.innovation, self.spread, self.work
+            n, self.first_step, self.cov, obs.count, self.standard_H, obs.variance, self.innovation, self.S, self.work
         )
         for k in range(obs.count):
-            log_width -= log(2 * M_PI * self.spread[k]) / 2
+            log_width -= log(2 * M_PI * self.S[k]) / 2
         return log_width
 
     cdef double add_curvature(self, const Observation* obs) noexcept nogil:
@@ -112,7 +112,7 @@ cdef class SecondOrderUpdate:
             for j in range(n):
                 self.bend[i * n + j] = 0
                 for k in range(obs.count):
-                    self.bend[i * n + j] += self.misses[k] / obs.variance[k] * self.curvature.hessian(k, i, j)
+                    self.bend[i * n + j] += self.residuals[k] / obs.variance[k] * self.curvature.hessian(k, i, j)
         cholesky(n, self.cov, chol)
         transpose(n, chol, first)
         memcpy(relative, self.bend, size * sizeof(double))
@@ -147,7 +147,7 @@ cdef class SecondOrderUpdate:
         cdef const double* slope
         cdef double total = inner(n, self.step, self.first_step)
         for k in range(obs.count):
-            slope = self.slopes + k * n
+            slope = self.standard_H + k * n
             total += inner(n, slope, self.step) * inner(n, slope, self.first_step) / obs.variance[k]
         return total / 2
 
@@ -161,7 +161,7 @@ cdef class SecondOrderUpdate:
         cdef double trace, entry
         memset(pull, 0, n * sizeof(double))
         for k in range(obs.count):
-            slope, trace = self.slopes + k * n, 0
+            slope, trace = self.standard_H + k * n, 0
             for i in range(n):
                 cross[i] = inner(n, self.cov + i * n, slope)
             for i in range(n):

@@ -15,5 +15,5 @@ cdef class SigmaPointUpdate(IteratedKalman):
     cdef void place_by_chol(self) noexcept nogil
 
     cdef int relinearise(self, Observation* obs) noexcept nogil
-    cdef bint linearise_sensor(self, const Observation* obs, double* misses) noexcept nogil
-    cdef void decorrelate_scatter(self, const Observation* obs, double* misses) noexcept nogil
+    cdef bint linearise_sensor(self, const Observation* obs, double* residuals) noexcept nogil
+    cdef void decorrelate_scatter(self, const Observation* obs, double* residuals) noexcept nogil

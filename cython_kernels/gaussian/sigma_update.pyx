@@ -1,4 +1,4 @@
-"""The update of the sigma-point filters: the rule turns a sensor into a slope and a leftover noise."""
+"""The update of the sigma-point filters: the rule turns a sensor into a Jacobian and a leftover noise."""
 
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
@@ -11,7 +11,7 @@ from .beliefs cimport write_factor
 from .cubature cimport Cubature
 from .ekf cimport ExtendedKalman
 from .iterated cimport IteratedKalman
-from .rotation_points cimport narrow_turns
+from .rotation_points cimport limit_rotations
 
 cdef double SETTLED_READING = 1e-10     # the squared move of a predicted reading, in standard deviations of its noise
 
@@ -39,9 +39,9 @@ cdef class SigmaPointUpdate(IteratedKalman):
         for iteration in range(1, self.iterations):
             move = 0
             for i in range(n):
-                step[i] = self.state[i] - self.prediction[i] - self.detour[i]
+                step[i] = self.state[i] - self.prediction[i] - self.fit_offset[i]
             for k in range(obs.count):
-                move += inner(n, self.rows + k * n, step) ** 2 / obs.variance[k]
+                move += inner(n, self.H + k * n, step) ** 2 / obs.variance[k]
             if iteration > 1 and not move > SETTLED_READING:
                 break
             if move >= before:  # it swings or runs away
@@ -50,40 +50,40 @@ cdef class SigmaPointUpdate(IteratedKalman):
             memcpy(self.point, self.state, n * sizeof(double))
             for i in range(n):
                 self.state[i] -= (1 - share) * step[i]
-            if not self.linearise_sensor(obs, self.misses):
+            if not self.linearise_sensor(obs, self.residuals):
                 memcpy(self.state, self.point, n * sizeof(double))
                 break
             for i in range(n):
-                self.detour[i] += share * step[i]
+                self.fit_offset[i] += share * step[i]
             for k in range(obs.count):
-                obs.innovation[k] = self.misses[k] + inner(n, self.rows + k * n, self.detour)
+                obs.innovation[k] = self.residuals[k] + inner(n, self.H + k * n, self.fit_offset)
             memcpy(self.state, self.prediction, self.state_size * sizeof(double))
             status |= self.fuse(obs, self.variance)
         return status
 
-    cdef bint linearise_sensor(self, const Observation* obs, double* misses) noexcept nogil:
-        """Sets the residuals, `rows` and `variance`, all decorrelated. False if a point is outside the domain."""
+    cdef bint linearise_sensor(self, const Observation* obs, double* residuals) noexcept nogil:
+        """Sets the residuals, `H` and `variance`, all decorrelated. False if a point is outside the domain."""
         cdef int k
         self.place_points()
         measure_excess(self.system, obs, self.state, self.points, self.rule.stride, self.measured, self.values)
-        if not self.rule.linearise(self.chol, obs.count, self.values, misses, self.rows, self.scatter):
+        if not self.rule.linearise(self.chol, obs.count, self.values, residuals, self.H, self.scatter):
             return False
         for k in range(obs.count):
-            misses[k] = -misses[k]
-        self.decorrelate_scatter(obs, misses)
+            residuals[k] = -residuals[k]
+        self.decorrelate_scatter(obs, residuals)
         return True
 
-    cdef void decorrelate_scatter(self, const Observation* obs, double* misses) noexcept nogil:
-        """What the slopes leave unexplained joins the reading's noise, which is then made independent again."""
+    cdef void decorrelate_scatter(self, const Observation* obs, double* residuals) noexcept nogil:
+        """What the Jacobian leaves unexplained joins the reading's noise, which is then made independent again."""
         cdef int n = self.n, m = obs.count, i, j, k
         cdef double factor
         for k in range(m):
             self.variance[k] = obs.variance[k] + max(self.scatter[k * m + k], 0)
             for i in range(k + 1, m):
                 factor = self.scatter[i * m + k] / self.variance[k]
-                misses[i] -= factor * misses[k]
+                residuals[i] -= factor * residuals[k]
                 for j in range(n):
-                    self.rows[i * n + j] -= factor * self.rows[k * n + j]
+                    self.H[i * n + j] -= factor * self.H[k * n + j]
                 for j in range(k + 1, i + 1):
                     self.scatter[i * m + j] -= factor * self.scatter[j * m + k]
 
@@ -94,5 +94,5 @@ cdef class SigmaPointUpdate(IteratedKalman):
     cdef void place_by_chol(self) noexcept nogil:
         self.rule.place(self.state, self.chol, self.points)
         if self.system.rotation_count:
-            if narrow_turns(self.system, self.state, self.points, self.rule.stride, self.chol):
+            if limit_rotations(self.system, self.state, self.points, self.rule.stride, self.chol):
                 self.rule.place(self.state, self.chol, self.points)

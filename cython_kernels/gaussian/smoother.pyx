@@ -18,14 +18,15 @@ from .backward_step cimport BackwardStep
 from .beliefs cimport PLAIN, Belief, belief_work, write_factor
 from .bounds cimport Bounds
 from .ekf cimport ExtendedKalman
-from .rotation_points cimport fold_into_anchors, state_difference
+from .rotation_points cimport inject_into_nominal, state_difference
 
 import numpy as np
 
 
 cdef struct Node:
     # An estimate, and the prediction that links it to the next node: zeros until there is one. Both means are followed
-    # by their anchors. The sweep back turns the transition into the gain, and the estimate into the smoothed one.
+    # by their nominal quaternions. The sweep back turns the transition into the gain, and the estimate into the
+    # smoothed one.
     double* time
     double* factored
     double* mean
@@ -43,7 +44,7 @@ cdef class RtsSmoother(Kernel):
     cdef BackwardStep backward
     cdef object tape
     cdef double* nodes
-    cdef Py_ssize_t anchors_size, node_size, capacity
+    cdef Py_ssize_t nominal_size, node_size, capacity
     cdef Py_ssize_t settled, count      # the nodes from `settled` on are those of the row in progress
     cdef bint predicting, factored, overflowed
     cdef double* trace
@@ -56,11 +57,11 @@ cdef class RtsSmoother(Kernel):
         super().__init__(stepper.system, stepper.kernel.state_size - n - n * n)
         self.stepper, self.bounds, self.inner = stepper, bounds, stepper.kernel
         self.gaussian = <ExtendedKalman?>self.inner.innermost()
-        self.anchors_at, self.anchors_size = self.inner.anchors_at, 4 * self.system.rotation_count
-        self.node_size, self.capacity = 2 * (1 + n + self.anchors_size) + 3 * n * n, capacity
+        self.nominal_at, self.nominal_size = self.inner.nominal_at, 4 * self.system.rotation_count
+        self.node_size, self.capacity = 2 * (1 + n + self.nominal_size) + 3 * n * n, capacity
         self.tape = np.empty((capacity, self.node_size))
         self.nodes = <double*>address(self.tape)
-        self.predicted, self.smoothed = self.arena.doubles(n + self.anchors_size), self.state
+        self.predicted, self.smoothed = self.arena.doubles(n + self.nominal_size), self.state
         self.trace, self.work = self.arena.doubles(2 * n * n), self.arena.doubles(belief_work(n))
         self.backward = BackwardStep(n)
 
@@ -116,13 +117,13 @@ cdef class RtsSmoother(Kernel):
 
     cdef inline Node node(self, Py_ssize_t index) noexcept nogil:
         cdef double* at = self.nodes + index * self.node_size
-        cdef Py_ssize_t size = self.n + self.anchors_size, square = self.n * self.n
+        cdef Py_ssize_t size = self.n + self.nominal_size, square = self.n * self.n
         cdef double* gain = at + 2 + 2 * size
         return Node(at, at + 1, at + 2, at + 2 + size, gain, gain + square, gain + 2 * square)
 
     cdef void copy_mean(self, double* mean) noexcept nogil:
         memcpy(mean, self.state, self.n * sizeof(double))
-        memcpy(mean + self.n, self.state + self.anchors_at, self.anchors_size * sizeof(double))
+        memcpy(mean + self.n, self.state + self.nominal_at, self.nominal_size * sizeof(double))
 
     cdef void note_instant(self, double* instant) noexcept nogil:
         """A finished row's time and inputs, which its outputs will need."""
@@ -160,7 +161,7 @@ cdef class RtsSmoother(Kernel):
         cdef int n = self.n
         if all_finite(self.trace, 2 * n * n):
             node.factored[0] = self.factored
-            memcpy(node.predicted, self.predicted, (n + self.anchors_size) * sizeof(double))
+            memcpy(node.predicted, self.predicted, (n + self.nominal_size) * sizeof(double))
             memcpy(node.gain, self.trace, n * n * sizeof(double))
             cholesky(n, self.trace + n * n, node.noise_chol)
 
@@ -176,16 +177,16 @@ cdef class RtsSmoother(Kernel):
                 node.mean[i] += inner(n, node.gain + i * n, surprise)
             memcpy(self.work, node.chol, n * n * sizeof(double))
             memcpy(node.chol, later.chol, n * n * sizeof(double))
-            self.turn_rows(surprise, -1, node.chol)
-            self.turn_rows(node.mean, 1, node.gain)
-            self.turn_rows(node.mean, 1, self.work)
+            self.rotate_rows(surprise, -1, node.chol)
+            self.rotate_rows(node.mean, 1, node.gain)
+            self.rotate_rows(node.mean, 1, self.work)
             transform_chol(n, node.gain, node.chol, self.work, self.work + n * n)
             if not self.bounds.contain(node.mean):
                 expand(n, node.chol, self.work)
                 self.bounds.project(node.mean, self.work)
-            fold_into_anchors(self.system, node.mean, node.mean + n)
+            inject_into_nominal(self.system, node.mean, node.mean + n)
 
-    cdef void turn_rows(self, const double* move, double sign, double* rows) noexcept nogil:
+    cdef void rotate_rows(self, const double* move, double sign, double* rows) noexcept nogil:
         """As in the filter, a rotation's error keeps its place in the world while the mean moves."""
         cdef double[9] matrix
         cdef double[3] e
@@ -224,4 +225,4 @@ cdef class RtsSmoother(Kernel):
         for i in range(self.n):
             self.smoothed[i] = wrap_angle(node.mean[i]) if self.system.is_angle[i] else node.mean[i]
         expand(self.n, node.chol, self.smoothed + self.n)
-        memcpy(self.smoothed + self.anchors_at, node.mean + self.n, self.anchors_size * sizeof(double))
+        memcpy(self.smoothed + self.nominal_at, node.mean + self.n, self.nominal_size * sizeof(double))

@@ -60,7 +60,7 @@ cdef class Mixture:
     # Writes the mean and the covariance of the whole, after bringing the angles within pi of their circular mean.
     cdef void summarise(self, const int* is_angle, double* mean, double* cov) noexcept nogil
 
-    cdef void narrow_factor(self, const Belief* belief, const double* direction) noexcept nogil
+    cdef void downdate_factor(self, const Belief* belief, const double* direction) noexcept nogil
     cdef void merge_factors(self, int kept, int gone, double share) noexcept nogil
     cdef int find_partner(self, int index, int spared) noexcept nogil
     cdef void merge(self, int kept, int gone) noexcept nogil

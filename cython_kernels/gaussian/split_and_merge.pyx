@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, atan2, cos, exp, log, sin, sqrt
 from libc.string cimport memcpy, memset
 
 from ..core.kernel cimport wrap_angle
-from ..numerics.cholesky_factors cimport absorb_column, absorb_matrix
+from ..numerics.cholesky_factors cimport rank_n_update, rank_one_update
 from ..numerics.linalg cimport cholesky, inner
 from ..numerics.memory cimport Arena, to_array
 from .beliefs cimport PLAIN, Belief, factor_belief, factor_room
@@ -41,7 +41,7 @@ cdef class Mixture:
         cdef Belief belief = self.belief(index)
         cdef int n = self.n, i, j, side
         if belief.form[0] != PLAIN:
-            self.narrow_factor(&belief, parent.direction)
+            self.downdate_factor(&belief, parent.direction)
         for i in range(n):
             for j in range(n):
                 parent.cov[i * n + j] -= SPLIT_SHARE * (parent.direction[i] * parent.direction[j])
@@ -54,7 +54,7 @@ cdef class Mixture:
                 child.mean[i] += side * sqrt(3 * SPLIT_SHARE) * parent.direction[i]
         parent.weight[0] *= 2.0 / 3
 
-    cdef void narrow_factor(self, const Belief* belief, const double* direction) noexcept nogil:
+    cdef void downdate_factor(self, const Belief* belief, const double* direction) noexcept nogil:
         """With direction = chol u, the children's factor is chol (I - shrink u u')."""
         cdef int n = self.n, i, j
         cdef double* u = self.offset
@@ -66,7 +66,7 @@ cdef class Mixture:
             for j in range(n):
                 self.work[i * n + j] = belief.chol[i * n + j] - shrink * direction[i] * u[j]
         memset(belief.chol, 0, n * n * sizeof(double))
-        absorb_matrix(n, belief.chol, 1, self.work, self.offset)
+        rank_n_update(n, belief.chol, 1, self.work, self.offset)
 
     cdef void merge_factors(self, int kept, int gone, double share) noexcept nogil:
         cdef Belief a = self.belief(kept), b = self.belief(gone)
@@ -77,10 +77,10 @@ cdef class Mixture:
         factor_belief(&b)
         for i in range(n * n):
             a.chol[i] *= sqrt(1 - share)
-        absorb_matrix(n, a.chol, sqrt(share), b.chol, self.work)
+        rank_n_update(n, a.chol, sqrt(share), b.chol, self.work)
         for i in range(n):
             self.work[i] = sqrt(share * (1 - share)) * (b.mean[i] - a.mean[i])
-        absorb_column(n, a.chol, self.work)
+        rank_one_update(n, a.chol, self.work)
 
     cdef bint merge_closest(self, int spared, double limit) noexcept nogil:
         """Only the part whose noted cost is lowest is looked at again, which spares a search of all pairs."""

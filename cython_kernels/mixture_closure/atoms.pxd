@@ -38,6 +38,6 @@ cdef class Atoms:
     cdef void drop_lost(self) noexcept nogil
 
 
-# Splits a covariance into `slope`, how far the mean moves with one standard deviation of the state on `axis`, and
+# Splits a covariance into `loading`, how far the mean moves with one standard deviation of the state on `axis`, and
 # `rest`, the covariance given that state.
-cdef void cut_along(int n, int axis, const double* cov, double* slope, double* rest) noexcept nogil
+cdef void cut_along(int n, int axis, const double* cov, double* loading, double* rest) noexcept nogil

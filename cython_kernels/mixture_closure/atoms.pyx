@@ -90,14 +90,14 @@ cdef class Atoms:
         return total
 
 
-cdef void cut_along(int n, int axis, const double* cov, double* slope, double* rest) noexcept nogil:
+cdef void cut_along(int n, int axis, const double* cov, double* loading, double* rest) noexcept nogil:
     cdef double variance = cov[axis * n + axis], inverse = 1 / sqrt(variance) if variance > 0 else 0
     cdef int i, j
     for i in range(n):
-        slope[i] = cov[i * n + axis] * inverse
+        loading[i] = cov[i * n + axis] * inverse
     for i in range(n):
         for j in range(n):
-            rest[i * n + j] = cov[i * n + j] - slope[i] * slope[j]
+            rest[i * n + j] = cov[i * n + j] - loading[i] * loading[j]
     for i in range(n):
         if i == axis or rest[i * n + i] <= CANCELLED * cov[i * n + i]:
             for j in range(n):

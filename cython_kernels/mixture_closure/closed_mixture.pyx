@@ -92,7 +92,7 @@ cdef class ClosedMixture(Kernel):
         self.attach()
         for index in range(self.mixture.count()):
             belief = self.mixture.belief(index)
-            status |= settle_belief(&belief, self.system.careful, self.work)
+            status |= settle_belief(&belief, self.system.use_square_root, self.work)
         self.mixture.summarise(self.system.is_angle, self.state, self.state + self.n)
         self.write_higher_moments()
         return status | self.check_moments()

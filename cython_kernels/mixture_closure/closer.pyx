@@ -130,16 +130,16 @@ cdef class Closer:
         cdef int n = self.n, axis = self.axis, own = n + axis * n + axis, i, j
         cdef Part part = self.mixture.part(index)
         cdef const double* group = self.group
-        cdef double* slope = self.work
+        cdef double* loading = self.work
         cdef double weight = self.atoms.summarise(self.shares + index * self.atoms.width(), self.group, self.group + n)
         if not (weight > FAINT * part.weight[0] and group[own] > THINNEST_GROUP * variance):
             group = self.mean
-        cut_along(n, axis, group + n, slope, part.cov)
-        cdef double offset = (centre - group[axis]) / slope[axis], ratio = variance / group[own]
+        cut_along(n, axis, group + n, loading, part.cov)
+        cdef double offset = (centre - group[axis]) / loading[axis], ratio = variance / group[own]
         for i in range(n):
-            part.mean[i] = group[i] + slope[i] * offset
+            part.mean[i] = group[i] + loading[i] * offset
             for j in range(n):
-                part.cov[i * n + j] += ratio * (slope[i] * slope[j])
+                part.cov[i * n + j] += ratio * (loading[i] * loading[j])
 
     cdef void restore_moments(self) noexcept nogil:
         """An affine map of the other states gives the mixture the atoms' mean and covariance exactly."""
@@ -148,19 +148,19 @@ cdef class Closer:
         cdef double* factor = self.work + size
         cdef double* rest = self.work + 2 * size
         cdef double* wanted_slope = self.work + 4 * size
-        cdef double* slope = self.work + 5 * size
-        cdef double* away = slope
+        cdef double* loading = self.work + 5 * size
+        cdef double* away = loading
         cdef Part part
         self.mixture.summarise(self.system.is_angle, self.group, self.group + n)
         cut_along(n, axis, self.mean + n, wanted_slope, rest)
         cholesky(n, rest, mapping)
-        cut_along(n, axis, self.group + n, slope, rest)
-        if not slope[axis] > 0:
+        cut_along(n, axis, self.group + n, loading, rest)
+        if not loading[axis] > 0:
             return
         cholesky(n, rest, factor)
         divide_rows(n, factor, n, mapping)
         for i in range(n):
-            mapping[i * n + axis] = (wanted_slope[i] - inner(n, mapping + i * n, slope)) / slope[axis]
+            mapping[i * n + axis] = (wanted_slope[i] - inner(n, mapping + i * n, loading)) / loading[axis]
         for index in range(self.mixture.count()):
             part = self.mixture.part(index)
             for i in range(n):

@@ -23,17 +23,17 @@ cdef class LikelihoodLine:
     cdef double* nodes          # in the part's standard deviations from its mean
     cdef double* bases          # per node: the logarithm of the posterior's density, were the reading spot on
     cdef double* logs           # and as it is; minus infinity outside the formulas' domain
-    cdef double* misses         # a row of MOST_NODES per component: in standard deviations, given those before
+    cdef double* residuals         # a row of MOST_NODES per component: in standard deviations, given those before
 
     cdef Arena arena
     cdef Part part
     cdef double node_variance   # the share of the part's variance along the axis that the nodes carry
-    cdef double* slope
+    cdef double* loading
     cdef double* rest           # the covariance at a node
-    cdef int columns            # of its factor; 0 if the sensor does not read what it spreads
+    cdef int columns            # of its factor; 0 if the sensor reads no state that varies there
     cdef double* factor         # by columns
     cdef double* points
-    cdef double* values         # per component: the miss and its loadings, as differences.pxd lays them out
+    cdef double* values         # per component: the residual and its loadings, as differences.pxd lays them out
     cdef double* variances
     cdef double* shares         # of the nodes in the part
     cdef double* small          # for one node's reading
@@ -52,12 +52,12 @@ cdef class LikelihoodLine:
     cdef void emit(self, int node, double weight, Atoms atoms) noexcept nogil
 
     cdef void measure(self) noexcept nogil
-    cdef void read_node(self, int node, double* miss, double* cov) noexcept nogil
+    cdef void read_node(self, int node, double* residual, double* cov) noexcept nogil
 
 
-cdef inline double miss_cost(const Observation* obs, double miss) noexcept nogil:
+cdef inline double residual_cost(const Observation* obs, double residual) noexcept nogil:
     """How far the logarithm of a component's likelihood lies below its peak."""
-    return 0.5 * miss * miss if obs.dof == 0 else obs.log_peak - log_likelihood_of(obs, miss, 1)
+    return 0.5 * residual * residual if obs.dof == 0 else obs.log_peak - log_likelihood_of(obs, residual, 1)
 
 
 cdef inline double gaussian_log_peak() noexcept nogil:

@@ -21,8 +21,9 @@ cdef class LikelihoodLine:
         cdef Py_ssize_t n = system.n, m = system.widest, points = (1 + 2 * n) * MOST_NODES
         self.system, self.n, self.axis, self.arena = system, n, axis, Arena()
         self.nodes, self.bases = self.arena.doubles(MOST_NODES), self.arena.doubles(MOST_NODES)
-        self.logs, self.misses = self.arena.doubles(MOST_NODES), self.arena.doubles(m * MOST_NODES)
-        self.slope, self.rest, self.factor = self.arena.doubles(n), self.arena.doubles(n * n), self.arena.doubles(n * n)
+        self.logs, self.residuals = self.arena.doubles(MOST_NODES), self.arena.doubles(m * MOST_NODES)
+        self.loading, self.rest = self.arena.doubles(n), self.arena.doubles(n * n)
+        self.factor = self.arena.doubles(n * n)
         self.points, self.values = self.arena.doubles(n * points), self.arena.doubles(m * points)
         self.variances, self.shares = self.arena.doubles(m * points), self.arena.doubles(MOST_NODES)
         self.small, self.work = self.arena.doubles(m * (3 + m + 2 * n)), self.arena.doubles(9 * n + 8 * n * n)
@@ -30,12 +31,12 @@ cdef class LikelihoodLine:
     cdef void begin(self, const Observation* obs, Part part, bint reads_others, double softness) noexcept nogil:
         cdef int n = self.n, i, j
         self.obs, self.part, self.node_variance, self.columns = obs, part, 1 - softness * softness, 0
-        cut_along(n, self.axis, part.cov, self.slope, self.rest)
+        cut_along(n, self.axis, part.cov, self.loading, self.rest)
         if not (reads_others or softness):
             return
         for i in range(n):
             for j in range(n):
-                self.rest[i * n + j] += softness * softness * (self.slope[i] * self.slope[j])
+                self.rest[i * n + j] += softness * softness * (self.loading[i] * self.loading[j])
         cholesky(n, self.rest, self.work)
         for j in range(n):
             for i in range(n):
@@ -50,7 +51,7 @@ cdef class LikelihoodLine:
             self.nodes[k] = self.nodes[0]
         for i in range(n):
             row = self.points + i * stride
-            affine(row, self.part.mean[i], self.slope[i], self.nodes, width)
+            affine(row, self.part.mean[i], self.loading[i], self.nodes, width)
             for c in range(self.columns):
                 affine(row + (1 + 2 * c) * width, PROBE_REACH * self.factor[c * n + i], 1, row, width)
                 affine(row + (2 + 2 * c) * width, -PROBE_REACH * self.factor[c * n + i], 1, row, width)
@@ -71,12 +72,12 @@ cdef class LikelihoodLine:
                 fill(row, obs.variance[c], width)
         decorrelate(obs, self.values, stride)
 
-    cdef inline void read_node(self, int node, double* miss, double* cov) noexcept nogil:
+    cdef inline void read_node(self, int node, double* residual, double* cov) noexcept nogil:
         cdef Py_ssize_t m = self.obs.count, width = padded(self.count), stride = (1 + 2 * self.columns) * width, a, b, c
         cdef const double* values = self.values + node
         cdef double total
         for a in range(m):
-            miss[a] = values[a * stride]
+            residual[a] = values[a * stride]
             for b in range(a + 1):
                 total = self.variances[a * stride + node] if a == b else 0
                 for c in range(1, 1 + 2 * self.columns):
@@ -86,27 +87,27 @@ cdef class LikelihoodLine:
     cdef void weigh(self) noexcept nogil:
         cdef const Observation* obs = self.obs
         cdef int m = obs.count, node, c
-        cdef double* miss = self.small
-        cdef double* spread = miss + m
-        cdef double* cov = spread + m
+        cdef double* residual = self.small
+        cdef double* S = residual + m
+        cdef double* cov = S + m
         cdef double level = log(self.part.weight[0] / sqrt(self.node_variance)) + gaussian_log_peak()
         cdef double peak = gaussian_log_peak() if obs.dof == 0 else obs.log_peak, falloff = 0.5 / self.node_variance
         cdef double base, cost, known = NAN, scale = 0, log_scale = 0
         self.measure()
         for node in range(self.count):
-            self.read_node(node, miss, cov)
+            self.read_node(node, residual, cov)
             base, cost = level - falloff * self.nodes[node] * self.nodes[node], 0
             if m > 1:
-                condition_safely(m, miss, cov, spread)
+                condition_safely(m, residual, cov, S)
             else:
-                spread[0] = cov[0]
+                S[0] = cov[0]
             for c in range(m):
-                if spread[c] != known:
-                    known, scale = spread[c], 1 / sqrt(spread[c])
+                if S[c] != known:
+                    known, scale = S[c], 1 / sqrt(S[c])
                     log_scale = peak + log(scale)
-                self.misses[c * MOST_NODES + node] = miss[c] * scale
+                self.residuals[c * MOST_NODES + node] = residual[c] * scale
                 base += log_scale
-                cost += miss_cost(obs, miss[c] * scale)
+                cost += residual_cost(obs, residual[c] * scale)
             if not isfinite(base - cost):
                 base, cost = -INFINITY, 0
             self.bases[node], self.logs[node] = base, base - cost
@@ -114,8 +115,8 @@ cdef class LikelihoodLine:
     cdef void join(self, NodePool pool) noexcept nogil:
         cdef Py_ssize_t m = self.obs.count, blocks = 1 + 2 * self.columns, width = padded(self.count), a, b, c, k
         cdef double* shares = self.shares
-        cdef double* miss = self.small
-        cdef double* cov = miss + m
+        cdef double* residual = self.small
+        cdef double* cov = residual + m
         cdef const double* row
         cdef const double* other
         for k in range(width):
@@ -130,14 +131,14 @@ cdef class LikelihoodLine:
         affine(shares, 0, 1 / total, shares, width)
         for a in range(m):
             row = self.values + a * blocks * width
-            miss[a] = dot(shares, row, width)
+            residual[a] = dot(shares, row, width)
             for b in range(a + 1):
                 other = self.values + b * blocks * width
-                cov[a * m + b] = centred_dot(shares, row, miss[a], other, miss[b], width)
+                cov[a * m + b] = centred_dot(shares, row, residual[a], other, residual[b], width)
                 for c in range(1, blocks):
                     cov[a * m + b] += centred_dot(shares, row + c * width, 0, other + c * width, 0, width)
             cov[a * m + a] += dot(shares, self.variances + a * blocks * width, width)
-        pool.add(self.part.weight[0] * total, miss, cov)
+        pool.add(self.part.weight[0] * total, residual, cov)
 
     cdef void emit(self, int node, double weight, Atoms atoms) noexcept nogil:
         """The update is made on the unit noises of the loadings, of which the first half move the state."""
@@ -146,14 +147,14 @@ cdef class LikelihoodLine:
         cdef Py_ssize_t width = padded(self.count), stride = (1 + size) * width
         cdef double* mean = self.work
         for i in range(n):
-            mean[i] = self.part.mean[i] + self.nodes[node] * self.slope[i]
+            mean[i] = self.part.mean[i] + self.nodes[node] * self.loading[i]
         if not half:
             atoms.append(weight, mean, self.rest)
             return
-        cdef double* miss = self.small
-        cdef double* variance = miss + m
-        cdef double* spread = variance + m
-        cdef double* slopes = spread + m
+        cdef double* residual = self.small
+        cdef double* variance = residual + m
+        cdef double* S = variance + m
+        cdef double* H = S + m
         cdef double* noises = mean + n
         cdef double* noise_cov = noises + 2 * n
         cdef double* cov = noise_cov + 4 * n * n
@@ -161,15 +162,15 @@ cdef class LikelihoodLine:
         cdef double* scratch = mapping + n * n
         cdef double surprise
         for c in range(m):
-            miss[c], variance[c] = self.values[c * stride + node], self.variances[c * stride + node]
-            surprise = self.misses[c * MOST_NODES + node]
+            residual[c], variance[c] = self.values[c * stride + node], self.variances[c * stride + node]
+            surprise = self.residuals[c * MOST_NODES + node]
             if obs.dof != 0 and surprise * obs.side >= 0:
                 variance[c] *= max(1, (obs.dof + surprise * surprise) / (obs.dof + 1))
             for j in range(size):
-                slopes[c * size + j % 2 * half + j // 2] = -self.values[c * stride + (1 + j) * width + node]
+                H[c * size + j % 2 * half + j // 2] = -self.values[c * stride + (1 + j) * width + node]
         memset(noises, 0, size * sizeof(double))
         set_identity(size, noise_cov)
-        fuse_in_turn(size, noises, noise_cov, m, slopes, variance, miss, spread, scratch)
+        fuse_in_turn(size, noises, noise_cov, m, H, variance, residual, S, scratch)
         memset(cov, 0, 2 * n * n * sizeof(double))
         for j in range(half):
             memcpy(cov + j * n, noise_cov + j * size, half * sizeof(double))

@@ -34,7 +34,7 @@ cdef class MixturePrediction:
 
     cdef int move_linearly(self, double t, double dt) noexcept nogil
     cdef int move_parts_alone(self, double t, double dt) noexcept nogil
-    cdef void carry(self, int index) noexcept nogil
+    cdef void propagate_part(self, int index) noexcept nogil
     cdef int iterate(self, double t, double count) noexcept nogil
     cdef int integrate(self, double t, double dt) noexcept nogil
     cdef bint substep(self, double t, double h) noexcept nogil

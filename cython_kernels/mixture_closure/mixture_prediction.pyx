@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 
 from ..core.kernel cimport DEGENERATE, FAILED, OK, REPAIRED
 from ..dynamics.flow cimport Flow
-from ..gaussian.beliefs cimport Belief, belief_work, carry_belief, factor_belief
+from ..gaussian.beliefs cimport Belief, belief_work, factor_belief, propagate_belief
 from ..gaussian.split_and_merge cimport Part
 from ..numerics.linalg cimport inner
 from ..numerics.memory cimport Arena
@@ -14,8 +14,8 @@ from .atom_motion cimport AtomMotion
 from .atoms cimport cut_along
 from .closer cimport Closer
 
-cdef double SUBSTEP_TURN = 1        # a substep times the typical rate
-cdef double FINE_TURN = 0.4         # where the closure errs less than the time step would: one part, or many
+cdef double SUBSTEP_RATE_DT = 1        # a substep times the typical rate
+cdef double FINE_RATE_DT = 0.4         # where the closure errs less than the time step would: one part, or many
 cdef int MANY_PARTS = 5
 cdef double GAIN_RATE_WEIGHT = 100  # noise that depends on the state is only of first order
 cdef double BEYOND_SQUARE = 0.1     # of a standard deviation, over a substep
@@ -52,7 +52,7 @@ cdef class MixturePrediction:
             return status
         for index in range(self.mixture.count()):
             part = self.mixture.part(index)
-            self.carry(index)
+            self.propagate_part(index)
             if index:
                 for i in range(n):
                     self.point[i] = part.mean[i] - self.guide[i]
@@ -69,15 +69,15 @@ cdef class MixturePrediction:
             if self.flow.propagate(part.mean, part.cov, t, dt) & FAILED:
                 part.weight[0] = 0
             else:
-                self.carry(index)
+                self.propagate_part(index)
         return DEGENERATE if self.mixture.prune() else DEGENERATE | FAILED
 
-    cdef void carry(self, int index) noexcept nogil:
+    cdef void propagate_part(self, int index) noexcept nogil:
         """A part's covariance along the flow's latest path."""
         cdef Belief belief = self.mixture.belief(index)
-        if self.system.careful:
+        if self.system.use_square_root:
             factor_belief(&belief)
-        carry_belief(&belief, self.flow.transition, self.flow.noise, self.work)
+        propagate_belief(&belief, self.flow.transition, self.flow.noise, self.work)
 
     cdef int iterate(self, double t, double count) noexcept nogil:
         cdef int status = DEGENERATE if count > self.system.max_substeps else OK, k
@@ -135,7 +135,7 @@ cdef class MixturePrediction:
 
     cdef double longest_step(self, double t, double left) noexcept nogil:
         cdef double h = min(left, self.system.max_step * (1 + 1e-9)), rate
-        cdef double turn = SUBSTEP_TURN if 1 < self.mixture.count() < MANY_PARTS else FINE_TURN
+        cdef double turn = SUBSTEP_RATE_DT if 1 < self.mixture.count() < MANY_PARTS else FINE_RATE_DT
         for _ in range(30):
             rate = self.typical_rate(t, h)
             if h * rate > turn:
@@ -151,7 +151,7 @@ cdef class MixturePrediction:
         cdef int i
         for i in range(self.n):
             self.point[i] = self.guide[i] + h * self.motion.linearisation[i]
-        return self.flow.turn(self.guide, t, self.point, t + h) > 1
+        return self.flow.phase_change(self.guide, t, self.point, t + h) > 1
 
     cdef double typical_rate(self, double t, double h) noexcept nogil:
         """The root mean square over points a standard deviation to each side of each part, with the noise to come."""
@@ -194,7 +194,7 @@ cdef class MixturePrediction:
     cdef void split(self, double noise_span) noexcept nogil:
         """Into atoms, after widening each part by the noise of this span."""
         cdef int n = self.n, index, node, i
-        cdef double* slope = self.work
+        cdef double* loading = self.work
         cdef double* widened = self.work + n
         cdef double* rest = widened + n * n
         cdef double weight
@@ -204,12 +204,12 @@ cdef class MixturePrediction:
             part = self.mixture.part(index)
             for i in range(n * n):
                 widened[i] = part.cov[i] + noise_span * self.noise[i] if noise_span else part.cov[i]
-            cut_along(n, self.closer.axis, widened, slope, rest)
+            cut_along(n, self.closer.axis, widened, loading, rest)
             for node in range(self.node_count):
                 weight = part.weight[0] * self.node_weights[node]
                 if weight > LIGHTEST_ATOM:
                     for i in range(n):
-                        self.point[i] = part.mean[i] + self.nodes[node] * slope[i]
+                        self.point[i] = part.mean[i] + self.nodes[node] * loading[i]
                     self.atoms.append(weight, self.point, rest)
         self.atoms.tidy()
 

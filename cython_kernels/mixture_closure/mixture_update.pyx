@@ -15,7 +15,7 @@ from ..gaussian.split_and_merge cimport Part
 from ..numerics.memory cimport Arena
 from ..numerics.vector cimport affine, exponentiate
 from .closer cimport Closer
-from .likelihood_line cimport MOST_NODES, LikelihoodLine, gaussian_log_peak, miss_cost
+from .likelihood_line cimport MOST_NODES, LikelihoodLine, gaussian_log_peak, residual_cost
 from .node_pool cimport NodePool
 
 cdef int FIRST_NODES = 16
@@ -78,18 +78,19 @@ cdef class MixtureUpdate:
         self.part_pool.clear(m)
         for index in range(self.mixture.count()):
             belief = self.mixture.belief(index)
-            if self.system.careful:
+            if self.system.use_square_root:
                 factor_belief(&belief)
             linearise_reading(self.system, obs, belief.mean, self.work, obs.innovation, rows)
             if not alone:
-                memcpy(self.part_pool.misses + index * m, obs.innovation, m * sizeof(double))
+                memcpy(self.part_pool.residuals + index * m, obs.innovation, m * sizeof(double))
                 self.part_pool.add(obs, self.mixture.part(index).weight[0], &belief, rows)
-            status |= fuse_belief(&belief, m, rows, obs.variance, obs.innovation, obs.spread, rows + m * n)
+            status |= fuse_belief(&belief, m, rows, obs.variance, obs.innovation, obs.innovation_variance, rows + m * n)
             if alone:
                 return status
             self.log_densities[index] = m * gaussian_log_peak()
             for k in range(m):
-                self.log_densities[index] -= (obs.innovation[k] ** 2 / obs.spread[k] + log(obs.spread[k])) / 2
+                S = obs.innovation_variance[k]
+                self.log_densities[index] -= (obs.innovation[k] ** 2 / S + log(S)) / 2
         self.part_pool.answer(obs, self.mixture)
         obs.log_likelihood = self.mixture.reweigh(self.log_densities)
         return status if self.mixture.prune() else FAILED
@@ -164,12 +165,12 @@ cdef class MixtureUpdate:
     cdef double survey(self) noexcept nogil:
         """Marks the cells that may hold mass, and returns the worst roughness among those that may hold much.
 
-        A peak can hide between two nodes, so each cell is judged by the smallest misses that it may contain.
+        A peak can hide between two nodes, so each cell is judged by the smallest residuals that it may contain.
         """
         cdef const Observation* obs = self.line.obs
         cdef const double* nodes = self.line.nodes
         cdef const double* logs = self.line.logs
-        cdef const double* miss
+        cdef const double* residual
         cdef double top = self.highest(), next_door = 1.5 * self.spacing, worst = 0, bound, rough, rise, bend, gap
         cdef double kept_above = top - self.care * MUST_BE_KEPT
         cdef int count = self.line.count, node, c
@@ -182,15 +183,17 @@ cdef class MixtureUpdate:
                 rough += 4 * SMOOTH
             else:
                 for c in range(obs.count):
-                    miss = self.line.misses + c * MOST_NODES + node
-                    rise, bend = miss[1] - miss[0], 0
+                    residual = self.line.residuals + c * MOST_NODES + node
+                    rise, bend = residual[1] - residual[0], 0
                     if node and nodes[node] - nodes[node - 1] < next_door and logs[node - 1] > -INFINITY:
-                        bend = fabs(rise - (miss[0] - (miss - 1)[0]))
+                        bend = fabs(rise - (residual[0] - (residual - 1)[0]))
                     if node + 2 < count and nodes[node + 2] < nodes[node + 1] + next_door and isfinite(logs[node + 2]):
-                        bend = max(bend, fabs(miss[2] - miss[1] - rise))
-                    gap = max(min(fabs(miss[0]), fabs(miss[1])) - bend, 0) if miss[0] * miss[1] > 0 else 0
-                    bound -= miss_cost(obs, gap if miss[0] > 0 else -gap)
-                    rough += (rise * rise + gap * bend + bend * bend) * tail_weight(obs, gap if miss[0] > 0 else -gap)
+                        bend = max(bend, fabs(residual[2] - residual[1] - rise))
+                    gap = min(fabs(residual[0]), fabs(residual[1])) - bend
+                    gap = max(gap, 0) if residual[0] * residual[1] > 0 else 0
+                    nearest = gap if residual[0] > 0 else -gap
+                    bound -= residual_cost(obs, nearest)
+                    rough += (rise * rise + gap * bend + bend * bend) * tail_weight(obs, nearest)
             self.kept[node] = bound > kept_above
             if bound > top - MUST_BE_SMOOTH:
                 worst = max(worst, rough)
@@ -218,6 +221,6 @@ cdef class MixtureUpdate:
         return True
 
 
-cdef inline double tail_weight(const Observation* obs, double miss) noexcept nogil:
+cdef inline double tail_weight(const Observation* obs, double residual) noexcept nogil:
     """Student's density bends less than the Gaussian far out, and needs closer nodes at its peak."""
-    return 1 if obs.dof == 0 or miss * obs.side < 0 else 3 * (obs.dof + 1) / (obs.dof + miss * miss)
+    return 1 if obs.dof == 0 or residual * obs.side < 0 else 3 * (obs.dof + 1) / (obs.dof + residual * residual)

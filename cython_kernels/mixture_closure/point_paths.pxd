@@ -16,7 +16,7 @@ cdef class PointPaths:
     cdef int budget             # of steps tried
 
     cdef Arena arena
-    cdef double* slopes
+    cdef double* stage_rates
     cdef double* trial
     cdef double* errors
     cdef double* excess

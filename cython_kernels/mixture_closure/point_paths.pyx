@@ -23,7 +23,7 @@ cdef class PointPaths:
         self.system, self.n, self.arena = system, system.n, Arena()
         self.points, self.weights = self.arena.doubles(size), self.arena.doubles(capacity)
         self.deviations = self.arena.doubles(system.n)
-        self.slopes, self.trial = self.arena.doubles(RULE_STAGES * size), self.arena.doubles(size)
+        self.stage_rates, self.trial = self.arena.doubles(RULE_STAGES * size), self.arena.doubles(size)
         self.errors, self.excess = self.arena.doubles(size), self.arena.doubles(capacity)
 
     cdef bint follow(self, double t, double span) noexcept nogil:
@@ -32,7 +32,7 @@ cdef class PointPaths:
         self.evaluate(self.points, t, 0)
         for i in range(self.n):
             for k in range(self.count):
-                if not isfinite(self.slopes[i * self.count + k]):
+                if not isfinite(self.stage_rates[i * self.count + k]):
                     self.weights[k] = 0
         while self.budget > 0:
             self.budget -= 1
@@ -43,7 +43,7 @@ cdef class PointPaths:
                 left -= h
                 if left <= 1e-12 * span:
                     return True
-                memcpy(self.slopes, self.slopes + (RULE_STAGES - 1) * self.n * self.count,
+                memcpy(self.stage_rates, self.stage_rates + (RULE_STAGES - 1) * self.n * self.count,
                        self.n * self.count * sizeof(double))
             h *= min(max(0.85 * pow(excess, -0.2), 0.1), 4)
         return False
@@ -51,7 +51,9 @@ cdef class PointPaths:
     cdef void evaluate(self, const double* points, double t, int stage) noexcept nogil:
         cdef Py_ssize_t count = self.count
         self.system.env[0] = t
-        self.system.motion.run_block(points, count, self.system.env, self.slopes + stage * self.n * count, count, count)
+        self.system.motion.run_block(
+            points, count, self.system.env, self.stage_rates + stage * self.n * count, count, count
+        )
 
     cdef double attempt(self, double t, double h, bint short) noexcept nogil:
         """One step into `trial`. Returns its error as a multiple of the error allowed."""
@@ -63,10 +65,10 @@ cdef class PointPaths:
         cdef double allowed, error, total = 0
         cdef int stage
         for stage in range(1, RULE_STAGES):
-            add_stages(self.trial, self.points, h, RULE_WEIGHTS[stage], self.slopes, stage, size)
+            add_stages(self.trial, self.points, h, RULE_WEIGHTS[stage], self.stage_rates, stage, size)
             self.evaluate(self.trial, t + RULE_NODES[stage] * h, stage)
         fill(self.errors, 0, size)
-        add_stages(self.errors, self.errors, h, RULE_WEIGHTS[0], self.slopes, RULE_STAGES, size)
+        add_stages(self.errors, self.errors, h, RULE_WEIGHTS[0], self.stage_rates, RULE_STAGES, size)
         fill(excess, 0, count)
         for i in range(self.n):
             start, end, errors = self.points + i * count, self.trial + i * count, self.errors + i * count
@@ -90,10 +92,11 @@ cdef class PointPaths:
 
 
 cdef inline void add_stages(
-    double* out, const double* base, double h, const double* factors, const double* slopes, int stages, Py_ssize_t size
+    double* out, const double* base, double h, const double* factors, const double* stage_rates, int stages,
+    Py_ssize_t size,
 ) noexcept nogil:
     cdef int stage
-    add_scaled(out, base, h * factors[0], slopes, size)
+    add_scaled(out, base, h * factors[0], stage_rates, size)
     for stage in range(1, stages):
         if factors[stage] != 0:
-            add_scaled(out, out, h * factors[stage], slopes + stage * size, size)
+            add_scaled(out, out, h * factors[stage], stage_rates + stage * size, size)

@@ -8,7 +8,7 @@ from cpython.object cimport PyObject
 from libc.math cimport fabs, rint
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport FAILED, OK, REPAIRED, Observation, decorrelate, residual
+from ..core.kernel cimport FAILED, OK, REPAIRED, Observation, decorrelate, residual_of
 from ..core.program cimport Program
 from ..core.system cimport System
 from ..numerics.linalg cimport inner, is_semidefinite, multiply, transform_cov
@@ -20,7 +20,7 @@ cdef double SLACK = 1e-3    # well above the integrator's error
 
 @cython.final
 cdef class BilinearFilter(MomentFlow):
-    # After the covariance the state has the `spread`: the covariance of the m monomials, the constant included.
+    # After the covariance the state has the `monomial_cov`: the covariance of the m monomials, the constant included.
     cdef Powers powers
     cdef int m
     cdef int* is_curved         # per state: whether its higher powers act on the estimate
@@ -54,11 +54,11 @@ cdef class BilinearFilter(MomentFlow):
         self.matrix, self.squares = self.arena.doubles(m * m), self.arena.doubles(m * m)
         self.work = self.arena.doubles(3 * m * m)
 
-    cdef inline double* spread(self) noexcept nogil:
+    cdef inline double* monomial_cov(self) noexcept nogil:
         return self.state + self.n + self.n * self.n
 
     cdef void make_gaussian(self) noexcept nogil:
-        self.powers.gaussian_spread(self.state + self.n, self.spread())
+        self.powers.gaussian_monomial_cov(self.state + self.n, self.monomial_cov())
 
     cdef int predict_moments(self, double t, double dt) noexcept nogil:
         cdef int n = self.n, status, i
@@ -77,7 +77,7 @@ cdef class BilinearFilter(MomentFlow):
             status |= self.mend_cov_slightly()
         if status & FAILED:
             return self.fall_back(t, dt)
-        if not self.powers.is_plausible(self.spread(), self.is_curved):
+        if not self.powers.is_plausible(self.monomial_cov(), self.is_curved):
             return self.keep_if_confirmed(t, dt)
         return status | self.finish_moments()
 
@@ -85,8 +85,8 @@ cdef class BilinearFilter(MomentFlow):
         """The error becomes `errors` plus independent noise. Leaves the substitution in `matrix`."""
         self.powers.substitute(self.errors, self.matrix)
         apply(self.m, self.matrix, self.means, self.moved_means)
-        transform_cov(self.m, self.matrix, self.spread(), NULL, self.work)
-        self.powers.add_noise(self.moved_means, self.spread(), noise_cov)
+        transform_cov(self.m, self.matrix, self.monomial_cov(), NULL, self.work)
+        self.powers.add_noise(self.moved_means, self.monomial_cov(), noise_cov)
         self.extract_cov(self.state)
 
     cdef void extract_cov(self, double* values) noexcept nogil:
@@ -187,20 +187,21 @@ cdef class BilinearFilter(MomentFlow):
                 h = self.measured + j * m
                 if obs.index[j] != j:
                     memcpy(h, self.measured + obs.index[j] * m, m * sizeof(double))
-            obs.innovation[k] = residual(obs, k, self.centre(h))
-            for j in range(k if obs.unmix != NULL else 0):
-                obs.innovation[k] += obs.unmix[k * obs.count + j] * residual(obs, j, self.centre(self.measured + j * m))
+            obs.innovation[k] = residual_of(obs, k, self.centre(h))
+            for j in range(k if obs.whitening != NULL else 0):
+                residual = residual_of(obs, j, self.centre(self.measured + j * m))
+                obs.innovation[k] += obs.whitening[k * obs.count + j] * residual
             decorrelate(obs, self.measured, m)
-            obs.spread[k] = self.fuse(h, obs.innovation[k], obs.variance[k])
+            obs.innovation_variance[k] = self.fuse(h, obs.innovation[k], obs.variance[k])
         return OK
 
     cdef double fuse(self, const double* h, double innovation, double variance) noexcept nogil:
         """The error becomes e - gain (h + v), and its powers are then regressed on the innovation h + v."""
         cdef int n = self.n, m = self.m, i, j, a, b
-        cdef double* spread = self.spread()
+        cdef double* monomial_cov = self.monomial_cov()
         cdef double* gain = self.trial
         cdef double* linked = self.moved_cross
-        apply(m, spread, h, self.cross)
+        apply(m, monomial_cov, h, self.cross)
         cdef double total = variance + max(inner(m, self.cross, h), 0)
         for i in range(n):
             gain[i] = self.cross[1 + i] / total
@@ -220,14 +221,14 @@ cdef class BilinearFilter(MomentFlow):
                 b = self.powers.lowered[a * n + i]
                 linked[a] -= self.powers.exponent[a * n + i] * gain[i] * variance * self.work[b]
             for b in range(1 + n, a + 1):
-                spread[a * m + b] -= linked[a] * linked[b] / total
-                spread[b * m + a] = spread[a * m + b]
+                monomial_cov[a * m + b] -= linked[a] * linked[b] / total
+                monomial_cov[b * m + a] = monomial_cov[a * m + b]
         return total
 
     cdef int finish_moments(self) noexcept nogil:
         cdef int m = self.m, status = self.mend_cov(), a
         if status == OK:
-            memcpy(self.matrix, self.spread(), m * m * sizeof(double))
+            memcpy(self.matrix, self.monomial_cov(), m * m * sizeof(double))
             self.measure_sizes(self.state, self.state)
             for a in range(m):
                 self.matrix[a * m + a] += SLACK * fabs(self.sizes[self.size - m * m + a * m + a]) + 1e-290

@@ -5,10 +5,10 @@ from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 from ..core.fast_path cimport (
     INNOVATION_ARRAY,
+    INNOVATION_VARIANCE_ARRAY,
     NOISE_ARRAY,
     READING_ARRAY,
     SPAN_SCALAR,
-    SPREAD_ARRAY,
     STATE_ARRAY,
     WORK_ARRAY,
     FastPath,
@@ -75,17 +75,17 @@ cdef inline int check(const Moments* m) noexcept nogil:
 
 
 cdef inline double update_stably(
-    Moments* m, bint third, double z, double r, double* innovation, double* spread
+    Moments* m, bint third, double z, double r, double* innovation, double* S
 ) noexcept nogil:
-    """Returns 1 / spread, as does the next."""
+    """Returns 1 / S, as does the next."""
     cdef SensorMoments h = close(m, third)
-    innovation[0], spread[0] = z - h.expected, r
+    innovation[0], S[0] = z - h.expected, r
     if m.p2 < 1e-100:
         return 1 / r
     # With s = K^2 / (P2 r), these are r P2, r P2 s and 1 / (r (1 + s)).
     cdef double unexplained = r * m.p2, explained = h.gain * h.gain
     cdef double precision = m.p2 / (unexplained + explained)
-    spread[0] = r + explained / m.p2
+    S[0] = r + explained / m.p2
     m.x += h.gain * innovation[0] * precision
     if third:
         m.p3 -= 3 * h.gain * h.skewing * (m.p2 / (unexplained + 3 * explained))
@@ -96,11 +96,11 @@ cdef inline double update_stably(
 
 
 cdef inline double update_by_euler(
-    Moments* m, bint third, double z, double r, double* innovation, double* spread
+    Moments* m, bint third, double z, double r, double* innovation, double* S
 ) noexcept nogil:
     cdef SensorMoments h = close(m, third)
     cdef double dt_over_r = 1 / r
-    innovation[0], spread[0] = z - h.expected, r
+    innovation[0], S[0] = z - h.expected, r
     m.x += h.gain * dt_over_r * innovation[0]
     m.p2 -= h.gain * h.gain * dt_over_r
     m.p3 -= 3 * h.gain * h.skewing * dt_over_r
@@ -113,16 +113,16 @@ cdef inline int step_whole(StepCall* call, bint third, bint stable) noexcept nog
     cdef Moments* state = <Moments*>arrays[STATE_ARRAY]
     cdef Moments m = Moments(state.x, state.p2, state.p3 if third else 0)
     cdef double z = arrays[READING_ARRAY][0], r = arrays[NOISE_ARRAY][0]
-    cdef double added_variance = arrays[WORK_ARRAY][0] * call.scalars[SPAN_SCALAR], miss, spread, precision
+    cdef double added_variance = arrays[WORK_ARRAY][0] * call.scalars[SPAN_SCALAR], residual, S, precision
     if stable:
         m.p2 += added_variance
-        precision = update_stably(&m, third, z, r, &miss, &spread)
+        precision = update_stably(&m, third, z, r, &residual, &S)
     else:
-        precision = update_by_euler(&m, third, z, r, &miss, &spread)
+        precision = update_by_euler(&m, third, z, r, &residual, &S)
         m.p2 += added_variance
-    if not passes_gate(call.scalars, miss * miss * precision, spread) or check(&m) != OK:
+    if not passes_gate(call.scalars, residual * residual * precision, S) or check(&m) != OK:
         return False
-    state[0], arrays[INNOVATION_ARRAY][0], arrays[SPREAD_ARRAY][0] = m, miss, spread
+    state[0], arrays[INNOVATION_ARRAY][0], arrays[INNOVATION_VARIANCE_ARRAY][0] = m, residual, S
     return True
 
 
@@ -147,7 +147,9 @@ cdef class StableCubicSensor(CubicSensor):
         return OK
 
     cdef int update(self, Observation* obs) noexcept nogil:
-        update_stably(<Moments*>self.state, self.third, obs.z[0], obs.variance[0], obs.innovation, obs.spread)
+        update_stably(
+            <Moments*>self.state, self.third, obs.z[0], obs.variance[0], obs.innovation, obs.innovation_variance
+        )
         return OK
 
     cdef int finish(self) noexcept nogil:
@@ -165,7 +167,9 @@ cdef class EulerCubicSensor(CubicSensor):
         return OK
 
     cdef int update(self, Observation* obs) noexcept nogil:
-        update_by_euler(<Moments*>self.state, self.third, obs.z[0], obs.variance[0], obs.innovation, obs.spread)
+        update_by_euler(
+            <Moments*>self.state, self.third, obs.z[0], obs.variance[0], obs.innovation, obs.innovation_variance
+        )
         return OK
 
     cdef int finish(self) noexcept nogil:

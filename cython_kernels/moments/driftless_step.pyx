@@ -5,12 +5,12 @@ from cpython.object cimport PyObject
 
 from ..core.fast_path cimport (
     INNOVATION_ARRAY,
+    INNOVATION_VARIANCE_ARRAY,
     NOISE_ARRAY,
     NOW_SCALAR,
     READING_ARRAY,
     SCALAR_ARRAY,
     SPAN_SCALAR,
-    SPREAD_ARRAY,
     STATE_ARRAY,
     FastPath,
     StepCall,
@@ -42,9 +42,9 @@ cdef class DriftlessStep(FastPath):
         (<Program>self.steps[call - self.calls]).run(self.given, env, moments)
         if moments[size + 1] > 0 or not (is_semidefinite(1, moments + 1, NULL) and all_finite(moments, size)):
             return False
-        cdef double spread = moments[size], innovation = moments[size + 2]
-        call.arrays[INNOVATION_ARRAY][0], call.arrays[SPREAD_ARRAY][0] = innovation, spread
-        if not (self.kernel.is_realisable(moments) and passes_gate(scalars, innovation * innovation / spread, spread)):
+        cdef double S = moments[size], innovation = moments[size + 2]
+        call.arrays[INNOVATION_ARRAY][0], call.arrays[INNOVATION_VARIANCE_ARRAY][0] = innovation, S
+        if not (self.kernel.is_realisable(moments) and passes_gate(scalars, innovation * innovation / S, S)):
             return False
         copy_values(call.arrays[STATE_ARRAY], moments, size)
         return True

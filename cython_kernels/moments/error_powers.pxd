@@ -23,11 +23,11 @@ cdef class Powers:
     cdef void gaussian(self, const double* cov, double* moments, int count) noexcept nogil
 
     # The covariance of the monomials under that Gaussian.
-    cdef void gaussian_spread(self, const double* cov, double* spread) noexcept nogil
+    cdef void gaussian_monomial_cov(self, const double* cov, double* monomial_cov) noexcept nogil
 
     # Whether such a covariance gives each state that counts a fourth and a sixth moment that suit its Gaussian means.
     # Truncation lets the highest powers drift away from the lower ones, and the variance then grows unchecked.
-    cdef bint is_plausible(self, const double* spread, const int* counts) noexcept nogil
+    cdef bint is_plausible(self, const double* monomial_cov, const int* counts) noexcept nogil
 
     # Row a of the matrix is the monomial a of the n polynomials.
     cdef void substitute(self, const double* polynomials, double* matrix) noexcept nogil
@@ -35,8 +35,8 @@ cdef class Powers:
     # Row a of the matrix is the derivative of the monomial a along the n polynomials.
     cdef void differentiate(self, const double* polynomials, double* matrix) noexcept nogil
 
-    # Adds independent Gaussian noise to e: `spread`, the covariance of monomials with these means, changes in place.
-    cdef void add_noise(self, const double* means, double* spread, const double* cov) noexcept nogil
+    # Adds independent Gaussian noise to e: the covariance of the monomials with these means changes in place.
+    cdef void add_noise(self, const double* means, double* monomial_cov, const double* cov) noexcept nogil
 
     # The same noise, averaged over, for anything that is linear in the monomials.
     cdef void add_noise_to_means(self, const double* means, double* out) noexcept nogil

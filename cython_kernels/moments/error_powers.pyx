@@ -32,23 +32,23 @@ cdef class Powers:
                 total += self.exponent[rest * n + j] * cov[i * n + j] * moments[self.lowered[rest * n + j]]
             moments[a] = total
 
-    cdef void gaussian_spread(self, const double* cov, double* spread) noexcept nogil:
+    cdef void gaussian_monomial_cov(self, const double* cov, double* monomial_cov) noexcept nogil:
         cdef int m = self.m, a, b
         cdef double* moments = self.noise_moments
         self.gaussian(cov, moments, self.wide)
         for a in range(m):
             for b in range(m):
-                spread[a * m + b] = moments[self.product[a * m + b]] - moments[a] * moments[b]
+                monomial_cov[a * m + b] = moments[self.product[a * m + b]] - moments[a] * moments[b]
 
-    cdef bint is_plausible(self, const double* spread, const int* counts) noexcept nogil:
+    cdef bint is_plausible(self, const double* monomial_cov, const int* counts) noexcept nogil:
         cdef int m = self.m, first, square, cube
         cdef double variance
         for first in range(1, 1 + self.n):
             square = self.product[first * m + first]
-            cube, variance = self.product[square * m + first], spread[first * m + first]
+            cube, variance = self.product[square * m + first], monomial_cov[first * m + first]
             if cube < m and counts[first - 1] and (
-                spread[first * m + cube] < LEAST_KURTOSIS * variance * variance
-                or spread[cube * m + cube] > MOST_SIXTH_MOMENT * variance * variance * variance
+                monomial_cov[first * m + cube] < LEAST_KURTOSIS * variance * variance
+                or monomial_cov[cube * m + cube] > MOST_SIXTH_MOMENT * variance * variance * variance
             ):
                 return False
         return True
@@ -78,7 +78,7 @@ cdef class Powers:
                         break
                     matrix[a * m + target] += self.exponent[a * n + i] * polynomials[i * m + b]
 
-    cdef void add_noise(self, const double* means, double* spread, const double* cov) noexcept nogil:
+    cdef void add_noise(self, const double* means, double* monomial_cov, const double* cov) noexcept nogil:
         """(e + w)^a is a sum of terms e^b w^c, and the covariance of two such terms factorises."""
         cdef int m = self.m, a, b, j, k
         cdef const int* one
@@ -86,7 +86,7 @@ cdef class Powers:
         cdef double* noise = self.noise_moments
         cdef double total, joint
         self.gaussian(cov, noise, self.wide)
-        memcpy(self.work, spread, m * m * sizeof(double))
+        memcpy(self.work, monomial_cov, m * m * sizeof(double))
         for a in range(1, m):
             for b in range(1, a + 1):
                 total = 0
@@ -99,7 +99,7 @@ cdef class Powers:
                             self.work[one[0] * m + other[0]] * joint
                             + means[one[0]] * means[other[0]] * (joint - noise[one[1]] * noise[other[1]])
                         )
-                spread[a * m + b] = spread[b * m + a] = total
+                monomial_cov[a * m + b] = monomial_cov[b * m + a] = total
 
     cdef void add_noise_to_means(self, const double* means, double* out) noexcept nogil:
         cdef int a, j

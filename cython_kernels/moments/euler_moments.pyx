@@ -28,7 +28,7 @@ cdef class EulerMomentFilter(MomentFilter):
         cdef Py_ssize_t i
         for k in range(count):
             if k:
-                self.absorb(self.predicted)
+                self.add_change(self.predicted)
             self.system.env[0] = t + k * dt / count
             self.motion.run(self.state, self.system.env, self.predicted)
             for i in range(self.size):
@@ -40,18 +40,18 @@ cdef class EulerMomentFilter(MomentFilter):
         cdef int k
         for k in range(obs.count):
             self.fuse_component(obs, k)
-            obs.spread[k] = obs.variance[k]
+            obs.innovation_variance[k] = obs.variance[k]
             for i in range(self.size):
                 self.informed[i] += self.result[i]
-        self.absorb(self.informed)
+        self.add_change(self.informed)
         return OK
 
     cdef int finish(self) noexcept nogil:
-        self.absorb(self.predicted)
+        self.add_change(self.predicted)
         # An indefinite covariance here means that the step is unstable, which no repair would cure.
         return self.keep_realisable() if self.mend_cov() == OK else FAILED
 
-    cdef void absorb(self, double* change) noexcept nogil:
+    cdef void add_change(self, double* change) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.size):
             self.state[i] += change[i]

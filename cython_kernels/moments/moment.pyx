@@ -4,7 +4,7 @@ cimport cython
 from cpython.object cimport PyObject
 from libc.string cimport memset
 
-from ..core.kernel cimport REPAIRED, Observation, residual
+from ..core.kernel cimport REPAIRED, Observation, residual_of
 from ..core.program cimport Program
 from ..core.system cimport System
 from ..numerics.linalg cimport copy_values, is_semidefinite
@@ -48,7 +48,7 @@ cdef class MomentFilter(MomentFlow):
     cdef inline void expand(self, const Observation* obs, int k, double* out) noexcept nogil:
         cdef PyObject* program = self.expansions[obs.sensor * self.system.widest + obs.index[k]]
         (<Program>program).run(self.state, self.system.env, out)
-        out[0] = residual(obs, k, out[0])
+        out[0] = residual_of(obs, k, out[0])
 
     @cython.final
     cdef inline void fuse_component(self, Observation* obs, int k) noexcept nogil:
@@ -57,10 +57,10 @@ cdef class MomentFilter(MomentFlow):
         cdef int i, j
         copy_values(self.arguments, self.state, self.size)
         self.expand(obs, k, expansion)
-        for j in range(k if obs.unmix != NULL else 0):
+        for j in range(k if obs.whitening != NULL else 0):
             self.expand(obs, j, self.other)
             for i in range(self.width):
-                expansion[i] += obs.unmix[k * obs.count + j] * self.other[i]
+                expansion[i] += obs.whitening[k * obs.count + j] * self.other[i]
         expansion[self.width], obs.innovation[k] = obs.variance[k], expansion[0]
         self.fuse.run(self.arguments, self.system.env, self.result)
 

@@ -64,4 +64,4 @@ cdef class MomentFlow(Kernel):
 
     cdef inline bint needs_factor(self) noexcept nogil:
         """A covariance that would lose its digits is left to the fallback, which carries its factor."""
-        return self.added_size != 0 and (self.system.careful or self.state[self.size] != PLAIN)
+        return self.added_size != 0 and (self.system.use_square_root or self.state[self.size] != PLAIN)

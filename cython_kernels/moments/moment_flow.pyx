@@ -25,7 +25,7 @@ import numpy as np
 cdef double TOLERANCE = 1e-6            # of a value's size plus its move
 cdef double HIGHER_TOLERANCE = 1e-4
 cdef double SHORTEST_START = 1e-4       # of the span, or of the model's own time scale
-cdef double FEWEST_DIGITS = 1e-11       # of a noise beside a spread, or an eigenvalue of the correlations
+cdef double FEWEST_DIGITS = 1e-11       # of a noise beside an innovation variance, or an eigenvalue of the correlations
 cdef double CONFIRMED = 0.25            # a difference in a mean or a standard deviation, as a share of the latter
 cdef double SLIGHT_REPAIR = 1e-4        # of a variance
 
@@ -72,7 +72,7 @@ cdef class MomentFlow(Kernel):
             return self.update_by_fallback(obs) | REPAIRED
         cdef int status = self.update_moments(obs), k
         for k in range(obs.count if self.added_size else 0):
-            if FEWEST_DIGITS * obs.spread[k] > obs.variance[k]:
+            if FEWEST_DIGITS * obs.innovation_variance[k] > obs.variance[k]:
                 return status | IMPRECISE
         return status
 
@@ -106,7 +106,7 @@ cdef class MomentFlow(Kernel):
 
     cdef int integrate(self, double t, double dt) noexcept nogil:
         cdef Py_ssize_t size = self.size
-        cdef double left = dt, h = dt, now, excess, turn, shortest = 0
+        cdef double left = dt, h = dt, now, excess, phase_change, shortest = 0
         cdef int status = OK, mended = REPAIRED
         for _ in range(self.system.max_substeps):
             if mended:
@@ -117,12 +117,12 @@ cdef class MomentFlow(Kernel):
             now = t + (dt - left)
             excess = self.attempt(now, h)
             # A step that spans much of a periodic term's turn can hide its error.
-            turn = self.flow.turn(self.state, now, self.trial, now + h)
-            excess = max(excess, pow(turn, 5)) if turn > 0.3 else excess
+            phase_change = self.flow.phase_change(self.state, now, self.trial, now + h)
+            excess = max(excess, pow(phase_change, 5)) if phase_change > 0.3 else excess
             if excess > 1 and left == dt and shortest == 0:
                 # A variance that grows from 0 as a high power of time has the same relative error at any step.
                 shortest = SHORTEST_START / max(1 / dt, self.flow.rate(self.state, t))
-            if excess <= 1 or (h <= shortest and left == dt and excess < INFINITY and turn <= 1):
+            if excess <= 1 or (h <= shortest and left == dt and excess < INFINITY and phase_change <= 1):
                 memcpy(self.state, self.trial, size * sizeof(double))
                 left -= h
                 self.system.env[0] = now + h

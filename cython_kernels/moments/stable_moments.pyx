@@ -7,7 +7,7 @@ from libc.string cimport memset
 from ..core.kernel cimport FAILED, OK, REPAIRED, Observation
 from ..core.program cimport Program
 from ..core.system cimport System
-from ..dynamics.spread cimport Spread
+from ..dynamics.step_size cimport StepSizeController
 from ..numerics.linalg cimport copy_values
 from .driftless_step cimport DriftlessStep
 from .moment cimport MomentFilter
@@ -22,7 +22,7 @@ cdef class StableMomentFilter(MomentFilter):
     cdef Program diffuse        # without a drift: the state after dt, its last argument
     cdef Program motion         # else the rates of change, or the next state in discrete time
     cdef bint keeps_gaussian, stochastic
-    cdef Spread spread
+    cdef StepSizeController step_size
     cdef Program gaussian_rates  # as `motion`, with the Gaussian closure; or None
     cdef bint closes_by_gaussian
 
@@ -32,7 +32,7 @@ cdef class StableMomentFilter(MomentFilter):
         super().__init__(system, programs, powers, matrix_slots)
         self.diffuse, self.motion = programs.get("diffuse"), programs.get("transition" if system.period else "rates")
         self.keeps_gaussian, self.stochastic = system.period != 0 or not zero_closure, stochastic
-        self.spread, self.gaussian_rates = Spread(system, self.flow), programs.get("gaussian_rates")
+        self.step_size, self.gaussian_rates = StepSizeController(system, self.flow), programs.get("gaussian_rates")
 
     def fast_path(self, sensors):
         steps = {
@@ -56,7 +56,9 @@ cdef class StableMomentFilter(MomentFilter):
             return status | self.mend()
         status = self.move_all(t, dt)
         # Truncation 2 gives a square no variance, so a state that sums one would stay as certain as it began.
-        if not (status & FAILED or self.system.period) and self.spread.hides_variance(self.origin, self.state, t, dt):
+        if not (status & FAILED or self.system.period) and self.step_size.hides_variance(
+            self.origin, self.state, t, dt
+        ):
             status = FAILED
             if self.gaussian_rates is not None:
                 copy_values(self.state, self.origin, self.size)
@@ -134,7 +136,7 @@ cdef class StableMomentFilter(MomentFilter):
         for k in range(obs.count):
             self.fuse_component(obs, k)
             copy_values(self.state, self.result, self.size)
-            obs.spread[k] = self.result[self.size]
+            obs.innovation_variance[k] = self.result[self.size]
             if self.result[self.size + 1] > 0:
                 status = REPAIRED
         return status

@@ -12,10 +12,10 @@ cdef void join(int n, const double* left, const double* right, double* rows) noe
 
 # chol becomes the factor of cov + column column'. The column is overwritten. Plane rotations keep a narrow
 # direction beside a wide one at any ratio.
-cdef void absorb_column(int n, double* chol, double* column) noexcept nogil
+cdef void rank_one_update(int n, double* chol, double* column) noexcept nogil
 
 # The same for cov + scale^2 matrix matrix'. `work` holds n values.
-cdef void absorb_matrix(int n, double* chol, double scale, const double* matrix, double* work) noexcept nogil
+cdef void rank_n_update(int n, double* chol, double scale, const double* matrix, double* work) noexcept nogil
 
 # chol becomes the factor of transition cov transition' + noise_chol noise_chol'. `work` holds n n + n padded(2 n).
 cdef void transform_chol(
@@ -24,8 +24,8 @@ cdef void transform_chol(
 
 # As `fuse_in_turn` of linalg.pxd. `work` holds 2 n values.
 cdef void fuse_chol(
-    int n, double* mean, double* chol, int count, const double* slopes, const double* variance, double* innovation,
-    double* spread, double* work,
+    int n, double* mean, double* chol, int count, const double* H, const double* variance, double* innovation,
+    double* S, double* work,
 ) noexcept nogil
 
 cdef void expand(int n, const double* chol, double* cov) noexcept nogil

@@ -52,7 +52,7 @@ cdef void join(int n, const double* left, const double* right, double* rows) noe
             memcpy(rows + i * stride + n, right + i * n, n * sizeof(double))
 
 
-cdef void absorb_column(int n, double* chol, double* column) noexcept nogil:
+cdef void rank_one_update(int n, double* chol, double* column) noexcept nogil:
     cdef double length, cosine, sine, entry
     cdef int i, j
     for j in range(n):
@@ -66,12 +66,12 @@ cdef void absorb_column(int n, double* chol, double* column) noexcept nogil:
             column[i] = clean_difference(cosine * column[i], sine * entry)
 
 
-cdef void absorb_matrix(int n, double* chol, double scale, const double* matrix, double* work) noexcept nogil:
+cdef void rank_n_update(int n, double* chol, double scale, const double* matrix, double* work) noexcept nogil:
     cdef int i, j
     for j in range(n):
         for i in range(n):
             work[i] = scale * matrix[i * n + j]
-        absorb_column(n, chol, work)
+        rank_one_update(n, chol, work)
 
 
 cdef void transform_chol(
@@ -84,36 +84,36 @@ cdef void transform_chol(
     for i in range(1, n):
         if chol[i * n + i] ** 2 < NARROW_PIVOT ** 2 * inner(i, chol + i * n, chol + i * n):
             memset(chol, 0, n * n * sizeof(double))
-            absorb_matrix(n, chol, 1, work, work + n * n)
-            absorb_matrix(n, chol, 1, noise_chol, work + n * n)
+            rank_n_update(n, chol, 1, work, work + n * n)
+            rank_n_update(n, chol, 1, noise_chol, work + n * n)
             return
 
 
 cdef void fuse_chol(
-    int n, double* mean, double* chol, int count, const double* slopes, const double* variance, double* innovation,
-    double* spread, double* work,
+    int n, double* mean, double* chol, int count, const double* H, const double* variance, double* innovation,
+    double* S, double* work,
 ) noexcept nogil:
     """Rotates the reading's share out of each column, from the last to the first, which keeps the triangle."""
     cdef double* gain = work
     cdef double* move = work + n
-    cdef const double* slope
+    cdef const double* gradient
     cdef double length, share, size, cosine, sine, entry
     cdef int i, j, k
     memset(move, 0, n * sizeof(double))
     for k in range(count):
-        slope, spread[k], length = slopes + k * n, variance[k], sqrt(variance[k])
+        gradient, S[k], length = H + k * n, variance[k], sqrt(variance[k])
         for i in range(n):
             gain[i] = 0
-            innovation[k] -= slope[i] * move[i]
+            innovation[k] -= gradient[i] * move[i]
         for j in range(n - 1, -1, -1):
             share = size = 0
             for i in range(j, n):
-                share += slope[i] * chol[i * n + j]
-                size += fabs(slope[i] * chol[i * n + j])
+                share += gradient[i] * chol[i * n + j]
+                size += fabs(gradient[i] * chol[i * n + j])
             if without_rounding(share, size) == 0:
                 continue
-            spread[k] += share * share
-            cosine, length = length, sqrt(spread[k])
+            S[k] += share * share
+            cosine, length = length, sqrt(S[k])
             cosine, sine = cosine / length, share / length
             for i in range(j, n):
                 entry = chol[i * n + j]

@@ -25,10 +25,10 @@ INLINE void transform_four(const double *transition, double *cov, const double *
 }
 
 INLINE void transform_sized(int n, const double *transition, double *cov, const double *noise, double *restrict work) {
-    double *turned = work + n * n;
+    double *work_t = work + n * n;
     multiply_sized(n, transition, cov, work);
-    transpose(n, work, turned);
-    FOR(i, n) combine(n, i + 1, n, transition + i * n, turned, noise ? noise + i * n : NULL, cov + i * n);
+    transpose(n, work, work_t);
+    FOR(i, n) combine(n, i + 1, n, transition + i * n, work_t, noise ? noise + i * n : NULL, cov + i * n);
     mirror(n, cov);
 }
 
@@ -37,28 +37,28 @@ BY_SIZE(void, transform, (const double *transition, double *cov, const double *n
 
 typedef struct {
     int count;
-    const double *slopes, *variance;
-    double *innovation, *spread;
+    const double *H, *variance;
+    double *innovation, *S;
 } Scalars;
 
 /* With c = P h and the innovation's variance s, a reading leaves P - c c' / s, which loses as many digits as s has
  * over the noise r. Beyond two, Joseph's form takes over: with k = c / s and A = P - k c', it is A - (A h - r k) k'.
  * The bracket, `leftover`, is zero but for rounding, which is all of A when a sharp sensor meets a vague prior. */
-INLINE int is_mild(double spread, double variance) {
-    return spread < 100 * variance && spread < 1e100 && spread > 1e-100;
+INLINE int is_mild(double S, double variance) {
+    return S < 100 * variance && S < 1e100 && S > 1e-100;
 }
 
 INLINE void fuse_four(double *mean, double *cov, const Scalars *z, double *work) {
     Tile p = load_tile(cov, 4);
     f64x4 move = {0};
     FOR(k, z->count) {
-        const double *h = z->slopes + 4 * k, variance = z->variance[k];
-        f64x4 slope = {h[0], h[1], h[2], h[3]}, cross = mix(h, p);
-        double spread = z->spread[k] = variance + lane_sum(slope * cross), inverse = 1 / spread;
-        if (k) z->innovation[k] -= lane_sum(slope * move);
+        const double *h = z->H + 4 * k, variance = z->variance[k];
+        f64x4 gradient = {h[0], h[1], h[2], h[3]}, cross = mix(h, p);
+        double S = z->S[k] = variance + lane_sum(gradient * cross), inverse = 1 / S;
+        if (k) z->innovation[k] -= lane_sum(gradient * move);
         f64x4 gain = cross * inverse;
         move += gain * z->innovation[k];
-        if (__builtin_expect(is_mild(spread, variance), 1)) {
+        if (__builtin_expect(is_mild(S, variance), 1)) {
             FOR(i, 4) p.row[i] -= cross[i] * cross * inverse;
         } else {
             FOR(i, 4) p.row[i] -= cross[i] * gain;
@@ -74,13 +74,13 @@ INLINE void fuse_four(double *mean, double *cov, const Scalars *z, double *work)
 INLINE void fuse_sized(int n, double *restrict mean, double *restrict cov, const Scalars *z, double *restrict work) {
     double local[18], *cross = UNROLLED(n) ? local : work, *gain = cross + n, *leftover = gain + n;
     FOR(k, z->count) {
-        const double *h = z->slopes + k * n, variance = z->variance[k], innovation = z->innovation[k];
+        const double *h = z->H + k * n, variance = z->variance[k], innovation = z->innovation[k];
         combine(n, n, n, h, cov, NULL, cross);
-        double spread = z->spread[k] = variance + inner(n, h, cross), inverse = 1 / spread;
+        double S = z->S[k] = variance + inner(n, h, cross), inverse = 1 / S;
         FOR(j, n) gain[j] = cross[j] * inverse, mean[j] += gain[j] * innovation;
         for (int later = k + 1; later < z->count; later++)
-            z->innovation[later] -= innovation * inner(n, z->slopes + later * n, gain);
-        if (is_mild(spread, variance)) {
+            z->innovation[later] -= innovation * inner(n, z->H + later * n, gain);
+        if (is_mild(S, variance)) {
             FOR(i, n) if (UNROLLED(n) || cross[i] != 0) FOR(j, n) cov[i * n + j] -= cross[i] * cross[j] * inverse;
             continue;
         }

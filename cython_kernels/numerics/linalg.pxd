@@ -15,14 +15,14 @@ cdef void transform_cov(int n, const double* transition, double* cov, const doub
 
 # Kalman's update by one scalar, safe for a sharp one. Returns the innovation's variance; `work` holds 3 n values.
 cdef double fuse_scalar(
-    int n, double* mean, double* cov, const double* slope, double innovation, double variance, double* work
+    int n, double* mean, double* cov, const double* gradient, double innovation, double variance, double* work
 ) noexcept nogil
 
-# The same for `count` scalars with independent noises, a row of `slopes` each. Each innovation, given about the mean
-# on entry, becomes that given the scalars before it, and `spread` its variance. `work` holds 3 n values.
+# The same for `count` scalars with independent noises, a row of `H` each. Each innovation, given about the mean
+# on entry, becomes that given the scalars before it, and `S` its variance. `work` holds 3 n values.
 cdef void fuse_in_turn(
-    int n, double* mean, double* cov, int count, const double* slopes, const double* variance, double* innovation,
-    double* spread, double* work,
+    int n, double* mean, double* cov, int count, const double* H, const double* variance, double* innovation,
+    double* S, double* work,
 ) noexcept nogil
 
 # The lower factor. A direction without variance, to rounding, gets a column of zeros.
@@ -35,7 +35,7 @@ cdef bint survives_elimination(int n, const double* cov, double factor, double* 
 cdef void make_semidefinite(int n, double* cov, double* work) noexcept nogil
 
 # Turns a joint innovation and its covariance (overwritten) into one of each component given those before it.
-cdef void condition_in_turn(int n, double* innovation, double* cov, double* spread) noexcept nogil
+cdef void condition_in_turn(int n, double* innovation, double* cov, double* S) noexcept nogil
 
 
 cdef inline bint is_semidefinite(int n, const double* cov, double* work) noexcept nogil:

@@ -9,10 +9,10 @@ from .vector cimport uses_avx2
 cdef extern from "numerics/linalg.h" nogil:
     ctypedef struct Scalars:
         int count
-        const double* slopes
+        const double* H
         const double* variance
         double* innovation
-        double* spread
+        double* S
 
     void rt_multiply(bint avx2, int n, const double* a, const double* b, double* product)
     void rt_transform(bint avx2, int n, const double* transition, double* cov, const double* noise, double* work)
@@ -41,19 +41,19 @@ cdef void transform_cov(int n, const double* transition, double* cov, const doub
 
 
 cdef void fuse_in_turn(
-    int n, double* mean, double* cov, int count, const double* slopes, const double* variance, double* innovation,
-    double* spread, double* work,
+    int n, double* mean, double* cov, int count, const double* H, const double* variance, double* innovation,
+    double* S, double* work,
 ) noexcept nogil:
-    cdef Scalars scalars = Scalars(count, slopes, variance, innovation, spread)
+    cdef Scalars scalars = Scalars(count, H, variance, innovation, S)
     rt_fuse(wide(n), n, mean, cov, &scalars, work)
 
 
 cdef double fuse_scalar(
-    int n, double* mean, double* cov, const double* slope, double innovation, double variance, double* work
+    int n, double* mean, double* cov, const double* gradient, double innovation, double variance, double* work
 ) noexcept nogil:
-    cdef double spread = 0
-    fuse_in_turn(n, mean, cov, 1, slope, &variance, &innovation, &spread, work)
-    return spread
+    cdef double S = 0
+    fuse_in_turn(n, mean, cov, 1, gradient, &variance, &innovation, &S, work)
+    return S
 
 
 cdef void cholesky(int n, const double* cov, double* chol) noexcept nogil:
@@ -82,13 +82,13 @@ cdef void make_semidefinite(int n, double* cov, double* work) noexcept nogil:
             cov[i * n + i] *= 1 + share
 
 
-cdef void condition_in_turn(int n, double* innovation, double* cov, double* spread) noexcept nogil:
+cdef void condition_in_turn(int n, double* innovation, double* cov, double* S) noexcept nogil:
     cdef int i, j, k
     cdef double factor
     for k in range(n):
-        spread[k] = cov[k * n + k]
+        S[k] = cov[k * n + k]
         for i in range(k + 1, n):
-            factor = cov[i * n + k] / spread[k]
+            factor = cov[i * n + k] / S[k]
             innovation[i] -= factor * innovation[k]
             for j in range(k + 1, i + 1):
                 cov[i * n + j] -= factor * cov[j * n + k]

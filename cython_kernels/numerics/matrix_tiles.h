@@ -7,30 +7,30 @@
 
 /* Defines rt_NAME(avx2, n, ...) from NAME_four and NAME_sized. One state and four get functions of their own, which need no
  * stack frame, and fewer never use AVX2. */
-#define SPREAD(...) __VA_ARGS__
+#define UNPACK(...) __VA_ARGS__
 #define BUILD_SIZES(target, least, type, name, build, parameters, arguments)                       \
     target __attribute__((noinline)) static type name##_four_##build parameters {                  \
         return name##_four arguments;                                                              \
     }                                                                                              \
-    target __attribute__((noinline)) static type name##_any_##build(int n, SPREAD parameters) {    \
+    target __attribute__((noinline)) static type name##_any_##build(int n, UNPACK parameters) {    \
         if (n < least) __builtin_unreachable();                                                    \
         switch (n) {                                                                               \
-        case 2: return name##_sized(2, SPREAD arguments);                                          \
-        case 3: return name##_sized(3, SPREAD arguments);                                          \
-        case 5: return name##_sized(5, SPREAD arguments);                                          \
-        case 6: return name##_sized(6, SPREAD arguments);                                          \
+        case 2: return name##_sized(2, UNPACK arguments);                                          \
+        case 3: return name##_sized(3, UNPACK arguments);                                          \
+        case 5: return name##_sized(5, UNPACK arguments);                                          \
+        case 6: return name##_sized(6, UNPACK arguments);                                          \
         }                                                                                          \
         if (UNROLLED(n)) __builtin_unreachable();                                                  \
-        return name##_sized(n, SPREAD arguments);                                                  \
+        return name##_sized(n, UNPACK arguments);                                                  \
     }
 #define BY_SIZE(type, name, parameters, arguments)                                                 \
-    __attribute__((noinline)) static type name##_one parameters { return name##_sized(1, SPREAD arguments); } \
+    __attribute__((noinline)) static type name##_one parameters { return name##_sized(1, UNPACK arguments); } \
     BUILD_SIZES(, 2, type, name, plain, parameters, arguments)                                     \
     BUILD_SIZES(AVX2, 5, type, name, avx2, parameters, arguments)                                  \
-    INLINE type rt_##name(int avx2, int n, SPREAD parameters) {                                    \
+    INLINE type rt_##name(int avx2, int n, UNPACK parameters) {                                    \
         if (n == 1) return name##_one arguments;                                                   \
         if (n == 4) return avx2 ? name##_four_avx2 arguments : name##_four_plain arguments;        \
-        return avx2 ? name##_any_avx2(n, SPREAD arguments) : name##_any_plain(n, SPREAD arguments); \
+        return avx2 ? name##_any_avx2(n, UNPACK arguments) : name##_any_plain(n, UNPACK arguments); \
     }
 /* These sizes arrive as constants. Code for the others may assume that a row holds a whole tile. */
 #define UNROLLED(n) ((n) <= 6)

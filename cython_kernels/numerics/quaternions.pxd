@@ -3,15 +3,15 @@
 cdef void quaternion_of(const double* e, double* q) noexcept nogil
 
 # The shortest e with end = start exp(e). Neither needs to have unit length.
-cdef void turn_between(const double* start, const double* end, double* e) noexcept nogil
+cdef void rotation_between(const double* start, const double* end, double* e) noexcept nogil
 
 # q becomes q exp(e), of unit length.
-cdef void turn_by(double* q, const double* e) noexcept nogil
+cdef void rotate_by(double* q, const double* e) noexcept nogil
 
-# exp(e + d) = exp(e) exp(slope d) for a small d: the right Jacobian. That of -e is the left one.
-cdef void chart_slope(const double* e, double* slope) noexcept nogil
+# exp(e + d) = exp(e) exp(Jr d) for a small d: the right Jacobian. That of -e is the left one.
+cdef void right_jacobian(const double* e, double* Jr) noexcept nogil
 
-cdef void inverse_chart_slope(const double* e, double* slope) noexcept nogil
+cdef void inverse_right_jacobian(const double* e, double* Jr) noexcept nogil
 
 # Gives a vector's coordinates in a body that has turned by e, from those before: the matrix of exp(-e).
 cdef void frame_change(const double* e, double* matrix) noexcept nogil

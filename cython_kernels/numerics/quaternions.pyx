@@ -20,20 +20,20 @@ cdef inline void hamilton_product(const double* a, const double* b, double* prod
     product[3] = (a[0] * b[3] + a[3] * b[0]) + (a[1] * b[2] - a[2] * b[1])
 
 
-cdef void turn_between(const double* start, const double* end, double* e) noexcept nogil:
+cdef void rotation_between(const double* start, const double* end, double* e) noexcept nogil:
     cdef double[4] back = [start[0], -start[1], -start[2], -start[3]]
-    cdef double[4] turn
-    hamilton_product(back, end, turn)
-    cdef double sine = sqrt(inner(3, &turn[1], &turn[1]))
-    cdef double scale = copysign(2 * atan2(sine, fabs(turn[0])) / sine, turn[0]) if sine != 0 else 0
-    e[0], e[1], e[2] = scale * turn[1], scale * turn[2], scale * turn[3]
+    cdef double[4] delta_q
+    hamilton_product(back, end, delta_q)
+    cdef double sine = sqrt(inner(3, &delta_q[1], &delta_q[1]))
+    cdef double scale = copysign(2 * atan2(sine, fabs(delta_q[0])) / sine, delta_q[0]) if sine != 0 else 0
+    e[0], e[1], e[2] = scale * delta_q[1], scale * delta_q[2], scale * delta_q[3]
 
 
-cdef void turn_by(double* q, const double* e) noexcept nogil:
-    cdef double[4] turn, product
+cdef void rotate_by(double* q, const double* e) noexcept nogil:
+    cdef double[4] delta_q, product
     cdef int i
-    quaternion_of(e, turn)
-    hamilton_product(q, turn, product)
+    quaternion_of(e, delta_q)
+    hamilton_product(q, delta_q, product)
     cdef double scale = 1 / sqrt(inner(4, product, product))
     for i in range(4):
         q[i] = scale * product[i]
@@ -49,17 +49,17 @@ cdef void skew_polynomial(const double* e, double linear, double quadratic, doub
         matrix[3 * j + i] = quadratic * e[i] * e[j] + linear * e[k]
 
 
-cdef void chart_slope(const double* e, double* slope) noexcept nogil:
+cdef void right_jacobian(const double* e, double* Jr) noexcept nogil:
     cdef double square = inner(3, e, e), angle = sqrt(square), sine = sin(angle / 2), cosine = cos(angle / 2)
     if square < TINY_SQUARE:
-        skew_polynomial(e, square / 24 - 0.5, 1.0 / 6, slope)
+        skew_polynomial(e, square / 24 - 0.5, 1.0 / 6, Jr)
     else:
-        skew_polynomial(e, -2 * sine * sine / square, (1 - 2 * sine * cosine / angle) / square, slope)
+        skew_polynomial(e, -2 * sine * sine / square, (1 - 2 * sine * cosine / angle) / square, Jr)
 
 
-cdef void inverse_chart_slope(const double* e, double* slope) noexcept nogil:
+cdef void inverse_right_jacobian(const double* e, double* Jr) noexcept nogil:
     cdef double square = inner(3, e, e), half = sqrt(square) / 2
-    skew_polynomial(e, 0.5, 1.0 / 12 if square < TINY_SQUARE else (1 - half * cos(half) / sin(half)) / square, slope)
+    skew_polynomial(e, 0.5, 1.0 / 12 if square < TINY_SQUARE else (1 - half * cos(half) / sin(half)) / square, Jr)
 
 
 cdef void frame_change(const double* e, double* matrix) noexcept nogil:

@@ -102,11 +102,12 @@ BUILD_TWICE(double, exponentiate, (double *logs, double peak, double *out, long 
     return lane_sum(sum);
 }
 
-BUILD_TWICE(double, penalise, (double *logs, const double *miss, double factor, long count), (logs, miss, factor, count)) {
+BUILD_TWICE(double, penalise, (double *logs, const double *residual, double factor, long count),
+            (logs, residual, factor, count)) {
     f64x4 peak[2] = {{-INFINITY, -INFINITY, -INFINITY, -INFINITY}, {-INFINITY, -INFINITY, -INFINITY, -INFINITY}};
     for (long i = 0; i < count; i += 8)
         for (int half = 0; half < 2; half++) {
-            f64x4 r = AT(miss, i + 4 * half), x = AT(logs, i + 4 * half) - factor * r * r;
+            f64x4 r = AT(residual, i + 4 * half), x = AT(logs, i + 4 * half) - factor * r * r;
             AT(logs, i + 4 * half) = x;
             peak[half] = choose(x > peak[half], x, peak[half]);
         }

@@ -13,8 +13,8 @@ cdef void fill_uniform(uint64_t* generator, double* out, Py_ssize_t count) noexc
 cdef void fill_normal(uint64_t* generator, double* out, Py_ssize_t count) noexcept nogil
 cdef void fill(double* out, double value, Py_ssize_t count) noexcept nogil
 
-# logs -= factor miss^2. Returns the largest, ignoring NaN.
-cdef double penalise(double* logs, const double* miss, double factor, Py_ssize_t count) noexcept nogil
+# logs -= factor residual^2. Returns the largest, ignoring NaN.
+cdef double penalise(double* logs, const double* residual, double factor, Py_ssize_t count) noexcept nogil
 
 # logs -= peak, which must be their largest; out = exp(logs), or 0 for NaN. Returns the sum.
 cdef double exponentiate(double* logs, double peak, double* out, Py_ssize_t count) noexcept nogil

@@ -55,8 +55,8 @@ cdef void fill(double* out, double value, Py_ssize_t count) noexcept nogil:
     rt_fill(out, value, count)
 
 
-cdef double penalise(double* logs, const double* miss, double factor, Py_ssize_t count) noexcept nogil:
-    return rt_penalise(logs, miss, factor, count)
+cdef double penalise(double* logs, const double* residual, double factor, Py_ssize_t count) noexcept nogil:
+    return rt_penalise(logs, residual, factor, count)
 
 
 cdef double exponentiate(double* logs, double peak, double* out, Py_ssize_t count) noexcept nogil:

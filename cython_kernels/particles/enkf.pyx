@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 
 from ..core.kernel cimport FAILED, OK, REPAIRED, Kernel, Observation
 from ..core.system cimport System
-from ..dynamics.point_motion cimport Cloud
+from ..dynamics.point_motion cimport PointPropagator
 from ..dynamics.point_readings cimport measure_excess
 from ..gaussian.ekf cimport linearise_reading
 from ..numerics.memory cimport address, padded
@@ -33,22 +33,22 @@ cdef class EnsembleKalman(Kernel):
     """After the moments, the state holds the generator and a row of members per state."""
 
     cdef Py_ssize_t count, stride, generator_at, members_at
-    cdef Cloud cloud
+    cdef PointPropagator propagator
     cdef double* weights        # 1 / count, and 0 for the padding
     cdef double* excess         # h - z, a row per component
     cdef double* correction
     cdef double* measured
-    cdef double* slopes
+    cdef double* H
 
     def __init__(self, System system not None, int count, uint64_t seed):
         self.count, self.stride, self.generator_at = count, padded(count), system.n + system.n * system.n
         self.members_at = padded(self.generator_at + GENERATOR_WORDS)
         super().__init__(system, self.members_at - self.generator_at + system.n * self.stride)
-        self.cloud = Cloud(system, count)
+        self.propagator = PointPropagator(system, count)
         self.weights = self.arena.copy_doubles((np.arange(self.stride) < count) / np.float64(count))
         self.excess, self.correction = self.arena.doubles(system.widest * self.stride), self.arena.doubles(self.stride)
         self.measured = self.arena.doubles(system.widest * (1 + self.n))
-        self.slopes = self.arena.doubles(system.widest * self.n)
+        self.H = self.arena.doubles(system.widest * self.n)
         seed_generator(self.generator(), seed)
 
     cdef inline uint64_t* generator(self) noexcept nogil:
@@ -67,7 +67,7 @@ cdef class EnsembleKalman(Kernel):
     cdef void restart(self) noexcept nogil:
         cdef int i
         fill(self.members(0), 0, self.n * self.stride)
-        self.cloud.scatter(self.members(0), self.generator(), self.state + self.n)
+        self.propagator.scatter(self.members(0), self.generator(), self.state + self.n)
         for i in range(self.n):
             affine(self.members(i), self.state[i] - self.average(self.members(i)), 1, self.members(i), self.stride)
 
@@ -78,7 +78,7 @@ cdef class EnsembleKalman(Kernel):
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         self.follow_wrapped_mean()
-        cdef int status = self.cloud.advance(self.members(0), self.generator(), self.state, t, dt)
+        cdef int status = self.propagator.advance(self.members(0), self.generator(), self.state, t, dt)
         if status & FAILED:
             return status
         self.refresh_padding()
@@ -116,14 +116,15 @@ cdef class EnsembleKalman(Kernel):
         cdef const double* excess = self.excess + k * stride
         cdef double centre = self.average(excess), deviation = sqrt(obs.variance[k]), gain
         cdef double* row
-        obs.innovation[k], obs.spread[k] = -centre, obs.variance[k] + self.covariance(excess, centre, excess, centre)
+        obs.innovation[k] = -centre
+        obs.innovation_variance[k] = obs.variance[k] + self.covariance(excess, centre, excess, centre)
         # Perturbations with a mean of zero leave the ensemble's mean with Kalman's update.
         fill_normal(self.generator(), self.correction, stride)
         affine(self.correction, -deviation * self.average(self.correction), deviation, self.correction, stride)
         add_scaled(self.correction, self.correction, -1, excess, stride)
         for i in range(self.n + obs.count - k - 1):
             row = self.members(i) if i < self.n else self.excess + (k + 1 + i - self.n) * stride
-            gain = self.covariance(row, self.average(row), excess, centre) / obs.spread[k]
+            gain = self.covariance(row, self.average(row), excess, centre) / obs.innovation_variance[k]
             add_scaled(row, row, gain, self.correction, stride)
 
     cdef inline double average(self, const double* row) noexcept nogil:
@@ -174,14 +175,14 @@ cdef class EnsembleKalman(Kernel):
         """A member outside the sensor's domain reads what the linearisation at the mean gives."""
         cdef Py_ssize_t n = self.n, i, k, member
         cdef double* excess
-        linearise_reading(self.system, obs, self.state, self.measured, obs.innovation, self.slopes)
+        linearise_reading(self.system, obs, self.state, self.measured, obs.innovation, self.H)
         for k in range(obs.count):
             excess = self.excess + k * self.stride
             for member in range(self.stride):
                 if not fabs(excess[member]) < LARGEST:
                     excess[member] = -obs.innovation[k]
                     for i in range(n):
-                        excess[member] += self.slopes[k * n + i] * (self.members(i)[member] - self.state[i])
+                        excess[member] += self.H[k * n + i] * (self.members(i)[member] - self.state[i])
 
     cdef void follow_wrapped_mean(self) noexcept nogil:
         """The stepper wraps the mean alone. The members follow by whole turns."""

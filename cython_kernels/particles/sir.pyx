@@ -11,10 +11,10 @@ from ..dynamics.point_likelihood cimport (
     add_log_likelihood,
     has_std_formulas,
     log_constant,
-    measure_misses,
-    summarise_misses,
+    measure_residuals,
+    summarise_residuals,
 )
-from ..dynamics.point_motion cimport Cloud
+from ..dynamics.point_motion cimport PointPropagator
 from ..numerics.memory cimport address, padded, to_array
 from ..numerics.vector cimport GENERATOR_WORDS, centred_dot, dot, exponentiate, fill, seed_generator, wrap_near
 from .resampling cimport Resampler
@@ -36,11 +36,11 @@ cdef class ParticleFilter(Kernel):
 
     cdef Py_ssize_t count, stride, header_at, arrays_at
     cdef double resample_below
-    cdef Cloud cloud
+    cdef PointPropagator propagator
     cdef Resampler resampler
-    cdef double* misses
+    cdef double* residuals
     cdef double* variances
-    cdef double* miss_cov
+    cdef double* residual_cov
 
     def __init__(self, System system not None, int count, str resampling, double resample_below, uint64_t seed):
         cdef Py_ssize_t moments = system.n + system.n * system.n
@@ -48,11 +48,11 @@ cdef class ParticleFilter(Kernel):
         self.arrays_at = padded(moments + sizeof(ParticleHeader) // sizeof(double))
         super().__init__(system, self.arrays_at - moments + (2 + system.n) * self.stride)
         self.resample_below = INFINITY if resample_below == 1 else resample_below * count
-        self.cloud, self.resampler = Cloud(system, count), Resampler(resampling, count)
-        self.misses = self.arena.doubles(system.widest * self.stride)
+        self.propagator, self.resampler = PointPropagator(system, count), Resampler(resampling, count)
+        self.residuals = self.arena.doubles(system.widest * self.stride)
         self.variances = self.arena.doubles(system.widest * self.stride if has_std_formulas(system) else 0)
         self.weighs_points = True
-        self.miss_cov = self.arena.doubles(system.widest * system.widest)
+        self.residual_cov = self.arena.doubles(system.widest * system.widest)
         seed_generator(self.header().generator, seed)
 
     cdef inline ParticleHeader* header(self) noexcept nogil:
@@ -83,7 +83,7 @@ cdef class ParticleFilter(Kernel):
         cdef int i
         for i in range(self.n):
             fill(self.particles(i), self.state[i], self.stride)
-        self.cloud.scatter(self.particles(0), self.header().generator, self.state + self.n)
+        self.propagator.scatter(self.particles(0), self.header().generator, self.state + self.n)
         self.level_weights()
 
     cdef double* samples(self, Py_ssize_t* stride, Py_ssize_t* count) noexcept nogil:
@@ -95,13 +95,13 @@ cdef class ParticleFilter(Kernel):
         # Resampling waits until here, so that estimates and densities use the weighted particles.
         if self.header().effective_size < self.resample_below:
             self.resample()
-        return self.cloud.advance(self.particles(0), self.header().generator, self.state, t, dt)
+        return self.propagator.advance(self.particles(0), self.header().generator, self.state, t, dt)
 
     cdef int update(self, Observation* obs) noexcept nogil:
         """Algorithm 4 of Arulampalam et al. (2002), with log weights."""
-        measure_misses(self.system, obs, self.particles(0), self.stride, self.misses, self.variances)
+        measure_residuals(self.system, obs, self.particles(0), self.stride, self.residuals, self.variances)
         if not self.summarise_reading(obs):
-            self.drop_lost(self.misses, obs.count)
+            self.drop_lost(self.residuals, obs.count)
             if not self.summarise_reading(obs):
                 return FAILED
         return self.weigh(obs)
@@ -113,14 +113,15 @@ cdef class ParticleFilter(Kernel):
         return self.check_moments()
 
     cdef inline bint summarise_reading(self, Observation* obs) noexcept nogil:
-        return summarise_misses(
-            obs, self.misses, self.variances, self.weights(), self.header().total_weight, self.stride, self.miss_cov
+        return summarise_residuals(
+            obs, self.residuals, self.variances, self.weights(), self.header().total_weight, self.stride,
+            self.residual_cov,
         )
 
     cdef int weigh(self, Observation* obs) noexcept nogil:
         cdef ParticleHeader* header = self.header()
         cdef double before = header.total_weight
-        cdef double peak = add_log_likelihood(obs, self.misses, self.variances, self.log_weights(), self.stride)
+        cdef double peak = add_log_likelihood(obs, self.residuals, self.variances, self.log_weights(), self.stride)
         if not isfinite(peak):
             return FAILED
         self.refresh_weights(peak)

@@ -34,8 +34,8 @@ cdef struct FilterState:
     double usual_gap        # a slowly decaying maximum of the recent steps
     int64_t started
     int64_t failures        # undone steps in a row
-    double log_likelihood   # less half the logarithm of `spreads`, which saves a logarithm a step
-    double spreads
+    double log_likelihood   # less half the logarithm of `determinants`, which saves a logarithm a step
+    double determinants
 
 
 cdef struct SensorHealth:
@@ -79,13 +79,13 @@ cdef inline void keep_time(FilterState* filter, const Stamp* stamp, TimeStep tim
 
 
 cdef inline double log_likelihood_so_far(const FilterState* filter) noexcept nogil:
-    return filter.log_likelihood - 0.5 * log(filter.spreads)
+    return filter.log_likelihood - 0.5 * log(filter.determinants)
 
 
-cdef inline void add_spread(FilterState* filter, double spread) noexcept nogil:
-    filter.spreads *= spread
-    if unlikely(not 1e-50 < filter.spreads < 1e50):
-        filter.log_likelihood, filter.spreads = log_likelihood_so_far(filter), 1
+cdef inline void add_determinant(FilterState* filter, double S) noexcept nogil:
+    filter.determinants *= S
+    if unlikely(not 1e-50 < filter.determinants < 1e50):
+        filter.log_likelihood, filter.determinants = log_likelihood_so_far(filter), 1
 
 
 cdef inline void update_alarm(const Sensor* sensor, SensorHealth* health, double nis, bint rejected) noexcept nogil:

@@ -54,7 +54,9 @@ cdef class KernelStep:
     @cython.final
     cdef inline int run_kernel(self, Sensor* sensor, const double* u, double then, double dt) noexcept nogil
 
-    cdef int run_again(self, Sensor* sensor, const double* u, double then, double dt, bint careful) noexcept nogil
+    cdef int run_again(
+        self, Sensor* sensor, const double* u, double then, double dt, bint use_square_root
+    ) noexcept nogil
 
     @cython.final
     cdef inline int predict(self, const double* u, double then, double dt) noexcept nogil

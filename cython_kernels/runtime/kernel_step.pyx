@@ -5,7 +5,7 @@ from libc.math cimport NAN, isnan
 
 from ..core.kernel cimport DEGENERATE, FAILED, IMPRECISE, OK, REJECTED, RESET, STALE, UNTRUSTED, Kernel, Observation
 from ..core.reading cimport hold_inputs
-from .filter_state cimport FilterState, SensorHealth, add_spread, copy_state, likely, unlikely
+from .filter_state cimport FilterState, SensorHealth, add_determinant, copy_state, likely, unlikely
 from .sensors cimport Sensor, Sensors
 
 cdef extern from *:
@@ -72,12 +72,14 @@ cdef class KernelStep:
             status |= self.kernel.finish()
         return status
 
-    cdef int run_again(self, Sensor* sensor, const double* u, double then, double dt, bint careful) noexcept nogil:
+    cdef int run_again(
+        self, Sensor* sensor, const double* u, double then, double dt, bint use_square_root
+    ) noexcept nogil:
         copy_state(self.kernel.state, self.saved, self.kernel.state_size)
-        self.system.careful = careful
+        self.system.use_square_root = use_square_root
         cdef int status = self.run_kernel(sensor, u, then, dt)
-        self.system.careful = False
-        return status & ~IMPRECISE if careful else status
+        self.system.use_square_root = False
+        return status & ~IMPRECISE if use_square_root else status
 
     @cython.final
     cdef inline int predict(self, const double* u, double then, double dt) noexcept nogil:
@@ -109,7 +111,7 @@ cdef class KernelStep:
         if unlikely(status & FAILED):
             return status
         for k in range(count):
-            nis += obs.innovation[k] * obs.innovation[k] / obs.spread[k]
+            nis += obs.innovation[k] * obs.innovation[k] / obs.innovation_variance[k]
         if likely(0 <= nis < min(sensor.gates[count], ABSURD_NIS)):
             self.nis = nis
             return status
@@ -128,5 +130,7 @@ cdef class KernelStep:
         self.filter.log_likelihood += -0.5 * (self.nis + obs.count * LOG_TWO_PI) if gaussian else obs.log_likelihood
         for k in range(obs.count):
             # The likelihood is that of the reading as given: dy, not dy / dt.
-            add_spread(self.filter, sensor.intervals[k] * sensor.intervals[k] * (obs.spread[k] if gaussian else 1))
+            add_determinant(
+                self.filter, sensor.intervals[k] * sensor.intervals[k] * (obs.innovation_variance[k] if gaussian else 1)
+            )
         count_fused(StepContext(self.filter, sensor, &self.sensor_health()[obs.sensor], NULL), self.nis, self.counting)

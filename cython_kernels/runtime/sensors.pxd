@@ -120,6 +120,7 @@ cdef inline bint has_innovations(const Sensor* sensor, int64_t fused_before, int
 
 cdef inline void write_innovations(const Sensor* sensor, double* row) noexcept nogil:
     """Of the latest reading, in standard deviations, into a row of all components."""
+    cdef const Observation* obs = &sensor.obs
     cdef int k
-    for k in range(sensor.obs.count):
-        row[sensor.first + sensor.column[sensor.obs.index[k]]] = sensor.obs.innovation[k] / sqrt(sensor.obs.spread[k])
+    for k in range(obs.count):
+        row[sensor.first + sensor.column[obs.index[k]]] = obs.innovation[k] / sqrt(obs.innovation_variance[k])

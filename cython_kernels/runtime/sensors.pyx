@@ -44,9 +44,9 @@ cdef class Sensors:
 
 cdef describe_measures(Sensor* sensor, spec, Arena arena):
     columns = [c for c in range(sensor.size) if c not in spec.rotations]
-    turning = {w + axis for w in spec.rotations for axis in (1, 2, 3)}
+    axes = {w + axis for w in spec.rotations for axis in (1, 2, 3)}
     sensor.rotation_count, sensor.rotation_at = len(spec.rotations), arena.copy_ints(spec.rotations)
-    sensor.column, sensor.is_rotation = arena.copy_ints(columns), arena.copy_ints([c in turning for c in columns])
+    sensor.column, sensor.is_rotation = arena.copy_ints(columns), arena.copy_ints([c in axes for c in columns])
     sensor.is_angle, sensor.units = arena.copy_ints(spec.is_angle), arena.copy_doubles(spec.scales)
     sensor.largest = arena.copy_doubles([BEYOND_RADIANS if is_angle else INFINITY for is_angle in spec.is_angle])
     sensor.cov, sensor.correlated = arena.copy_doubles(spec.cov), np.count_nonzero(spec.cov) > len(columns)
@@ -64,10 +64,10 @@ cdef describe_observation(Sensor* sensor, int index, spec, Arena arena):
         area = area if spec.side == "both" else (area + light) / 2
     sensor.intervals, sensor.work = arena.doubles(size), arena.doubles(2 * size * size)
     sensor.obs = Observation(
-        sensor=index, size=size, count=0, index=arena.ints(size), wraps=arena.ints(size),
-        z=arena.doubles(size), variance=arena.doubles(size), unmix=NULL, interval=0,
-        std_per_point=False, by_formula=arena.ints(size), dof=spec.dof or 0, side=SIDES[spec.side],
-        log_peak=-math.log(area), innovation=arena.doubles(size), spread=arena.doubles(size), log_likelihood=0,
+        sensor=index, size=size, count=0, index=arena.ints(size), wraps=arena.ints(size), z=arena.doubles(size),
+        variance=arena.doubles(size), whitening=NULL, interval=0, std_per_point=False, by_formula=arena.ints(size),
+        dof=spec.dof or 0, side=SIDES[spec.side], log_peak=-math.log(area), innovation=arena.doubles(size),
+        innovation_variance=arena.doubles(size), log_likelihood=0,
     )
 
 
@@ -148,7 +148,7 @@ cdef void observe_any(Sensor* sensor, const Reading* reading, Total* totals, dou
         scale = 1 / interval  # as `observe_usual` multiplies, for the same bits
         obs.z[count], obs.variance[count] = 0 if sensor.is_rotation[m] else value / unit * scale, variance * scale
         count += 1
-    obs.count, obs.interval, obs.unmix = count, 0 if sensor.kind == SAMPLE else sensor.intervals[0], NULL
+    obs.count, obs.interval, obs.whitening = count, 0 if sensor.kind == SAMPLE else sensor.intervals[0], NULL
     if count > 1 and (reading.cov != NULL or sensor.correlated and not own_std):
         factor_noise(sensor, reading.cov)
     for m in range(count):
@@ -179,7 +179,7 @@ cdef void factor_noise(Sensor* sensor, const double* own_cov) noexcept nogil:
     cdef int m = obs.count, i, j, k, a, b
     cdef double* noise = sensor.work + m * m
     cdef double factor
-    obs.unmix = sensor.work
+    obs.whitening = sensor.work
     for i in range(m):
         for j in range(m):
             a, b = obs.index[i], obs.index[j]
@@ -189,11 +189,11 @@ cdef void factor_noise(Sensor* sensor, const double* own_cov) noexcept nogil:
                 factor = own_cov[max(a, b) * obs.size + min(a, b)] / (sensor.units[a] * sensor.units[b])
             # Increments that end together share the shorter of their intervals.
             noise[i * m + j] = factor / max(sensor.intervals[i], sensor.intervals[j])
-            obs.unmix[i * m + j] = i == j
+            obs.whitening[i * m + j] = i == j
     for k in range(m):
         obs.variance[k] = noise[k * m + k]
         for i in range(k + 1, m):
             factor = noise[i * m + k] / noise[k * m + k]
             for j in range(m):
                 noise[i * m + j] -= factor * noise[k * m + j]
-                obs.unmix[i * m + j] -= factor * obs.unmix[k * m + j]
+                obs.whitening[i * m + j] -= factor * obs.whitening[k * m + j]

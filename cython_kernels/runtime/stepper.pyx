@@ -5,9 +5,9 @@ from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy
 
 from ..core.fast_path cimport (
+    DETERMINANT_SCALAR,
     LIKELIHOOD_SCALAR,
     NIS_SCALAR,
-    VOLUME_SCALAR,
     FastPath,
     bind_reading,
     bind_state,
@@ -22,7 +22,7 @@ from .filter_state cimport (
     LONG_GAP_IN_STEPS,
     FilterState,
     TimeStep,
-    add_spread,
+    add_determinant,
     alarms_of,
     copy_state,
     keep_time,
@@ -73,7 +73,7 @@ cdef class Stepper(KernelStep):
         self.recovery = Recovery(config.recovery, self.first_reading, self.start_values_at)
         self.recovery.prior = kernel.state
         self.wrap_angles()
-        self.filter.spreads = 1
+        self.filter.determinants = 1
         if self.first_reading is not None:
             self.first_reading.wait(self.start_values())
         for i in range(sensors.count):
@@ -126,7 +126,7 @@ cdef class Stepper(KernelStep):
             return obs.count == 0
         self.fast_path.calls[obs.sensor].determinant_scale = determinant_scale_of(sensor.intervals, obs.size)
         # A std that comes with the reading would replace the sensor's formula.
-        return obs.unmix == NULL and not (sensor.by_formula and brings_noise(reading))
+        return obs.whitening == NULL and not (sensor.by_formula and brings_noise(reading))
 
     cdef inline StepContext context_of(self, Py_ssize_t index) noexcept nogil:
         cdef StepContext context = StepContext(self.filter, NULL, NULL, &self.fast_path.calls[index])
@@ -148,7 +148,9 @@ cdef class Stepper(KernelStep):
             context.call.taken += 1
             if context.sensor != NULL:
                 context.filter.log_likelihood += context.call.scalars[LIKELIHOOD_SCALAR]
-                add_spread(context.filter, context.call.determinant_scale * context.call.scalars[VOLUME_SCALAR])
+                add_determinant(
+                    context.filter, context.call.determinant_scale * context.call.scalars[DETERMINANT_SCALAR]
+                )
                 count_fused(context, self.nis, self.counting)
         if u != NULL:
             hold_inputs(self.held_inputs(), u, self.system.input_count)

@@ -14,7 +14,7 @@ cdef class UserView:
     cdef readonly bint plain        # the two are the same
     cdef bint scaled
     cdef System system
-    cdef Py_ssize_t anchors_at
+    cdef Py_ssize_t nominal_at
     cdef double* units              # the user's units in one of the kernel's
     cdef double* lows               # where an angle's range starts
     cdef int* starts_rotation

@@ -13,7 +13,7 @@ from ..numerics.memory cimport Arena
 cdef class UserView:
     def __init__(self, Kernel kernel not None, model):
         cdef int n = kernel.n
-        self.system, self.anchors_at, self.arena = kernel.system, kernel.anchors_at, Arena()
+        self.system, self.nominal_at, self.arena = kernel.system, kernel.nominal_at, Arena()
         self.n, self.mean_size, self.output_count = n, len(model.mean_names), len(model.outputs)
         self.units, self.lows = self.arena.copy_doubles(model.scales), self.arena.copy_doubles(model.angle_lows)
         self.starts_rotation = self.arena.copy_ints([i in model.rotations for i in range(n)])
@@ -23,7 +23,7 @@ cdef class UserView:
         self.plain = not (self.converts_angles or model.rotations)
         sources = list(range(n))
         for k, at in reversed(list(enumerate(model.rotations))):
-            sources[at:at + 3] = range(self.anchors_at + 4 * k, self.anchors_at + 4 * k + 4)
+            sources[at:at + 3] = range(self.nominal_at + 4 * k, self.nominal_at + 4 * k + 4)
         self.sources = self.arena.copy_ints(sources)
         self.output_program = self.system.programs.get("outputs")
         self.shown, self.outputs = self.arena.doubles(self.mean_size + n * n), self.arena.doubles(2 * self.output_count)
@@ -48,31 +48,31 @@ cdef class UserView:
 
     cdef void write_outputs(self, const double* state, double* outputs) noexcept nogil:
         cdef int n = self.n, count = self.output_count, k, i
-        cdef const double* slope
+        cdef const double* gradient
         cdef double variance
-        if self.anchors_at:
+        if self.nominal_at:
             memcpy(
-                self.system.env + self.system.anchor_slot, state + self.anchors_at,
+                self.system.env + self.system.nominal_slot, state + self.nominal_at,
                 4 * self.system.rotation_count * sizeof(double),
             )
         self.output_program.run(state, self.system.env, self.linearised)
         for k in range(count):
-            slope, variance = self.linearised + count + k * n, 0
+            gradient, variance = self.linearised + count + k * n, 0
             for i in range(n):
-                if slope[i] != 0:
-                    variance += slope[i] * inner(n, state + n + i * n, slope)
+                if gradient[i] != 0:
+                    variance += gradient[i] * inner(n, state + n + i * n, gradient)
             outputs[k], outputs[count + k] = self.linearised[k], 0 if variance < 0 else sqrt(variance)
 
     cdef void read_mean(self, const double* mean, double* state) noexcept nogil:
-        cdef double* anchor = state + self.anchors_at
+        cdef double* nominal = state + self.nominal_at
         cdef double length
         cdef int i = 0, k
         while i < self.n:
             if self.starts_rotation[i]:
                 length = sqrt(inner(4, mean, mean))
                 for k in range(0 if isnan(length) else 4):
-                    anchor[k] = mean[k] / length
-                i, mean, anchor = i + 3, mean + 4, anchor + 4
+                    nominal[k] = mean[k] / length
+                i, mean, nominal = i + 3, mean + 4, nominal + 4
                 continue
             if not isnan(mean[0]):
                 state[i] = mean[0] / self.units[i]

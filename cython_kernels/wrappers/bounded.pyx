@@ -12,7 +12,7 @@ from libc.string cimport memcpy
 from ..core.kernel cimport FAILED, OK, Kernel, Observation
 from ..gaussian.bounds cimport PREDICTED, READ, UNDER_WAY, Bounds, Cause
 from ..gaussian.gaussian_sum cimport GaussianSum
-from ..gaussian.rotation_points cimport fold_into_anchors
+from ..gaussian.rotation_points cimport inject_into_nominal
 from ..numerics.cholesky_factors cimport expand
 from ..numerics.vector cimport affine
 from .state_wrapper cimport StateWrapper
@@ -130,7 +130,7 @@ cdef class Bounded(StateWrapper):
             affine(members + i * stride, self.inside[i] - self.state[i], 1, members + i * stride, stride)
         memcpy(self.state, self.inside, n * sizeof(double))
         if self.gaussian is not None:
-            fold_into_anchors(self.system, self.state, self.state + self.anchors_at)
+            inject_into_nominal(self.system, self.state, self.state + self.nominal_at)
         elif members == NULL:
             self.inner.restart()
 

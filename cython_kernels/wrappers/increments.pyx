@@ -35,7 +35,7 @@ cdef class MovingIncrements(SensorWrapper):
     cdef double* correction     # these three are the LookBack's
     cdef double* leftovers
     cdef double* measured
-    cdef double* rows
+    cdef double* H
     cdef double* work
 
     def __init__(self, Kernel kernel not None, bint lazy, bint reads_system, sensors, linear_sensors, bint at_rest):
@@ -47,7 +47,7 @@ cdef class MovingIncrements(SensorWrapper):
         self.papers_spans = self.arena.copy_doubles([
             0 if linear else (1 + JITTER) * (sensor.period or 0) for sensor, linear in zip(sensors, linear_sensors)
         ])
-        self.origin, self.rows = self.arena.doubles(n + n * n), self.arena.doubles(widest * n)
+        self.origin, self.H = self.arena.doubles(n + n * n), self.arena.doubles(widest * n)
         self.origin_env = self.arena.doubles(self.system.env_size)
         self.present_env = self.arena.doubles(self.system.env_size)
         cdef LookBack look_back = LookBack(self.system)
@@ -174,7 +174,7 @@ cdef class MovingIncrements(SensorWrapper):
         return status
 
     cdef double integral_at_mean(self, int index) noexcept nogil:
-        """The integrals are about the end of their path. A rotation's chart may have moved since, and is left out."""
+        """The integrals are about the end of their path. Rotations may have been reset since, and are left out."""
         cdef const Integral* integral = self.path.at(self.integrals(), index)
         cdef double* away = self.work
         cdef int i
@@ -229,14 +229,14 @@ cdef class MovingIncrements(SensorWrapper):
         return status
 
     cdef int update_without_system(self, Observation* obs) noexcept nogil:
-        """A kernel with its own programs for h can take a shifted reading, but a new slope needs Kalman's update."""
+        """A kernel with its own programs for h can take a shifted reading, but a new Jacobian needs Kalman's update."""
         cdef int n = self.n, status, k
         cdef double* z = self.work + 4 * n
-        cdef double tilt, spread
+        cdef double tilt, explained
         for k in range(obs.count):
             tilt = quadratic(n, self.correction + n + obs.size + obs.index[k] * n, self.state + n)
-            spread = quadratic(n, self.measured + obs.size + obs.index[k] * n, self.state + n)
-            if tilt * (spread + obs.variance[k]) > SLIGHT_BIAS * spread * obs.variance[k]:
+            explained = quadratic(n, self.measured + obs.size + obs.index[k] * n, self.state + n)
+            if tilt * (explained + obs.variance[k]) > SLIGHT_BIAS * explained * obs.variance[k]:
                 return self.update_as_gaussian(obs)
         for k in range(obs.count):
             z[k] = obs.z[k]
@@ -251,11 +251,12 @@ cdef class MovingIncrements(SensorWrapper):
         self.system.measure_linearised(obs.sensor, self.state, self.measured)
         for k in range(obs.count):
             obs.innovation[k] = obs.z[k] - self.measured[obs.index[k]]
-            memcpy(self.rows + k * n, self.measured + obs.size + obs.index[k] * n, n * sizeof(double))
+            memcpy(self.H + k * n, self.measured + obs.size + obs.index[k] * n, n * sizeof(double))
         decorrelate(obs, obs.innovation, 1)
-        decorrelate(obs, self.rows, n)
+        decorrelate(obs, self.H, n)
         fuse_in_turn(
-            n, self.state, self.state + n, obs.count, self.rows, obs.variance, obs.innovation, obs.spread, self.work
+            n, self.state, self.state + n, obs.count, self.H, obs.variance, obs.innovation, obs.innovation_variance,
+            self.work,
         )
         self.inner.restart()
         return OK

@@ -27,7 +27,7 @@ cdef class LookBack:
     # Fills the first three, from h at an earlier point on the drift's tangent.
     cdef void estimate(self, const Observation* obs, const double* moments) noexcept nogil
 
-    # Whether h changes noticeably over the interval: by its drift, by its slope's, or by the state's noise.
+    # Whether h changes noticeably over the interval: by its drift, by its Jacobian's, or by the state's noise.
     cdef bint notices_change(self, const Observation* obs, const double* moments, bint counts_noise) noexcept nogil
 
 

@@ -22,14 +22,14 @@ cdef class LookBack:
 
     cdef bint notices_change(self, const Observation* obs, const double* moments, bint counts_noise) noexcept nogil:
         cdef int n = self.n, k
-        cdef double spread, bias, slight = SLIGHT_BIAS if counts_noise else PAPERS_BIAS
+        cdef double explained, bias, slight = SLIGHT_BIAS if counts_noise else PAPERS_BIAS
         self.estimate(obs, moments)
         for k in range(obs.count):
-            spread = quadratic(n, self.measured + obs.size + obs.index[k] * n, moments + n)
+            explained = quadratic(n, self.measured + obs.size + obs.index[k] * n, moments + n)
             bias = self.correction[n + obs.index[k]] * self.correction[n + obs.index[k]]
             bias += quadratic(n, self.correction + n + obs.size + obs.index[k] * n, moments + n)
-            spread += 3 * self.leftovers[obs.index[k]]
-            if bias * (spread + obs.variance[k]) > slight * spread * obs.variance[k]:
+            explained += 3 * self.leftovers[obs.index[k]]
+            if bias * (explained + obs.variance[k]) > slight * explained * obs.variance[k]:
                 return True
             if counts_noise and self.leftovers[obs.index[k]] > SLIGHT_NOISE * obs.variance[k]:
                 return True
@@ -38,9 +38,9 @@ cdef class LookBack:
     cdef void estimate(self, const Observation* obs, const double* moments) noexcept nogil:
         cdef int n = self.n, size = obs.size, c, i, j
         cdef double now = self.system.env[0], back = GOLDEN * obs.interval, span = obs.interval
-        cdef const double* slope
+        cdef const double* gradient
         cdef double* change
-        cdef double* turned = self.work + n
+        cdef double* its_rate = self.work + n
         self.system.linearised.run(moments, self.system.env, self.linearised)
         if self.system.period != 0:
             as_rates(n, self.linearised, moments, self.system.period)
@@ -51,15 +51,15 @@ cdef class LookBack:
         self.system.measure_linearised(obs.sensor, self.work, self.earlier)
         self.system.env[0] = now
         for c in range(size):
-            slope, change = self.measured + size + c * n, self.correction + n + size + c * n
+            gradient, change = self.measured + size + c * n, self.correction + n + size + c * n
             self.correction[n + c] = (self.earlier[c] - self.measured[c]) * (0.5 / GOLDEN)
             for i in range(n):
-                turned[i] = 0
+                its_rate[i] = 0
                 for j in range(n):
-                    turned[i] += slope[j] * self.linearised[n + j * n + i]
-                change[i] = (self.earlier[size + c * n + i] - slope[i]) * (0.5 / GOLDEN) - span / 2 * turned[i]
-            self.leftovers[c] = span / 3 * quadratic(n, slope, self.linearised + n + n * n)
-            self.leftovers[c] += span * span * span / 20 * quadratic(n, turned, self.linearised + n + n * n)
+                    its_rate[i] += gradient[j] * self.linearised[n + j * n + i]
+                change[i] = (self.earlier[size + c * n + i] - gradient[i]) * (0.5 / GOLDEN) - span / 2 * its_rate[i]
+            self.leftovers[c] = span / 3 * quadratic(n, gradient, self.linearised + n + n * n)
+            self.leftovers[c] += span * span * span / 20 * quadratic(n, its_rate, self.linearised + n + n * n)
 
 
 cdef void as_rates(int n, double* linearised, const double* x, double period) noexcept nogil:

@@ -7,7 +7,7 @@ from ..numerics.memory cimport Arena
 
 cdef struct Integral:
     # Of one component's h over a span that ends now. Given the state x it is Gaussian, with this variance, about
-    # mean + slope (x - the estimate's mean). In memory the slope follows.
+    # mean + gradient (x - the estimate's mean). In memory the gradient follows.
     double span
     double mean
     double variance
@@ -19,7 +19,7 @@ cdef class PathIntegrals:
     cdef System system
     cdef Flow flow
     cdef int n, width
-    cdef Py_ssize_t size        # of all integrals with their slopes, in doubles
+    cdef Py_ssize_t size        # of all integrals with their gradients, in doubles
     cdef int* first             # per sensor, its first integral; -1 if it reads samples
     cdef int* counts
     cdef double* noise_rates    # per integral, its sensor's variance per unit of time

@@ -51,15 +51,15 @@ cdef class PathIntegrals:
 
     cdef void begin(self, const double* integrals) noexcept nogil:
         cdef int n = self.n, k, i
-        cdef const double* slope
+        cdef const double* gradient
         cdef double* cross
         memcpy(self.moments, self.start, (n + n * n) * sizeof(double))
         memcpy(self.joint, integrals, self.size * sizeof(double))
         for k in range(self.width):
-            slope, cross = <double*>(self.at(integrals, k) + 1), <double*>(self.at(self.joint, k) + 1)
+            gradient, cross = <double*>(self.at(integrals, k) + 1), <double*>(self.at(self.joint, k) + 1)
             for i in range(n):
-                cross[i] = inner(n, self.moments + n + i * n, slope)
-            self.at(self.joint, k).variance += inner(n, cross, slope)
+                cross[i] = inner(n, self.moments + n + i * n, gradient)
+            self.at(self.joint, k).variance += inner(n, cross, gradient)
 
     cdef int follow(self, double t, double dt, int panels) noexcept nogil:
         cdef double period = self.system.period, h = dt / panels, done = 0, node
@@ -95,7 +95,7 @@ cdef class PathIntegrals:
         cdef int n = self.n, sensor, c, i
         cdef Integral* integral
         cdef double* cross
-        cdef const double* slope
+        cdef const double* gradient
         self.system.env[0] = t
         for sensor in range(self.system.sensor_count):
             if self.first[sensor] < 0:
@@ -103,12 +103,12 @@ cdef class PathIntegrals:
             self.system.measure_linearised(sensor, self.moments, self.measured)
             for c in range(self.counts[sensor]):
                 integral = self.at(self.joint, self.first[sensor] + c)
-                cross, slope = <double*>(integral + 1), self.measured + self.counts[sensor] + c * n
+                cross, gradient = <double*>(integral + 1), self.measured + self.counts[sensor] + c * n
                 integral.mean += weight * self.measured[c]
-                integral.variance += weight * inner(n, slope, cross)
+                integral.variance += weight * inner(n, gradient, cross)
                 for i in range(n):
-                    cross[i] += weight * inner(n, self.moments + n + i * n, slope)
-                integral.variance += weight * inner(n, slope, cross)
+                    cross[i] += weight * inner(n, self.moments + n + i * n, gradient)
+                integral.variance += weight * inner(n, gradient, cross)
 
     cdef bint has_converged(self, double dt) noexcept nogil:
         cdef const Integral* fine
@@ -134,8 +134,8 @@ cdef class PathIntegrals:
             integral.variance = unexplained(self, k, <double*>(integral + 1))
 
 
-cdef double unexplained(PathIntegrals path, int index, double* slope) noexcept nogil:
-    """Regresses an integral on the state. Returns the variance that is left, and writes the slope unless it is NULL."""
+cdef double unexplained(PathIntegrals path, int index, double* gradient) noexcept nogil:
+    """Regresses an integral on the state. Returns the variance left, and writes the gradient unless it is NULL."""
     cdef int n = path.n, i, j
     cdef const Integral* joint = path.at(path.joint, index)
     cdef const double* cross = <double*>(joint + 1)
@@ -144,10 +144,10 @@ cdef double unexplained(PathIntegrals path, int index, double* slope) noexcept n
     cholesky(n, path.moments + n, chol)
     for i in range(n):
         white[i] = (cross[i] - inner(i, chol + i * n, white)) / chol[i * n + i] if chol[i * n + i] > 0 else 0
-    for i in range(n - 1 if slope != NULL else -1, -1, -1):
-        slope[i] = white[i]
+    for i in range(n - 1 if gradient != NULL else -1, -1, -1):
+        gradient[i] = white[i]
         for j in range(i + 1, n):
-            slope[i] -= chol[j * n + i] * slope[j]
-        slope[i] = slope[i] / chol[i * n + i] if chol[i * n + i] > 0 else 0
+            gradient[i] -= chol[j * n + i] * gradient[j]
+        gradient[i] = gradient[i] / chol[i * n + i] if chol[i * n + i] > 0 else 0
     cdef double left = joint.variance - inner(n, white, white)
     return left if left > 1e-14 * joint.variance or not isfinite(left) else 0

@@ -1,7 +1,7 @@
-"""Rotations as states: the multiplicative filter, around any kernel.
+"""Rotations as states: the error-state (multiplicative) filter, around any kernel.
 
-The kernel inside sees a rotation vector e about an anchor, q = anchor exp(e). After each piece of a prediction and
-each update the anchor takes up the mean of e, which so stays far from the chart's edge at a whole turn.
+The kernel inside sees the error state, a rotation vector e with q = nominal exp(e). After each piece of a prediction
+and each update the mean of e is injected into the nominal quaternion and reset, so e stays far from a whole turn.
 """
 
 cimport cython
@@ -9,14 +9,21 @@ from libc.math cimport ceil, rint, sqrt
 from libc.string cimport memcpy, memset
 
 from ..core.kernel cimport DEGENERATE, FAILED, OK, Kernel, Observation
-from ..gaussian.beliefs cimport PLAIN, Belief, carry_belief
+from ..gaussian.beliefs cimport PLAIN, Belief, propagate_belief
 from ..gaussian.rotation_points cimport read_vector, write_vector
 from ..numerics.linalg cimport inner, multiply, set_identity
-from ..numerics.quaternions cimport apply_matrix, chart_slope, frame_change, quaternion_of, turn_between, turn_by
+from ..numerics.quaternions cimport (
+    apply_matrix,
+    frame_change,
+    quaternion_of,
+    right_jacobian,
+    rotate_by,
+    rotation_between,
+)
 from .state_wrapper cimport StateWrapper
 
-cdef double USUAL_TURN = 1.5        # of a piece, in radians
-cdef double LONGEST_TURN = 2.25     # a piece that turns further is taken again
+cdef double USUAL_ROTATION = 1.5        # of a piece, in radians
+cdef double LONGEST_ROTATION = 2.25     # a piece that turns further is taken again
 cdef int MOST_RETRIES = 8           # in a row, each with a quarter of the span
 cdef int MOST_GATHERINGS = 8
 cdef double GATHERED = 1e-6         # the squared mean of the samples' rotation vectors, over their variance
@@ -24,7 +31,7 @@ cdef double GATHERED = 1e-6         # the squared mean of the samples' rotation 
 
 @cython.final
 cdef class Rotations(StateWrapper):
-    """The anchors follow the inner kernel's state."""
+    """The nominal quaternions follow the inner kernel's state."""
 
     cdef double* rates
     cdef double* transition
@@ -33,8 +40,8 @@ cdef class Rotations(StateWrapper):
     def __init__(self, Kernel kernel not None):
         cdef Py_ssize_t n = kernel.n, size = 4 * kernel.system.rotation_count
         super().__init__(kernel, size)
-        self.anchors_at = kernel.state_size
-        memcpy(self.state + self.anchors_at, self.system.env + self.system.anchor_slot, size * sizeof(double))
+        self.nominal_at = kernel.state_size
+        memcpy(self.state + self.nominal_at, self.system.env + self.system.nominal_slot, size * sizeof(double))
         self.rates = self.arena.doubles(n)
         self.transition, self.no_noise = self.arena.doubles(n * n), self.arena.doubles(n * n)
         self.finish()
@@ -42,7 +49,7 @@ cdef class Rotations(StateWrapper):
     cdef inline void enter(self) noexcept nogil:
         self.attach()
         memcpy(
-            self.system.env + self.system.anchor_slot, self.state + self.anchors_at,
+            self.system.env + self.system.nominal_slot, self.state + self.nominal_at,
             4 * self.system.rotation_count * sizeof(double),
         )
 
@@ -61,15 +68,15 @@ cdef class Rotations(StateWrapper):
             status |= self.inner.finish()
         if status & FAILED:
             return status
-        return status | self.recentre(not self.base.weighs_points)
+        return status | self.inject_and_reset(not self.base.weighs_points)
 
     cdef int finish(self) noexcept nogil:
         self.enter()
         if not self.has_samples:
-            self.recentre(False)
+            self.inject_and_reset(False)
             return self.inner.finish()
         cdef int status = self.inner.finish()
-        return status if status & FAILED else status | self.recentre(False)
+        return status if status & FAILED else status | self.inject_and_reset(False)
 
     cdef int iterate(self, double t, double count) noexcept nogil:
         cdef int status = OK, k
@@ -79,7 +86,7 @@ cdef class Rotations(StateWrapper):
             status |= self.predict_piece(t + k * self.system.period, self.system.period, 1)
             if status & FAILED:
                 break
-            status |= self.recentre(False)
+            status |= self.inject_and_reset(False)
         return status
 
     cdef int integrate(self, double t, double dt) noexcept nogil:
@@ -89,7 +96,7 @@ cdef class Rotations(StateWrapper):
         for _ in range(self.system.max_substeps):
             self.system.env[0] = t + (dt - left)
             self.system.motion.run(self.state, self.system.env, self.rates)
-            pieces = ceil(self.longest_vector(self.rates) * left / USUAL_TURN)
+            pieces = ceil(self.longest_vector(self.rates) * left / USUAL_ROTATION)
             h = min(left / pieces if pieces > 1 else left, longest)
             self.keep()
             own = self.predict_piece(t + (dt - left), h, h / dt)
@@ -100,17 +107,17 @@ cdef class Rotations(StateWrapper):
             if own & FAILED:
                 return status | own | (DEGENERATE if left < dt else OK)
             status |= own | (DEGENERATE if self.overshot(own) else OK)
-            status |= self.recentre(False)
+            status |= self.inject_and_reset(False)
             left, longest, retries = left - h, 2 * h, 0
             if left <= 1e-12 * dt or status & FAILED:
                 return status
         return FAILED | DEGENERATE
 
     cdef bint overshot(self, int status) noexcept nogil:
-        """Substeps that run out on the way through the chart's edge leave no mean to judge by."""
+        """Substeps that run out on the way to a whole turn leave no mean to judge by."""
         if status & FAILED:
             return status & DEGENERATE
-        return self.longest_vector(self.state) > LONGEST_TURN
+        return self.longest_vector(self.state) > LONGEST_ROTATION
 
     cdef double longest_vector(self, const double* x) noexcept nogil:
         cdef double longest = 0
@@ -119,44 +126,44 @@ cdef class Rotations(StateWrapper):
             longest = max(longest, inner(3, x + at, x + at))
         return sqrt(longest)
 
-    cdef int recentre(self, bint updated) noexcept nogil:
-        """Moves the anchors to the mean. `updated` says that Kalman's update has put it there."""
+    cdef int inject_and_reset(self, bint updated) noexcept nogil:
+        """Moves the nominal quaternions to the mean. `updated` says that Kalman's update has put it there."""
         cdef int status = OK, r
         if self.has_samples:
             status = self.gather(updated)
         for r in range(self.system.rotation_count):
             if not self.has_samples:
-                self.move_gaussian(r, updated)
+                self.reset_gaussian(r, updated)
             memset(self.state + self.system.rotation_at[r], 0, 3 * sizeof(double))
         self.enter()
         return status
 
-    cdef void move_gaussian(self, int rotation, bint updated) noexcept nogil:
+    cdef void reset_gaussian(self, int rotation, bint updated) noexcept nogil:
         """After an update the covariance keeps its place in the world, as it was where the sensor was linearised.
 
-        The chart's own slope would turn it only half as far. What the sensor cannot see, such as the heading for an
+        The right Jacobian would turn it only half as far. What the sensor cannot see, such as the heading for an
         accelerometer, would then seem to have been measured.
         """
         cdef int at = self.system.rotation_at[rotation], i
         cdef const double* e = self.state + at
-        cdef double[9] matrix, turn, slope
+        cdef double[9] matrix, rotation_matrix, Jr
         cdef double[3] back
         if e[0] == 0 and e[1] == 0 and e[2] == 0:
             return
-        turn_by(self.state + self.anchors_at + 4 * rotation, e)
+        rotate_by(self.state + self.nominal_at + 4 * rotation, e)
         if not updated:
-            chart_slope(e, matrix)
-        elif inner(3, self.gaussian.detour + at, self.gaussian.detour + at) == 0:
+            right_jacobian(e, matrix)
+        elif inner(3, self.gaussian.fit_offset + at, self.gaussian.fit_offset + at) == 0:
             frame_change(e, matrix)
         else:
             for i in range(3):
-                back[i] = -self.gaussian.detour[at + i]
-            frame_change(e, turn)
-            chart_slope(back, slope)
-            multiply(3, turn, slope, matrix)
-        self.turn_cov(at, matrix)
+                back[i] = -self.gaussian.fit_offset[at + i]
+            frame_change(e, rotation_matrix)
+            right_jacobian(back, Jr)
+            multiply(3, rotation_matrix, Jr, matrix)
+        self.rotate_cov(at, matrix)
 
-    cdef void turn_cov(self, int at, const double* matrix) noexcept nogil:
+    cdef void rotate_cov(self, int at, const double* matrix) noexcept nogil:
         cdef Py_ssize_t n = self.n, i, j
         cdef Belief belief = self.gaussian.belief()[0]
         if belief.form[0] != PLAIN or self.gaussian.trace != NULL:
@@ -166,7 +173,7 @@ cdef class Rotations(StateWrapper):
         if self.gaussian.trace != NULL:
             self.gaussian.append_to_trace(self.transition, self.no_noise)
         if belief.form[0] != PLAIN:
-            carry_belief(&belief, self.transition, self.no_noise, self.gaussian.work)
+            propagate_belief(&belief, self.transition, self.no_noise, self.gaussian.work)
             return
         for j in range(n):
             apply_matrix(matrix, belief.cov + at * n + j, n)
@@ -177,43 +184,43 @@ cdef class Rotations(StateWrapper):
                 belief.cov[j * n + i] = belief.cov[i * n + j]
 
     cdef int gather(self, bint updated) noexcept nogil:
-        """Re-anchoring samples moves their mean a little, so it is repeated until that is lost in their spread."""
+        """Resetting samples moves their mean a little, so it is repeated until that is lost in their spread."""
         cdef int status = OK, r
         cdef bint moved
         for _ in range(MOST_GATHERINGS):
             moved = False
             for r in range(self.system.rotation_count):
-                moved |= self.move_samples(r, updated)
+                moved |= self.reset_samples(r, updated)
             if not moved:
                 break
             status, updated = status | self.inner.finish(), False
         return status
 
-    cdef bint move_samples(self, int rotation, bint updated) noexcept nogil:
+    cdef bint reset_samples(self, int rotation, bint updated) noexcept nogil:
         """Each keeps its rotation. After an ensemble's update its deviation turns, as a Gaussian's covariance does."""
         cdef Py_ssize_t n = self.n, at = self.system.rotation_at[rotation], stride = 0, count = 0, i, k
         cdef double* vectors = self.samples(&stride, &count)
         cdef const double* mean = self.state + at
         cdef const double* cov = self.state + n + at * (n + 1)
-        cdef double[9] turn
+        cdef double[9] rotation_matrix
         cdef double[4] centre, q
         cdef double[3] e
         if not inner(3, mean, mean) > GATHERED * (cov[0] + cov[n + 1] + cov[2 * n + 2]):
             if not any_past_half_turn(vectors + at * stride, stride, count):
                 return False
         vectors += at * stride
-        turn_by(self.state + self.anchors_at + 4 * rotation, mean)
+        rotate_by(self.state + self.nominal_at + 4 * rotation, mean)
         quaternion_of(mean, centre)
-        frame_change(mean, turn)
+        frame_change(mean, rotation_matrix)
         for k in range(count):
             read_vector(vectors + k, stride, e)
             if updated:
                 for i in range(3):
                     e[i] -= mean[i]
-                apply_matrix(turn, e, 1)
+                apply_matrix(rotation_matrix, e, 1)
             else:
                 quaternion_of(e, q)
-                turn_between(centre, q, e)
+                rotation_between(centre, q, e)
             write_vector(e, vectors + k, stride)
         return True
 

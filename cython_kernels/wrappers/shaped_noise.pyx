@@ -48,8 +48,8 @@ cdef class ShapedNoise(SensorWrapper):
         for k in range(obs.count):
             if status & FAILED:
                 return status
-            log_likelihood += log_likelihood_of(obs, obs.innovation[k], obs.spread[k])
-            nis = obs.innovation[k] * obs.innovation[k] / obs.spread[k]
+            log_likelihood += log_likelihood_of(obs, obs.innovation[k], obs.innovation_variance[k])
+            nis = obs.innovation[k] * obs.innovation[k] / obs.innovation_variance[k]
             if 1 < nis < INFINITY and obs.innovation[k] * obs.side >= 0:
                 obs.variance[k] *= (obs.dof + nis) / (obs.dof + 1)
                 memcpy(self.state, self.before, self.state_size * sizeof(double))

@@ -97,13 +97,13 @@ cdef class Player:
         cdef const double* values = row_of(z, 0, 0)
         cdef double* means = row_of(mean, 0, 0)
         cdef double* covs = row_of(cov, 0, 0)
-        cdef double* misses = row_of(innovations, 0, 0)
+        cdef double* residuals = row_of(innovations, 0, 0)
         cdef int* statuses = <int*>address(status)
         cdef const double* estimate
         for row in range(len(messages)):
             statuses[row] = DROPPED
             if self.decode(messages[row]):
-                statuses[row] = PUBLIC_BITS & self.submit(values + row * width, misses + row * width)
+                statuses[row] = PUBLIC_BITS & self.submit(values + row * width, residuals + row * width)
             estimate = self.stepper.estimate()
             memcpy(means + row * size, estimate, size * sizeof(double))
             memcpy(covs + row * n * n, estimate + size, n * n * sizeof(double))

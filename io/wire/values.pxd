@@ -32,9 +32,9 @@ cdef Layout make_layout(Arena arena, names, groups) except *
 # NULL if the item is none of the names.
 cdef const Name* find_name(const Item* item, const Layout* layout) noexcept nogil
 
-# From a number, an array in order or a map by name; what is missing is NaN. If it `spreads`, one number serves all
+# From a number, an array in order or a map by name; what is missing is NaN. If it `broadcasts`, one number serves all
 # components of the whole or of a vector.
-cdef bint read_values(const Field* field, const Layout* layout, double* values, bint spreads) noexcept nogil
+cdef bint read_values(const Field* field, const Layout* layout, double* values, bint broadcasts) noexcept nogil
 
 cdef bint read_whole(const Item* item, int64_t* value) noexcept nogil
 

@@ -34,13 +34,13 @@ cdef const Name* find_name(const Item* item, const Layout* layout) noexcept nogi
     return NULL
 
 
-cdef bint read_values(const Field* field, const Layout* layout, double* values, bint spreads) noexcept nogil:
+cdef bint read_values(const Field* field, const Layout* layout, double* values, bint broadcasts) noexcept nogil:
     cdef Cursor cursor = field.contents
     cdef const Name* name
     cdef Item item
     cdef int i
     if field.item.kind != MAP:
-        return read_vector(&cursor, &field.item, layout.count, values, spreads)
+        return read_vector(&cursor, &field.item, layout.count, values, broadcasts)
     for i in range(layout.count):
         values[i] = NAN
     for _ in range(field.item.integer):
@@ -49,7 +49,7 @@ cdef bint read_values(const Field* field, const Layout* layout, double* values, 
         take(&cursor, &item)
         if name == NULL or (name.count == 1 and item.kind == ARRAY):
             return False
-        if not read_vector(&cursor, &item, name.count, values + name.first, spreads):
+        if not read_vector(&cursor, &item, name.count, values + name.first, broadcasts):
             return False
     return True
 
@@ -79,11 +79,13 @@ cdef bint read_whole(const Item* item, int64_t* value) noexcept nogil:
     return value[0] == item.number
 
 
-cdef inline bint read_vector(Cursor* cursor, const Item* head, int count, double* values, bint spreads) noexcept nogil:
+cdef inline bint read_vector(
+    Cursor* cursor, const Item* head, int count, double* values, bint broadcasts
+) noexcept nogil:
     cdef Item item
     cdef int i
     if head.kind != ARRAY:
-        if not (count == 1 or spreads or head.kind == NIL) or not read_value(head, values):
+        if not (count == 1 or broadcasts or head.kind == NIL) or not read_value(head, values):
             return False
         for i in range(1, count):
             values[i] = values[0]

@@ -53,7 +53,7 @@ def _digest(config: Config, formulas: tuple[trees.Tree, ...]) -> str:
     """With names for the places in the environment, which move when a parameter or a noise is added."""
     model = config.model
     names = dict(enumerate(["t", *model.inputs, *model.parameters]))
-    blocks = sorted([(model.dt_slot, "dt"), (model.anchor_slot, "anchor"), (model.given_slot, "given")], reverse=True)
+    blocks = sorted([(model.dt_slot, "dt"), (model.nominal_slot, "anchor"), (model.given_slot, "given")], reverse=True)
 
     def renamed(tree: trees.Tree, operands: list[trees.Tree]) -> trees.Tree:
         if tree[0] != "env":
@@ -80,6 +80,6 @@ def _have_one_prior(ours: Config, theirs: Config) -> bool:
 
 def _origin(config: Config) -> object:
     model, start = config.model, config.prior.start
-    first = model.anchor_slot - 1 - len(model.inputs)
-    anchors = np.round(model.constants[first : first + 4 * len(model.rotations)], 12).tolist()
-    return config.prior.t, anchors, start and (start.columns, _digest(config, start.mean))
+    first = model.nominal_slot - 1 - len(model.inputs)
+    nominals = np.round(model.constants[first : first + 4 * len(model.rotations)], 12).tolist()
+    return config.prior.t, nominals, start and (start.columns, _digest(config, start.mean))

@@ -1,7 +1,7 @@
 """Finds the states that the readings say nothing about.
 
 The sensors' gradients, carried through the Jacobian of the motion, span all that can be observed. They are taken at
-many points, so that a slope that vanishes at one, like the cubic sensor's at 0, raises no false alarm. The price is
+many points, so that a derivative that is 0 at one, like the cubic sensor's at 0, raises no false alarm. The price is
 that a hidden direction which turns with the state, like the bearing to a lone range beacon, is not found.
 """
 
@@ -21,13 +21,13 @@ _CANCELLED = 1e-11
 
 def hidden_states(config: Config, system: System) -> tuple[list[str], list[str]]:
     """The states that reach no reading, and those that reach them only in a fixed combination with others."""
-    slopes, pending = _linearisations(config, system)
+    jacobians, pending = _linearisations(config, system)
     span = _Span(system.n)
     with np.errstate(all="ignore"):
         while pending and len(span.pivots) < system.n:
             row = span.add(pending.pop())
             if row is not None:
-                pending += [_cleaned(row @ slope, abs(row) @ abs(slope)) for slope in slopes]
+                pending += [_cleaned(row @ F, abs(row) @ abs(F)) for F in jacobians]
                 pending += [np.eye(system.n)[i] for i in _states_in_noise(config, row)]
     reached = np.count_nonzero(span.rows, axis=0)
     alone = {pivot for pivot, row in zip(span.pivots, span.rows, strict=True) if np.count_nonzero(row) == 1}
@@ -60,18 +60,18 @@ def _linearisations(config: Config, system: System) -> tuple[list[Array], list[A
     directions = np.repeat(generator.standard_normal((len(_SCALES), n)), 2, axis=0)
     offsets = scales[:, None] * np.where(deviations > 0, deviations, 1) * directions
     for first in config.model.rotations:
-        # A rotation's chart is singular at a whole turn.
+        # A rotation's tangent space is singular at a whole turn.
         offsets[:, first : first + 3] = offsets[:, first : first + 3].clip(-1, 1)
     envs = environments(config, abs(scales) * generator.random(len(scales)), scales, generator)
 
     def evaluate(program: str) -> Array:
         return evaluate_rows(system, system.programs[program], config.prior.mean + offsets, envs)
 
-    slopes = evaluate("linearised")[:, n : n + n * n].reshape(-1, n, n)
+    jacobians = evaluate("linearised")[:, n : n + n * n].reshape(-1, n, n)
     rows = [evaluate(f"measure_linearised_{i}")[:, len(s.measures) :] for i, s in enumerate(config.sensors)]
     in_stds = formula.leaves(*(tree for sensor in config.sensors for tree in sensor.std_formulas or ()))
     gradients = [*np.hstack(rows).reshape(-1, n), *(np.eye(n)[leaf[1]] for leaf in in_stds if leaf[0] == "state")]
-    return list(np.where(np.isfinite(slopes), slopes, 0)), gradients[::-1]
+    return list(np.where(np.isfinite(jacobians), jacobians, 0)), gradients[::-1]
 
 
 def _states_in_noise(config: Config, row: Array) -> Iterator[int]:

@@ -14,7 +14,7 @@ from .._config.trees import digest
 from .._derive.code import Code, Derivation, TooLongError
 from .._derive.formulas import Formulas, flat, too_long
 from .._derive.graph import Graph
-from .._derive.singularities import FOR_SLOPES
+from .._derive.singularities import FOR_JACOBIANS
 from .._errors import ConfigError
 from .._native.core import Program
 from .._version import __version__
@@ -61,7 +61,7 @@ def _derive_afresh(config: Config, module: str, options: dict[str, object]) -> b
     source = importlib.import_module(f"rtfilter._derive.{module}")
     graph = Graph()
     graph.effort = _MOST_EFFORT
-    model = Formulas(config, graph, getattr(source, "SERIES", FOR_SLOPES))
+    model = Formulas(config, graph, getattr(source, "SERIES", FOR_JACOBIANS))
     try:
         return msgspec.msgpack.encode(source.derive(model, **options))
     except TooLongError:
@@ -94,7 +94,7 @@ def _structure(config: Config) -> object:
         digest(flat(groups)),
         list(map(len, groups)),
         (model.discrete, len(model.inputs), len(model.constants), len(start.columns) if start else None),
-        (model.dt_slot, model.anchor_slot, model.given_slot, model.rotations),
+        (model.dt_slot, model.nominal_slot, model.given_slot, model.rotations),
         [(len(sensor.given), sensor.rotations) for sensor in sensors],
     )
 

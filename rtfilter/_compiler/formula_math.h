@@ -8,7 +8,7 @@ static inline double rt_min(double a, double b) { return a < b || a != a ? a : b
 static inline double rt_max(double a, double b) { return a > b || a != a ? a : b; }
 static inline double rt_sign(double a) { return (double)(a > 0) - (double)(a < 0); }
 
-/* Gives sqrt and hypot the slope 0 at the origin, where drag terms such as v * hypot(v, w) are smooth. */
+/* Gives sqrt and hypot the derivative 0 at the origin, where drag terms such as v * hypot(v, w) are smooth. */
 static inline double rt_reciprocal_or_zero(double a) { return a == 0 ? 0 : 1 / a; }
 
 /* The derivative of sin(x) / x of the given order. The recurrence cancels near 0, where the series is used. */

@@ -148,10 +148,10 @@ def _check_size(model: Model, sensors: tuple[Sensor, ...]) -> None:
 
 
 def _completed(model: Model, prior: Prior, sensors: tuple[Sensor, ...]) -> Model:
-    """With the prior's anchors, and room for what comes with a reading."""
+    """With the prior's nominal quaternions, and room for what comes with a reading."""
     constants, room = list(model.constants), max(sensor.slots for sensor in sensors)
-    if prior.anchors:
-        first = model.anchor_slot - model.first_constant
-        constants[first : first + len(prior.anchors)] = prior.anchors
+    if prior.nominals:
+        first = model.nominal_slot - model.first_constant
+        constants[first : first + len(prior.nominals)] = prior.nominals
     given_slot = model.first_constant + len(constants) if room else -1
     return dataclasses.replace(model, constants=(*constants, *[0.0] * room), given_slot=given_slot)

@@ -92,7 +92,7 @@ class Layout:
             found[self.coordinates.index(name)] = low, high
         return found
 
-    def spread(
+    def expand(
         self, raw: object, place: str, scope: Scope, *, rows: bool = False, exact: bool = False, whole: bool = False
     ) -> dict[str, Value]:
         """A number for each coordinate that is given.
@@ -125,7 +125,7 @@ class Layout:
 
     def trees(self, raw: object, place: str, scope: Scope) -> list[Tree]:
         """One for each coordinate. None may be missing."""
-        found = self.spread(raw, place, scope)
+        found = self.expand(raw, place, scope)
         for name, coordinates in self.errors.items():
             if missing := [each for each in coordinates if each not in found]:
                 raise ConfigError(f"{place}: no value for {name if len(missing) == len(coordinates) else missing[0]!r}")

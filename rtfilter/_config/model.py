@@ -45,7 +45,7 @@ class _ModelTable(msgspec.Struct):
 class Model:
     """Trees, bounds and the prior are in a kernel's coordinates.
 
-    There an angle is in radians, and a rotation is a rotation vector e about an anchor: q = anchor exp(e).
+    There an angle is in radians, and a rotation is a rotation vector e about a nominal quaternion: q = nominal exp(e).
     """
 
     layout: Layout
@@ -80,10 +80,10 @@ class Model:
     """Like `noise`, but a rotation's rows are in the body frame."""
     outputs: dict[str, Tree]
     constants: tuple[float, ...]
-    """The end of the environment: the parameters, dt, the anchors, the plain numbers of g, and the given values."""
+    """The end of the environment: the parameters, dt, nominal quaternions, plain numbers of g, and given values."""
     dt_slot: int
     """Like the next two, an index into the environment, or -1."""
-    anchor_slot: int
+    nominal_slot: int
     given_slot: int
     max_step: float | None
     max_substeps: int
@@ -92,24 +92,24 @@ class Model:
     def first_constant(self) -> int:
         return 1 + len(self.inputs)
 
-    def to_public(self, points: Array, anchors: Array | None = None) -> Array:
-        """Rows of coordinates as rows of `mean_names`. The anchors, four numbers each, default to the prior's."""
+    def to_public(self, points: Array, nominals: Array | None = None) -> Array:
+        """Rows of coordinates as rows of `mean_names`. The nominal quaternions default to the prior's."""
         columns = list(np.moveaxis(np.asarray(points, dtype=float) * self.scales, -1, 0))
         for i in np.flatnonzero(self.is_angle):
             columns[i] = angles.wrapped(columns[i], self.angle_lows[i], math.tau * self.scales[i])
         if self.rotations:
-            given = self.constants[self.anchor_slot - self.first_constant :] if anchors is None else anchors
+            given = self.constants[self.nominal_slot - self.first_constant :] if nominals is None else nominals
             flat = np.asarray(given, dtype=float)
             if flat.shape[-1] < 4 * len(self.rotations):
                 flat = flat.reshape(*flat.shape[:-2], -1)
-            chart = dynamics.make_chart(self.layout, (1.0,) * len(self.states), 0)
-            trees = [part for value in chart.states.values() for part in value.parts]
+            tangent = dynamics.make_tangent_space(self.layout, (1.0,) * len(self.states), 0)
+            trees = [part for value in tangent.states.values() for part in value.parts]
             columns = formula.evaluate_all(trees, columns, list(np.moveaxis(flat, -1, 0)))
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
 def read_model(raw: object, roles: dict[str, str], has_deadline: bool) -> tuple[Model, Scopes]:
-    """The prior's anchors and the room for given values are added once those tables are read."""
+    """The prior's nominal quaternions and the room for given values are added once those tables are read."""
     table = values.convert(raw, _ModelTable, "model")
     discrete = _is_discrete(table)
     layout, inputs, vocabulary = _declare(table, roles)
@@ -129,9 +129,11 @@ def read_model(raw: object, roles: dict[str, str], has_deadline: bool) -> tuple[
     for name, value in parameters.items():
         names |= named(name, value._replace(parts=tuple(("env", store(part[1])) for part in value.parts)))
     dt_slot = store(1.0) if discrete and table.period is None else -1
-    anchor_slot = store(*[part[1] for part in quaternions.IDENTITY] * len(layout.rotations)) if layout.rotations else -1
-    chart = dynamics.make_chart(layout, circle.scales, anchor_slot)
-    running = stepping = Scope(vocabulary, names | chart.names(), definitions(table.define, "model.define"), RUNNING)
+    nominal_slot = (
+        store(*[part[1] for part in quaternions.IDENTITY] * len(layout.rotations)) if layout.rotations else -1
+    )
+    tangent = dynamics.make_tangent_space(layout, circle.scales, nominal_slot)
+    running = stepping = Scope(vocabulary, names | tangent.names(), definitions(table.define, "model.define"), RUNNING)
     if discrete and "dt" not in vocabulary.declared:
         dt = ("env", dt_slot) if table.period is None else number(table.period)
         stepping = running.extended({"dt": scalar(dt)}, f"dt, {RUNNING}")
@@ -140,11 +142,11 @@ def read_model(raw: object, roles: dict[str, str], has_deadline: bool) -> tuple[
     read_motion = dynamics.read_transition if discrete else dynamics.read_drift
     motion_key, noise_key = ("transition", "noise") if discrete else ("drift", "diffusion")
     with located(f"model.{motion_key}"):
-        typed_motion, motion = read_motion(_given(table, motion_key), chart, stepping)
+        typed_motion, motion = read_motion(_given(table, motion_key), tangent, stepping)
     with located(f"model.{noise_key}"):
-        rows = dynamics.read_noise(_given(table, noise_key), chart, stepping, f"model.{noise_key}")
+        rows = dynamics.read_noise(_given(table, noise_key), tangent, stepping, f"model.{noise_key}")
         typed_noise = tuple(tuple(map(as_data, row)) for row in rows)
-        noise = dynamics.noise_in_chart(typed_noise, chart, motion if discrete else None)
+        noise = dynamics.noise_in_tangent_space(typed_noise, tangent, motion if discrete else None)
     output_layout, outputs = _read_outputs(table.outputs, running, [*layout.identifiers, *inputs.identifiers])
     model = Model(
         layout=layout,
@@ -169,7 +171,7 @@ def read_model(raw: object, roles: dict[str, str], has_deadline: bool) -> tuple[
         outputs=outputs,
         constants=tuple(constants),
         dt_slot=dt_slot,
-        anchor_slot=anchor_slot,
+        nominal_slot=nominal_slot,
         given_slot=-1,
         max_step=table.max_step,
         max_substeps=table.max_substeps or (SUBSTEPS_IN_A_HURRY if has_deadline and not table.max_step else SUBSTEPS),

@@ -12,8 +12,8 @@ STEPS = ("sign", "floor", "ceil", "less", "less_equal", "segment", "entry")
 HUGE, TINY = 1e280, 1e-200
 PIECEWISE_LINEAR = ("add", "subtract", "negate", "when", "unless", "min", "max", "mod", "fabs")
 
-# The slope in the first operand, from the node and its operands.
-_SLOPES: dict[str, Callable[..., Operand]] = {
+# The derivative in the first operand, from the node and its operands.
+_DERIVATIVES: dict[str, Callable[..., Operand]] = {
     "sin": lambda y, x: _call("cos", x),
     "cos": lambda y, x: -_call("sin", x),
     "tan": lambda y, x: 1 + y * y,
@@ -87,9 +87,9 @@ def is_smooth(values: Iterable[Node], variables: Iterable[Node]) -> bool:
     return not any(node.operation in rough for node in reachable(values, lambda node: node.leaves & moving))
 
 
-def is_affine(values: Iterable[Node], slopes: Iterable[Node], variables: Sequence[Node]) -> bool:
-    """Constant slopes are not enough: floor(x) has them too."""
-    return not depends(slopes, variables) and is_smooth(values, variables)
+def is_affine(values: Iterable[Node], derivatives: Iterable[Node], variables: Sequence[Node]) -> bool:
+    """Constant derivatives are not enough: floor(x) has them too."""
+    return not depends(derivatives, variables) and is_smooth(values, variables)
 
 
 def function_series(node: Node, at: Node, count: int) -> list[Node]:
@@ -112,8 +112,10 @@ def function_series(node: Node, at: Node, count: int) -> list[Node]:
             return (term(a, k) - graph.sum(term(part, j) * term(b, k - j) for j in range(k))) * (1 / term(b, 0))
         if part.operation in PIECEWISE_LINEAR:
             return rate_of(part, term(a, k), term(b, k))
-        slope = rate_of(part, graph.one, graph.zero)
-        return graph.sum(j / k * term(a, j) * term(slope, k - j) for j in range(1, k + 1) if term(a, j).number != 0)
+        coefficient = rate_of(part, graph.one, graph.zero)
+        return graph.sum(
+            j / k * term(a, j) * term(coefficient, k - j) for j in range(1, k + 1) if term(a, j).number != 0
+        )
 
     whole = graph.apply(node.operation, x, *node.operands[1:])
     return [term(whole, k) for k in range(count)]
@@ -152,11 +154,11 @@ def rate_of(y: Node, da: Node, db: Node) -> Node:
         case "power":
             by_base = zero if da is zero else _scaled(b, a ** (b - 1)) * da
             return by_base if db is zero else by_base + _call("when", a, y * _call("log", a)) * db
-    return da * _SLOPES[y.operation](y, *y.operands)
+    return da * _DERIVATIVES[y.operation](y, *y.operands)
 
 
 def has_vanished(quotient: Node) -> Node:
-    """Far out on a logistic curve the divisor's slope is infinite, yet the quotient's is 0."""
+    """Far out on a logistic curve the divisor's derivative is infinite, yet the quotient's is 0."""
     graph = quotient.graph
     is_huge = graph.apply("less", HUGE, _call("fabs", quotient.operands[1]))
     return is_huge * _call("less", _call("fabs", quotient), TINY)

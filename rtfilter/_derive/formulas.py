@@ -10,7 +10,7 @@ from .._errors import ConfigError
 from .code import Code, TooLongError
 from .graph import Graph, Node, Operand, leaves_of, reachable
 from .interpolation import interpolate
-from .singularities import FOR_SLOPES, Filler, Identities, Reach
+from .singularities import FOR_JACOBIANS, Filler, Identities, Reach
 
 _Entry = TypeVar("_Entry")
 _NOT_AT_ZERO = ("reciprocal", "log", "log2", "log10")
@@ -20,7 +20,7 @@ _RENAMED = {"abs": "fabs", "negative": "negate", "and": "multiply", "or": "max"}
 class Formulas:
     """The states are the graph's first arguments. With `series=None`, removable singularities are left as typed."""
 
-    def __init__(self, config: Config, graph: Graph | None = None, series: Reach | None = FOR_SLOPES) -> None:
+    def __init__(self, config: Config, graph: Graph | None = None, series: Reach | None = FOR_JACOBIANS) -> None:
         self.config, self.graph = config, graph or Graph()
         self._built: dict[int, tuple[Tree, Node]] = {}
         self._filler = series and Filler(series)
@@ -33,7 +33,7 @@ class Formulas:
         self.env = [self.graph.env(i) for i in range(1 + len(model.inputs) + len(model.constants))]
         self.time, self.inputs = self.env[0], self.env[1 : 1 + len(model.inputs)]
         given = max(len(sensor.given) + 4 * len(sensor.rotations) for sensor in config.sensors)
-        spans = ((model.dt_slot, 1), (model.anchor_slot, 4 * len(model.rotations)), (model.given_slot, given))
+        spans = ((model.dt_slot, 1), (model.nominal_slot, 4 * len(model.rotations)), (model.given_slot, given))
         self.changing = self.inputs + flat(self.env[slot : slot + size] for slot, size in spans if slot >= 0)
         """The slots of the environment, other than the time, that differ from step to step."""
         motion, noise = ("transition", "noise") if self.discrete else ("drift", "diffusion")
@@ -148,8 +148,9 @@ class Formulas:
 
 def too_long(place: str) -> ConfigError:
     return ConfigError(
-        f"{place}: the model's equations and their slopes need more than the limit of {limits.PROGRAM_OPERATIONS} "
-        "operations, and this formula adds most. Shorten it, nest it less deeply, or let it mention fewer states"
+        f"{place}: the model's equations and their Jacobians need more than the limit of "
+        f"{limits.PROGRAM_OPERATIONS} operations, and this formula adds most. Shorten it, nest it less deeply, or let "
+        "it mention fewer states"
     )
 
 

@@ -9,10 +9,10 @@ from .phases import phases
 
 def derive(model: Formulas) -> Derivation:
     graph, states = model.graph, model.states
-    slope, noise = flat(jacobian(model.motion, states)), flat(model.noise)
+    F, noise = flat(jacobian(model.motion, states)), flat(model.noise)
     codes = {
         "motion": model.code(model.motion, blocks=True),
-        "linearised": model.code([*model.motion, *slope, *flat(model.noise_cov)]),
+        "linearised": model.code([*model.motion, *F, *flat(model.noise_cov)]),
     }
     additive = not depends(noise, states)
     if not additive:
@@ -22,10 +22,10 @@ def derive(model: Formulas) -> Derivation:
         codes["phases"] = periodic
     linear_sensors = []
     for index, measures in enumerate(model.measures):
-        sensor_slope = flat(jacobian(measures, states))
+        H = flat(jacobian(measures, states))
         codes[f"measure_{index}"] = model.code(measures, blocks=True)
-        codes[f"measure_linearised_{index}"] = model.code([*measures, *sensor_slope])
-        linear_sensors.append(is_affine(measures, sensor_slope, states))
+        codes[f"measure_linearised_{index}"] = model.code([*measures, *H])
+        linear_sensors.append(is_affine(measures, H, states))
         if stds := model.stds[index]:
             codes[f"std_{index}"] = model.code(stds, blocks=True)
         if model.readings[index] != measures:
@@ -38,10 +38,10 @@ def derive(model: Formulas) -> Derivation:
     facts = {
         "still": still,
         "additive": additive,
-        "linear_motion": is_affine(model.motion, slope, states),
+        "linear_motion": is_affine(model.motion, F, states),
         "linear_sensors": linear_sensors,
         "time_varying": depends([*model.motion, *noise], [model.time]),
-        "input_scaled": depends([*slope, *noise], model.changing),
+        "input_scaled": depends([*F, *noise], model.changing),
         "cubic_sensor": still
         and not model.discrete
         and len(states) == 1
@@ -57,7 +57,7 @@ def noise_rate(model: Formulas) -> Node:
     graph, terms = model.graph, []
     for column in zip(*model.noise, strict=True):
         moving = [i for i, g in enumerate(column) if depends([g], model.states)]
-        slopes = jacobian([column[i] for i in moving], [model.states[i] for i in moving])
-        for i, row in enumerate(slopes):
-            terms += [graph.apply("fabs", a * slopes[j][i]) for j, a in enumerate(row) if a is not graph.zero]
+        gradients = jacobian([column[i] for i in moving], [model.states[i] for i in moving])
+        for i, row in enumerate(gradients):
+            terms += [graph.apply("fabs", a * gradients[j][i]) for j, a in enumerate(row) if a is not graph.zero]
     return graph.sum(terms)

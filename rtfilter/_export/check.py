@@ -96,9 +96,9 @@ def _moves(config: Config, start: Array, end: Array) -> tuple[Array, Array]:
         (a, u), (b, v) = ((q[:, at : at + 1], q[:, at + 1 : at + 4]) for q in (start, end))
         w, axis = a * b + (u * v).sum(1, keepdims=True), a * v - b * u - np.cross(u, v)
         sine = np.linalg.norm(axis, axis=1, keepdims=True)
-        turn = axis * np.copysign(2 * np.arctan2(sine, np.abs(w)) / np.where(sine > 0, sine, 1), w)
+        rotation_vector = axis * np.copysign(2 * np.arctan2(sine, np.abs(w)) / np.where(sine > 0, sine, 1), w)
         start, end, moves, sizes = (np.delete(each, at, axis=1) for each in (start, end, moves, sizes))
-        moves[:, at : at + 3], sizes[:, at : at + 3] = turn, 1
+        moves[:, at : at + 3], sizes[:, at : at + 3] = rotation_vector, 1
     for i in np.flatnonzero(model.is_angle):
         period = math.tau * model.scales[i]
         moves[:, i] -= period * np.rint(moves[:, i] / period)

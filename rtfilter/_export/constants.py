@@ -113,7 +113,7 @@ def tables(equations: Equations) -> str:
         flat("int", "is_angle", (model.is_angle[i] for i in order)),
         flat("real", "units", (model.scales[i] for i in order)),
         flat("real", "angle_lows", (model.angle_lows[i] for i in order)),
-        flat("real", "prior_mean", [*config.prior.mean[order], *config.prior.anchors]),
+        flat("real", "prior_mean", [*config.prior.mean[order], *config.prior.nominals]),
         flat("real", "prior_factor", _packed_factor(config.prior.cov[np.ix_(order, order)])),
         flat("real", "first_parameters", (value for _, _, value in equations.parameters)),
         flat("real", "mode_jumps", _mode_jumps([mode.lasts for mode in config.modes]).ravel() if config.modes else ()),

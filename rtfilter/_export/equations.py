@@ -29,8 +29,8 @@ class Equations:
         self.model = model = Model(formulas)
         self.graph, self.n = model.graph, model.n
         self._span, *self._scales = (self.graph.argument(-1 - i) for i in range(1 + self.n))
-        self._upright = {formulas.states[i]: 0.0 for i in model.turning}
-        self._point = Point(self.graph.substitute(formulas.states, self._upright), model.anchors)
+        self._upright = {formulas.states[i]: 0.0 for i in model.rotation_states}
+        self._point = Point(self.graph.substitute(formulas.states, self._upright), model.nominals)
         self.is_exact = model.is_linear and not depends([*model.motion.values, *flat(model.noise)], [formulas.time])
         self.has_point_motion = bool(subject.rule) and not model.is_linear
         self.has_point_drift = self.has_point_motion and not formulas.discrete
@@ -54,18 +54,18 @@ class Equations:
     def mean_places(self) -> list[int]:
         """Where a point has each entry of the public mean."""
         places: list[int] = []
-        anchors = itertools.count(self.n)
+        nominals = itertools.count(self.n)
         for i in range(self.n):
             if i in self.model.rotations:
-                places += itertools.islice(anchors, 4)
-            elif i not in self.model.turning:
+                places += itertools.islice(nominals, 4)
+            elif i not in self.model.rotation_states:
                 places.append(self.places[i])
         return places
 
     def _causes_first(self) -> list[int]:
         """Each state after those that drive it, as far as can be, so that the transition is nearly triangular."""
         model, drives = self.model, np.eye(self.n, dtype=bool)
-        rows = np.array([[slope.number != 0 for slope in row] for row in model.motion.slopes])
+        rows = np.array([[entry.number != 0 for entry in row] for row in model.motion.jacobian])
         if self.formulas.discrete:
             for at in model.rotations:
                 rows = np.vstack([rows[:at], *[rows[at : at + 4].any(axis=0)] * 3, rows[at + 4 :]])
@@ -77,13 +77,13 @@ class Equations:
         return sorted(range(self.n), key=lambda i: (drives[i].sum(), np.argmax(drives[i] & drives[:, i]), i))
 
     def _gaussian_functions(self) -> list[Function]:
-        functions = [*self._motion(), self._sensors(with_slopes=True)]
+        functions = [*self._motion(), self._sensors(with_jacobian=True)]
         if self.has_point_motion:
             functions += [self._point_motion(), self._diffusion()]
         if self.has_point_drift:
             functions.append(self._tangent())
         if self.has_point_sensors:
-            functions.append(self._sensors(with_slopes=False))
+            functions.append(self._sensors(with_jacobian=False))
         return functions
 
     def _motion(self) -> list[Function]:
@@ -99,8 +99,8 @@ class Equations:
         signature = f"int linearised_motion({_STEPS}, motion *restrict m)"
         functions = [Function(purpose, signature, {None: Body(stores, limits.conditions)})]
         if self.n <= factors.MOST_STATES and not self.has_point_motion:
-            carry, self.column_starts = factors.sparse_carry(self.graph, phi, q)
-            functions.append(carry)
+            propagate, self.column_starts = factors.sparse_propagate(self.graph, phi, q)
+            functions.append(propagate)
         return functions
 
     def _point_motion(self) -> Function:
@@ -120,24 +120,24 @@ class Equations:
         absolute, relative = swinging(model.motion.values, model.moving())
 
         def rates(coordinates: Vector, now: Node) -> Vector:
-            point = motion.reanchor(model, Point(coordinates, model.anchors), limits)
+            point = motion.inject(model, Point(coordinates, model.nominals), limits)
             ((drift, swings),) = model.at(point, now, [model.motion.values, absolute + relative])
             samples.append(swings)
             for axes in (slice(at, at + 3) for at in model.rotations):
-                drift[axes] = rotations.chart_rate(coordinates[axes], drift[axes])
+                drift[axes] = rotations.rotation_vector_rate(coordinates[axes], drift[axes])
             return drift
 
         end, moves, bends = motion.runge_kutta(rates, self._point.coordinates, self.formulas.time, self._span)
         limit_swings(limits, samples, len(absolute))
         motion.limit_bends(limits, moves, bends, [self.graph.apply("sqrt", scale) for scale in self._scales])
-        return motion.reanchor(model, Point(end, model.anchors), limits)
+        return motion.inject(model, Point(end, model.nominals), limits)
 
     def _tangent(self) -> Function:
         """Sigma points keep the config's order."""
         formulas = self.formulas
         stores = _store("at->drift", formulas.motion) | _store("at->noise", diagonal(formulas.noise_cov))
         for i, row in enumerate(jacobian(formulas.motion, formulas.states)):
-            stores |= _store(f"at->slopes[{i}]", row)
+            stores |= _store(f"at->F[{i}]", row)
         return Function(
             "Here a rotation's coordinates may be a turn from its quaternion.",
             "void linearised_drift(const context *c, const real *restrict x, tangent *restrict at)",
@@ -152,17 +152,17 @@ class Equations:
             {None: Body(_store("q", _packed(noise)))},
         )
 
-    def _sensors(self, with_slopes: bool) -> Function:
+    def _sensors(self, with_jacobian: bool) -> Function:
         bodies: dict[int | None, Body] = {}
         for index, sensor in enumerate(self.config.sensors):
             measures = self.model.measures(index)
-            slopes = self._store_rows("rows", measures.slopes) if with_slopes else {}
-            bodies[index] = Body(_store("values", measures.values) | slopes, remark=sensor.name)
-        if not with_slopes:
+            H = self._store_rows("H", measures.jacobian) if with_jacobian else {}
+            bodies[index] = Body(_store("values", measures.values) | H, remark=sensor.name)
+        if not with_jacobian:
             return Function("What a sensor measures.", f"void sensor_values({_SENSES}, real *restrict values)", bodies)
         return Function(
-            "What a sensor measures, and the slopes that are not zero.",
-            f"void linearised_sensor({_SENSES}, real *restrict values, real (*restrict rows)[N])",
+            "What a sensor measures, and the entries of its Jacobian that are not zero.",
+            f"void linearised_sensor({_SENSES}, real *restrict values, real (*restrict H)[N])",
             bodies,
         )
 
@@ -180,9 +180,9 @@ class Equations:
             self.graph.substitute(row, self._upright) for row in (outputs, *jacobian(outputs, self.formulas.states))
         )
         return Function(
-            "The outputs, and the slopes that are not zero.",
-            "void linearised_outputs(const context *c, const real *x, real *values, real (*rows)[N])",
-            {None: Body(_store("values", values) | self._store_rows("rows", rows))},
+            "The outputs, and the entries of their Jacobian that are not zero.",
+            "void linearised_outputs(const context *c, const real *x, real *values, real (*H)[N])",
+            {None: Body(_store("values", values) | self._store_rows("H", rows))},
         )
 
     def _start(self) -> Function:
@@ -191,17 +191,17 @@ class Equations:
         coordinates = [
             entries.get(at, self.graph.zero) / self.config.model.scales[i] for i, at in enumerate(self.places)
         ]
-        anchors = [[entries[self.n + 4 * r + k] for k in range(4)] for r in range(len(self.model.rotations))]
-        anchors = [[x / self.graph.apply("sqrt", self.graph.sum(y * y for y in q)) for x in q] for q in anchors]
+        nominals = [[entries[self.n + 4 * r + k] for k in range(4)] for r in range(len(self.model.rotations))]
+        nominals = [[x / self.graph.apply("sqrt", self.graph.sum(y * y for y in q)) for x in q] for q in nominals]
         return Function(
             "The prior's mean, from the first reading.",
             "void first_mean(const context *c, const real *first, real *point)",
-            {None: Body(self._store_point("point", Point(coordinates, anchors)))},
+            {None: Body(self._store_point("point", Point(coordinates, nominals)))},
             {self.graph.argument(k): f"first[{k}]" for k in range(len(self.config.prior.start.columns))},
         )
 
     def _store_point(self, array: str, point: Point) -> dict[str, Node]:
-        return _store(array, [*(point.coordinates[i] for i in self.order), *flat(point.anchors)])
+        return _store(array, [*(point.coordinates[i] for i in self.order), *flat(point.nominals)])
 
     def _store_rows(self, array: str, rows: Matrix) -> dict[str, Node]:
         stores = {f"{array}[{k}][{at}]": row[i] for k, row in enumerate(rows) for at, i in enumerate(self.order)}
@@ -223,7 +223,7 @@ class Equations:
         arrays = {
             "c->u": formulas.inputs,
             "c->given": formulas.env[model.given_slot :] if model.given_slot >= 0 else [],
-            "x": [*(formulas.states[i] for i in self.order), *flat(self.model.anchors)],
+            "x": [*(formulas.states[i] for i in self.order), *flat(self.model.nominals)],
             "scales": [self._scales[i] for i in self.order],
         }
         leaves |= {leaf: place for array, nodes in arrays.items() for place, leaf in _store(array, nodes).items()}

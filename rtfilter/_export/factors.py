@@ -11,7 +11,7 @@ MOST_STATES = 32
 """The code grows with the cube of their number."""
 
 
-def sparse_carry(graph: Graph, transition: Matrix, noise: Matrix) -> tuple[Function, list[int]]:
+def sparse_propagate(graph: Graph, transition: Matrix, noise: Matrix) -> tuple[Function, list[int]]:
     """Only the matrices' zeros and ones count. Also returns the row at which each column of phi L starts."""
     n = len(transition)
     leaves: dict[Node, str] = {}
@@ -41,7 +41,7 @@ def sparse_carry(graph: Graph, transition: Matrix, noise: Matrix) -> tuple[Funct
     stores |= {f"columns[{j}][{i}]": columns[j][i] for j in range(n) for i in range(starts[j], n)}
     function = Function(
         "The factor of q, and the columns of phi L. False if a pivot of q is not positive.",
-        "int sparse_carry(const motion *restrict m, const real *restrict l, real *restrict next, "
+        "int sparse_propagate(const motion *restrict m, const real *restrict l, real *restrict next, "
         "real (*restrict columns)[N])",
         {None: Body(stores, limits.conditions)},
         leaves,

@@ -39,7 +39,7 @@ def flags_of(equations: Equations) -> dict[str, object]:
         "HAS_PERIOD": model.period,
         "IS_EXACT": equations.is_exact,
         "IS_ADDITIVE": equations.model.is_additive,
-        "HAS_SPARSE_CARRY": equations.column_starts,
+        "HAS_SPARSE_PROPAGATE": equations.column_starts,
         "HAS_POINT_MOTION": equations.has_point_motion,
         "HAS_POINT_DRIFT": equations.has_point_drift,
         "HAS_POINT_SENSORS": equations.has_point_sensors,

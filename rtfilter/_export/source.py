@@ -34,7 +34,7 @@ def source_text(equations: Equations, name: str) -> str:
         kernel = ["reading", "cubic"]
     else:
         kernel = ["predict", *(["sigma"] if subject.rule else []), "advance"]
-        kernel += [*(["spread"] if equations.has_point_drift else []), "reading", "update"]
+        kernel += [*(["step_size"] if equations.has_point_drift else []), "reading", "update"]
     order = ", ".join(config.model.states[i] for i in equations.order)
     parts = [
         "".join(_macro(key, value, subject.is_single) for key, value in constants.macros(equations).items()),

@@ -25,14 +25,14 @@ def build(setup: Setup, options: Options) -> Kernel:
     degree, prior = _read_degree(setup, options), setup.config.prior
     basis, wide = up_to_degree(setup.system.n, degree), up_to_degree(setup.system.n, 2 * degree)
     moments = dict(zip(wide, prior_moments(setup, wide).tolist(), strict=True))
-    spread = [moments[plus(a, b)] - moments[a] * moments[b] for a in basis for b in basis]
+    monomial_cov = [moments[plus(a, b)] - moments[a] * moments[b] for a in basis for b in basis]
     programs = setup.compile("moments.bilinear", truncation=degree).programs
     products, curved = [plus(a, b) for a in basis for b in basis], curved_states(setup.config)
     is_curved = [state in curved for state in range(setup.system.n)]
     kernel = BilinearFilter(setup.system, programs, _tabulate(basis, wide), products, is_curved)
     # The paper's own example keeps the paper's filter, at truncation 2 too.
     safeguard.attach(kernel, setup, degree, 3 if setup.facts["cubic_sensor"] else degree)
-    kernel.start_from(np.concatenate([prior.mean, prior.cov.ravel(), spread]))
+    kernel.start_from(np.concatenate([prior.mean, prior.cov.ravel(), monomial_cov]))
     return kernel
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._compiler import Compiled
 from .._native.core import Kernel
-from .._native.densities import DirectFilter, TiltedSpreader
+from .._native.densities import DirectFilter, TiltedDiffuser
 from .._types import Array
 from . import window
 from .setup import Setup
@@ -36,7 +36,7 @@ def build(setup: Setup, options: Options) -> Kernel:
     count = options.series_order if system.time_varying or "absorption" in programs else 1
     nodes = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
     fitting = np.linalg.inv(np.vander(nodes, increasing=True))
-    tilt = TiltedSpreader(system, side, window.TAIL, *window.fills(system.n, side), programs["drift"])
+    tilt = TiltedDiffuser(system, side, window.TAIL, *window.fills(system.n, side), programs["drift"])
     kernel = DirectFilter(system, tilt, programs, options.series_order, nodes, fitting, longest)
     return window.start(kernel, setup, options.bounds)
 
@@ -99,9 +99,9 @@ def _probes(setup: Setup, compiled: Compiled) -> Iterator[tuple[Array, Array, Ar
     for t, inputs in _occasions(setup):
         root = system.evaluate(compiled.programs["root"], prior.mean, t, inputs).reshape(n, n)
         to_z = np.linalg.inv(root)
-        spread = np.sqrt(np.diag(to_z @ prior.cov @ to_z.T))
+        stds = np.sqrt(np.diag(to_z @ prior.cov @ to_z.T))
         near = to_z @ prior.mean
-        clouds: list[tuple[Any, Any]] = [(near, 2 * spread + 0.1), (near, 3), (0, 0.3), (0, 3), (0, 30)]
+        clouds: list[tuple[Any, Any]] = [(near, 2 * stds + 0.1), (near, 3), (0, 0.3), (0, 3), (0, 30)]
         for centre, scale in clouds:
             z = centre + scale * generator.standard_normal((24, n))
             values = system.evaluate(compiled.programs["checks"], z, t, inputs)
@@ -112,8 +112,8 @@ def _probes(setup: Setup, compiled: Compiled) -> Iterator[tuple[Array, Array, Ar
 
 def _check_gradient(setup: Setup, compiled: Compiled) -> None:
     rotates = False
-    for _, slope, _ in _probes(setup, compiled):
-        curl, rounding = slope[:, 0, -1] - slope[:, -1, 0], _TOLERANCE * np.abs(slope).max() + 1e-13
+    for _, F, _ in _probes(setup, compiled):
+        curl, rounding = F[:, 0, -1] - F[:, -1, 0], _TOLERANCE * np.abs(F).max() + 1e-13
         if np.ptp(curl) > rounding:
             raise setup.refusal("it is not a Yau system: its drift is not L x + l + G grad(phi)", "grid")
         rotates |= bool(np.abs(curl).max() > rounding)
@@ -122,9 +122,9 @@ def _check_gradient(setup: Setup, compiled: Compiled) -> None:
 
 
 def _is_quadratic(setup: Setup, compiled: Compiled) -> bool:
-    for z, slope, terms in _probes(setup, compiled):
+    for z, F, terms in _probes(setup, compiled):
         design, gradient = np.column_stack([z - z.mean(axis=0), np.ones(len(z))]), terms.sum(axis=1)
         residual = gradient - design @ np.linalg.lstsq(design, gradient, rcond=None)[0]
-        if np.abs(residual).max() > _TOLERANCE * (np.abs(terms).max() + np.abs(slope).max() ** 1.5) + 1e-12:
+        if np.abs(residual).max() > _TOLERANCE * (np.abs(terms).max() + np.abs(F).max() ** 1.5) + 1e-12:
             return False
     return True

@@ -77,7 +77,7 @@ def _shape(setup: Setup, options: Any, kernel: Kernel) -> Shape:
         tails=tuple(Tails(sensor.dof, sensor.side) if sensor.dof else None for sensor in config.sensors),
         noise_powers=tuple(_noise_powers(np.diag(sensor.cov)) for sensor in config.sensors),
         prior_links=tuple(dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in config.prior.cov)),
-        anchors_at=kernel.anchors_at,
+        nominal_at=kernel.nominal_at,
         veto_at=n + n * n if kernel.innermost().state_size > n + n * n else None,
         bounds=tuple(
             (i, low, high)

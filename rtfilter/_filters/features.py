@@ -8,7 +8,7 @@ import numpy as np
 from .._config import formula
 from .._errors import ConfigError
 from .._native.core import Kernel
-from .._native.wrappers import Bounded, Modes, Rotations
+from .._native.wrappers import Bounded, Imm, Rotations
 from . import GAUSSIAN_KINDS, SIGMA_POINT_KINDS, builder_of, readings
 from .setup import Setup
 
@@ -24,7 +24,7 @@ def build_kernel(setup: Setup, options: Any) -> Kernel:
         return _build_one(setup, options)
     first = _build_one(setup, options)
     setup.check_memory(4 * len(modes) * first.state_size, "modes")
-    return Modes([first, *(_build_one(setup, options) for _ in modes[1:])], setup.config.model, modes)
+    return Imm([first, *(_build_one(setup, options) for _ in modes[1:])], setup.config.model, modes)
 
 
 def _build_one(setup: Setup, options: Any) -> Kernel:

@@ -1,7 +1,7 @@
 """Builds the grid filter."""
 
 from .._native.core import Kernel
-from .._native.densities import GridFilter, Spreader
+from .._native.densities import Diffuser, GridFilter
 from . import window
 from .setup import Setup
 
@@ -15,7 +15,7 @@ def build(setup: Setup, options: Options) -> Kernel:
     follows_fields = not system.period and not (system.linear_motion and system.additive)
     programs = setup.compile("densities.fields").programs if follows_fields else {}
     fields = [programs[f"field_{i}"] for i in range(len(programs))]
-    kernel = GridFilter(system, Spreader(system.n, side, window.TAIL, *window.fills(system.n, side)), fields)
+    kernel = GridFilter(system, Diffuser(system.n, side, window.TAIL, *window.fills(system.n, side)), fields)
     return window.start(kernel, setup, options.bounds)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import ConfigError
 from .._native.core import Kernel
-from .._native.densities import HermiteSpreader, YauYauFilter
+from .._native.densities import HermiteDiffuser, YauYauFilter
 from .._types import Array
 from . import window
 from .setup import Setup
@@ -30,7 +30,7 @@ def build(setup: Setup, options: Options) -> Kernel:
     if setup.system.period:
         raise setup.refusal("it needs continuous time", "grid")
     modes, side = _sizes(setup, options)
-    basis = HermiteSpreader(n, _TAIL, *_FILLS[n - 1], *_solve_off_line(modes, side))
+    basis = HermiteDiffuser(n, _TAIL, *_FILLS[n - 1], *_solve_off_line(modes, side))
     return window.start(YauYauFilter(setup.system, basis), setup, options.bounds)
 
 
@@ -59,11 +59,11 @@ def _solve_off_line(count: int, side: int) -> tuple[Array, Array, Array]:
     nodes = np.linspace(-1, 1, side) * (np.sqrt(2 * count + 1) + _MARGIN)
     functions = _hermite_functions(count + 1, nodes)
     steps = np.sqrt(np.arange(count + 1) / 2)[:, None]
-    slopes = (steps[:-1] * np.roll(functions, 1, axis=0)[:-1] - steps[1:] * functions[1:]) * (nodes[1] - nodes[0])
+    derivatives = (steps[:-1] * np.roll(functions, 1, axis=0)[:-1] - steps[1:] * functions[1:]) * (nodes[1] - nodes[0])
     orthonormalise = np.linalg.inv(np.linalg.cholesky(functions[:-1] @ functions[:-1].T))
-    basis, slopes = orthonormalise @ functions[:-1], orthonormalise @ slopes
-    rates, mixing = np.linalg.eigh(slopes @ slopes.T / 2)
-    derivative = basis @ slopes.T
+    basis, derivatives = orthonormalise @ functions[:-1], orthonormalise @ derivatives
+    rates, mixing = np.linalg.eigh(derivatives @ derivatives.T / 2)
+    derivative = basis @ derivatives.T
     padding = -count % 8
     modes = np.pad(mixing.T @ basis, ((0, padding), (0, 0)))
     return modes, np.pad(rates, (0, padding)), basis.T @ (derivative - derivative.T) @ basis / 2

@@ -179,9 +179,9 @@ def _settle_sign(objective: Objective, index: int) -> Unknown:
 def _conclude(objective: Objective, found: search.Minimum, standings: list[Standing], outliers: int) -> Fit:
     errors, estimates = search.standard_errors(found.hessian).tolist(), []
     for unknown, along, error, standing in zip(objective.unknowns, found.x.tolist(), errors, standings, strict=True):
-        spread = unknown.slope(along) * error if standing == "fitted" else math.inf
-        value = _rounded(unknown.value(along), spread) if along else unknown.cell.start
-        estimates.append(Estimate(unknown.name, unknown.cell.start, value, spread, standing))
+        std = unknown.slope(along) * error if standing == "fitted" else math.inf
+        value = _rounded(unknown.value(along), std) if along else unknown.cell.start
+        estimates.append(Estimate(unknown.name, unknown.cell.start, value, std, standing))
     numbers = [estimate.value for estimate in estimates]
     before, after = objective.run([estimate.start for estimate in estimates]), objective.run(numbers)
     squares = [np.ma.masked_invalid(innovations_of(result)) ** 2 for result in (before, after)]

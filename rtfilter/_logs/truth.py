@@ -52,18 +52,18 @@ def errors_against(model: Model, mean: Array, truth: Array) -> Array:
             errors[:, state] = (errors[:, state] + half) % (2 * half) - half
         for first in model.rotations:
             own = slice(columns[first] - 1, columns[first] + 3)
-            errors[:, first : first + 3] = _turn_between(truth[:, own], mean[:, own])
+            errors[:, first : first + 3] = _rotation_between(truth[:, own], mean[:, own])
     return errors
 
 
-def _turn_between(start: Array, end: Array) -> Array:
+def _rotation_between(start: Array, end: Array) -> Array:
     """log(start^-1 end) for rows of quaternions of any length and sign. It is NaN for one of length 0."""
     w = np.einsum("ij,ij->i", start, end)
     v = start[:, :1] * end[:, 1:] - end[:, :1] * start[:, 1:] - np.cross(start[:, 1:], end[:, 1:])
     sine = np.sqrt(np.einsum("ij,ij->i", v, v))
     stretch = np.where(sine > 0, 2 * np.arctan2(sine, np.abs(w)) / sine, 2 / np.abs(w))
-    turn: Array = v * np.copysign(stretch, w)[:, None]
-    return turn
+    rotation_vector: Array = v * np.copysign(stretch, w)[:, None]
+    return rotation_vector
 
 
 def rows_before_start(config: Config, z: Array) -> int:

@@ -10,7 +10,7 @@ from .._types import Array
 class Kernel:
     weighs_points: bool
     inner: Kernel | None
-    anchors_at: int
+    nominal_at: int
     modes_at: int
     mode_count: int
     added_size: int
@@ -51,7 +51,7 @@ class System:
     has_angles: bool
     env_size: int
     dt_slot: int
-    anchor_slot: int
+    nominal_slot: int
     given_slot: int
     rotation_count: int
     still: bool

@@ -11,7 +11,7 @@ class Rotations(Kernel):
 class Bounded(Kernel):
     def __init__(self, inner: Kernel, limits: Array, followed: bool) -> None: ...
 
-class Modes(Kernel):
+class Imm(Kernel):
     def __init__(self, kernels: list[Kernel], model: Model, modes: Sequence[Mode]) -> None: ...
 
 class ShapedNoise(Kernel):

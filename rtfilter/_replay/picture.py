@@ -116,7 +116,7 @@ class Picture:
         t = self._estimates.rows[:, 0]
         mean, std, truth, error = self._estimates.rows[:, 1 + state :: self._n].T
         known = ~np.isnan(error)
-        # A rotation's std is that of a turn about the body's axis, not of the quaternion's component.
+        # A rotation's std is that of an angle about the body's axis, not of the quaternion's component.
         _draw_estimate(left, name, t, _broken(mean, half_turn), None if is_rotation else std)
         name = f"{name}, as a turn about the body's {name[-1]} in radians" if is_rotation else name
         for sensor, readings in zip(self._config.sensors, self._readings, strict=False):

@@ -47,13 +47,13 @@ def _disturbed(sensor: Sensor, clean: Array, noise: Array) -> Array:
         )
     for w in sensor.rotations:
         first = components.index(w + 1)
-        readings[:, w : w + 4] = _turned(clean[:, w : w + 4], noise[:, first : first + 3])
+        readings[:, w : w + 4] = _rotated(clean[:, w : w + 4], noise[:, first : first + 3])
     return readings
 
 
-def _turned(q: Array, turn: Array) -> Array:
+def _rotated(q: Array, rotation_vector: Array) -> Array:
     """q exp(turn), by rows."""
-    half = np.linalg.norm(turn, axis=1, keepdims=True) / 2
-    w, v = np.cos(half), turn / 2 * np.sinc(half / np.pi)
+    half = np.linalg.norm(rotation_vector, axis=1, keepdims=True) / 2
+    w, v = np.cos(half), rotation_vector / 2 * np.sinc(half / np.pi)
     scalar = q[:, :1] * w - (q[:, 1:] * v).sum(axis=1, keepdims=True)
     return np.hstack([scalar, q[:, :1] * v + w * q[:, 1:] + np.cross(q[:, 1:], v)])

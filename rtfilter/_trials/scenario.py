@@ -43,7 +43,7 @@ def read_scenario(config: Config) -> Scenario:
 
 
 def _read(raw: object, layout: Layout, scope: Scope, place: str) -> dict[str, Tree]:
-    found = layout.spread(raw, place, scope, whole=True)
+    found = layout.expand(raw, place, scope, whole=True)
     return {
         member: tree
         for name, value in found.items()

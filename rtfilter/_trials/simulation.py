@@ -117,8 +117,8 @@ class Simulator:
 
     def _public(self, points: Array, envs: Array) -> Array:
         model = self.config.model
-        anchors = envs[:, model.anchor_slot :][:, : 4 * len(model.rotations)] if model.rotations else None
-        return model.to_public(points, anchors)
+        nominals = envs[:, model.nominal_slot :][:, : 4 * len(model.rotations)] if model.rotations else None
+        return model.to_public(points, nominals)
 
     def _when_due(self, given: Array, readings: list[Array]) -> Array:
         needed = np.zeros(given.shape, bool)

@@ -88,7 +88,7 @@ def test_warnings():
     ("source", "fault"),
     [
         (random_walk({"measures": {"z": "1/x"}}), "sensors.s.measures.z is not finite"),
-        (random_walk({"measures": {"z": "asin(x + 1)"}}), "the slope of sensors.s.measures.z in x is not finite"),
+        (random_walk({"measures": {"z": "asin(x + 1)"}}), "the derivative of sensors.s.measures.z in x is not finite"),
         (random_walk({"std": "sqrt(x)"}), "sensors.s.std of z is zero or not finite"),
         (random_walk(model={"diffusion": "sqrt(x - 1)"}), "model.diffusion.x is not finite"),
         (random_walk(model={"drift": "exp(800 + x)"}), "model.drift.x is not finite"),

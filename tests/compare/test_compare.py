@@ -16,7 +16,7 @@ import rtfilter
 from rtfilter import InputError
 from rtfilter._compare import Study, executors
 from rtfilter._compare.scores import Losses, Score, recommend
-from rtfilter._compare.trials import Paths, Tally
+from rtfilter._compare.trials import Outcome, Paths
 from rtfilter._config import read_config
 from rtfilter._filters import BUILDERS
 
@@ -96,7 +96,7 @@ def test_the_recommendation_fits_the_deadline_and_is_not_fooled_by_luck():
     noise = np.random.default_rng(0).normal(0, 0.01, 30)
     errors = {"exact": np.ones(30), "lucky": 0.998 + noise - noise.mean(), "cheap": np.full(30, 2.0)}
     losses = {
-        name: Losses([Tally(np.array([e]), np.ones(1), *[0] * 8) for e in own], np.array([True]), False)
+        name: Losses([Outcome(np.array([e]), np.ones(1), *[0] * 8) for e in own], np.array([True]), False)
         for name, own in errors.items()
     }
     scores = [Score(name, errors[name].mean(), *[0] * 7, t) for name, t in zip(errors, (3, 2, 1), strict=True)]

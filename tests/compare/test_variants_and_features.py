@@ -15,7 +15,7 @@ import rtfilter
 from rtfilter._compare import Study, executors, picture
 from rtfilter._compare.candidates import choose_candidates, variants
 from rtfilter._compare.scores import Losses, Score, recommend
-from rtfilter._compare.trials import Paths, Tally
+from rtfilter._compare.trials import Outcome, Paths
 from rtfilter._config import read_config
 from rtfilter._trials.step_cost import slow_step_seconds, step_cost
 
@@ -68,7 +68,7 @@ def test_the_faster_of_two_that_the_paths_cannot_tell_apart_is_recommended():
     noise = np.random.default_rng(0).normal(0, 0.05, 30)
     errors = {"slow": np.ones(30), "as good": 1.005 + noise - noise.mean(), "worse": np.full(30, 1.005)}
     losses = {
-        name: Losses([Tally(np.array([e]), np.ones(1), *[0] * 8) for e in own], np.array([True]), False)
+        name: Losses([Outcome(np.array([e]), np.ones(1), *[0] * 8) for e in own], np.array([True]), False)
         for name, own in errors.items()
     }
     scores = [Score(name, errors[name].mean(), *[0] * 7, t) for name, t in zip(errors, (3, 2, 1), strict=True)]

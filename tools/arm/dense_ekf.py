@@ -35,7 +35,7 @@ def write(config: Config, folder: Path) -> bool:
         r"/\* These four.*model_filter;\n", _STATE.format(**sizes), export(config, "model", True).header, flags=re.S
     )
     tables: list[tuple[str, str, Iterable[float]]] = [
-        ("real", "prior_mean", [*config.prior.mean[order], *config.prior.anchors]),
+        ("real", "prior_mean", [*config.prior.mean[order], *config.prior.nominals]),
         ("real", "prior_cov", config.prior.cov[np.ix_(order, order)].ravel()),
         ("real", "parameters", [*(value for _, _, value in equations.parameters), 0]),
         ("int", "sensor_sizes", [len(sensor.measures) for sensor in config.sensors]),
@@ -63,11 +63,11 @@ def _functions(equations: Equations) -> list[str]:
         return {f"{name}[{i}]": value for name, i, value in entries if value.number != 0 or name in ("end", "values")}
 
     def moved(change: mx.Vector) -> mx.Vector:
-        coordinates = [d if i in model.turning else model.formulas.states[i] + d for i, d in enumerate(change)]
-        end = motion.reanchor(model, Point(coordinates, model.anchors), Limits(graph))
-        return [*(end.coordinates[i] for i in order), *flat(end.anchors)]
+        coordinates = [d if i in model.rotation_states else model.formulas.states[i] + d for i, d in enumerate(change)]
+        end = motion.inject(model, Point(coordinates, model.nominals), Limits(graph))
+        return [*(end.coordinates[i] for i in order), *flat(end.nominals)]
 
-    slopes = model.motion.slopes
+    slopes = model.motion.jacobian
     for at in model.rotations:
         block, spin = (
             [row[at : at + 3] for row in slopes[at : at + 3]],

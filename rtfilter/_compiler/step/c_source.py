@@ -10,7 +10,7 @@ from ..._derive.step.plan import Call, Combine, Compute, Place, Plan, Statement,
 from .batches import FUNCTIONS, NARROW, WIDE, Batch, in_batches
 
 _HERE = Path(__file__).parent
-_NAMES = ("state", "work", "env", "held", "inputs", "reading", "noise", "innovation", "spread", "scalars")
+_NAMES = ("state", "work", "env", "held", "inputs", "reading", "noise", "innovation", "innovation_variance", "scalars")
 _STEP_CALL = f"typedef struct {{ double *arrays[{len(_NAMES)}]; }} StepCall;\n"
 _HEAD = "(StepCall *restrict call, const double *restrict fixed, double *restrict work)"
 _CALL = "(call, fixed, work)"

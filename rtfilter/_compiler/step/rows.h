@@ -56,7 +56,7 @@ INLINE Lanes joined(Lanes left, Lanes right, double lane) {
 }
 
 /* With `keep_upper`, in place on the diagonal: only the lower triangle is replaced. */
-INLINE void turn_tile(double *out, long out_stride, const double *in, long in_stride, int keep_upper) {
+INLINE void transpose_tile(double *out, long out_stride, const double *in, long in_stride, int keep_upper) {
     Lanes row[LANES];
     UNROLLED(i, 0, LANES) row[i] = AT(in + i * in_stride);
 #if LANES == 8
@@ -74,7 +74,7 @@ INLINE void turn_tile(double *out, long out_stride, const double *in, long in_st
 
 INLINE_IF_SMALL int rt_transpose(double *out, const double *in, long count, long width) {
     LOOP(i, 0, TILES(count)) LOOP(j, 0, TILES(width))
-        turn_tile(out + LANES * (j * STRIDE(count) + i), STRIDE(count), in + LANES * (i * STRIDE(width) + j),
+        transpose_tile(out + LANES * (j * STRIDE(count) + i), STRIDE(count), in + LANES * (i * STRIDE(width) + j),
                   STRIDE(width), 0);
     return 1;
 }
@@ -82,8 +82,8 @@ INLINE_IF_SMALL int rt_transpose(double *out, const double *in, long count, long
 INLINE_IF_SMALL int rt_mirror(double *cov, long n) {
     long stride = STRIDE(n);
     LOOP(i, 0, TILES(n)) {
-        turn_tile(cov + LANES * (i * stride + i), stride, cov + LANES * (i * stride + i), stride, 1);
-        LOOP(j, 0, i) turn_tile(cov + LANES * (i * stride + j), stride, cov + LANES * (j * stride + i), stride, 0);
+        transpose_tile(cov + LANES * (i * stride + i), stride, cov + LANES * (i * stride + i), stride, 1);
+        LOOP(j, 0, i) transpose_tile(cov + LANES * (i * stride + j), stride, cov + LANES * (j * stride + i), stride, 0);
     }
     return 1;
 }

@@ -35,7 +35,7 @@ class Value(NamedTuple):
     shape: tuple[int, ...] = ()
     kind: Kind = "number"
     factors: tuple[Parts, Parts] | None = None
-    """Of a rotation that starts with a state: the state's anchor, and the rest of the product."""
+    """Of a rotation that starts with a state: the state's nominal quaternion, and the rest of the product."""
 
     def __str__(self) -> str:
         if self.kind == "rotation":

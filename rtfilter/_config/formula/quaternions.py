@@ -28,9 +28,9 @@ def rotation(parts: Parts, factors: tuple[Parts, Parts] | None = None) -> Value:
     return Value(parts, (4,), "rotation", factors)
 
 
-def anchored(anchor: Parts, rest: Parts) -> Value:
-    """Keeping the factors apart lets the anchor cancel, and keeps it out of the slopes."""
-    return rotation(product(anchor, rest), (anchor, rest))
+def about_nominal(nominal: Parts, rest: Parts) -> Value:
+    """Keeping the factors apart lets the nominal quaternion cancel, and keeps it out of the Jacobians."""
+    return rotation(product(nominal, rest), (nominal, rest))
 
 
 def normalised(parts: Parts) -> Value:
@@ -49,7 +49,7 @@ def product(a: Parts, b: Parts) -> Parts:
 
 def compose(a: Value, b: Value) -> Value:
     if a.factors:
-        return anchored(a.factors[0], product(a.factors[1], b.parts))
+        return about_nominal(a.factors[0], product(a.factors[1], b.parts))
     return rotation(product(a.parts, b.parts))
 
 
@@ -74,11 +74,11 @@ def seen_from(origin: Parts, q: Value) -> Parts:
     """The rotation vector e with q = origin exp(e)."""
     if q.factors is None:
         return log(product(conjugate(origin), q.parts))
-    anchor, rest = q.factors
-    return log(rest if anchor is origin else product(product(conjugate(origin), anchor), rest))
+    nominal, rest = q.factors
+    return log(rest if nominal is origin else product(product(conjugate(origin), nominal), rest))
 
 
-def chart_rates(e: Parts, body_rates: list[Parts]) -> list[Parts]:
+def rotation_vector_rates(e: Parts, body_rates: list[Parts]) -> list[Parts]:
     """How fast the rotation vector e moves under each rate: the inverse of the right Jacobian, times the rate."""
     squared = dot(e, e)
     c2, c3, c4 = (_stumpff(squared, k) for k in (2, 3, 4))

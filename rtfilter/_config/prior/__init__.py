@@ -11,12 +11,12 @@ from ..._errors import ConfigError
 from ..._types import Array
 from .. import formula, limits, values
 from ..density import MOST_STATES, Density, tabulate
-from ..dynamics import make_chart
+from ..dynamics import make_tangent_space
 from ..formula import Scope, Vocabulary
 from ..formula.algebra import number, scalar
 from ..model import Model
 from ..sensors import Sensor
-from .gaussians import Gaussian, in_chart, moments
+from .gaussians import Gaussian, in_tangent_space, moments
 from .means import Start, read_mean, read_start
 
 __all__ = ["Gaussian", "Prior", "Start", "read_bounds", "read_prior"]
@@ -52,7 +52,7 @@ class Prior:
     """If set, this is the prior, and `components` is the one Gaussian of the same moments."""
     start: Start | None = None
     """If set, `mean` is only a stand-in where it depends on the first reading."""
-    anchors: tuple[float, ...] = ()
+    nominals: tuple[float, ...] = ()
     """The quaternion of each rotation, about which its coordinates have the mean 0."""
 
     @property
@@ -85,8 +85,8 @@ def read_prior(raw: object, model: Model, sensors: tuple[Sensor, ...], constants
         typed = [Gaussian(1.0, mean, model.layout.covariance(table.std, table.cov, constants, "prior"))]
     else:
         typed = _read_mixture(table, model, constants)
-    parts, anchors = in_chart(typed, model)
-    return Prior(table.t, *moments(parts), parts, start=start, anchors=anchors)
+    parts, nominals = in_tangent_space(typed, model)
+    return Prior(table.t, *moments(parts), parts, start=start, nominals=nominals)
 
 
 def _read_mixture(table: _PriorTable, model: Model, constants: Scope) -> list[Gaussian]:
@@ -114,7 +114,7 @@ def _read_density(table: _PriorTable, model: Model, constants: Scope) -> Prior:
         raise ConfigError("prior.density: it cannot describe a rotation. Use prior.std or prior.mixture")
     if len(model.states) > MOST_STATES:
         raise ConfigError(f"prior.density: it takes at most {MOST_STATES} states. For more, use prior.mixture")
-    scope = constants.extended(make_chart(model.layout, model.scales, -1).names(), "states and parameters")
+    scope = constants.extended(make_tangent_space(model.layout, model.scales, -1).names(), "states and parameters")
     bounds = read_bounds(table.bounds, model, "prior.bounds", constants)
     for state in np.flatnonzero(np.array(model.is_angle) & np.isinf(bounds).all(axis=1)):
         bounds[state] = model.angle_lows[state] / model.scales[state] + np.array([0, math.tau])

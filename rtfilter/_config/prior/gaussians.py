@@ -43,48 +43,50 @@ def moments(parts: Sequence[Gaussian]) -> tuple[Array, Array]:
     return mean, cov
 
 
-def in_chart(typed: list[Gaussian], model: Model) -> tuple[tuple[Gaussian, ...], tuple[float, ...]]:
-    """The components in a kernel's coordinates, and the anchors. The covariances are changed in place."""
+def in_tangent_space(typed: list[Gaussian], model: Model) -> tuple[tuple[Gaussian, ...], tuple[float, ...]]:
+    """The components in a kernel's coordinates, and the nominal quaternions. The covariances are changed in place."""
     weights, public = np.array([part.weight for part in typed]), np.array([part.mean for part in typed])
     firsts = [first + count for count, first in enumerate(model.rotations)]
     means = np.delete(public, firsts, axis=1) / model.scales
     for state in np.flatnonzero(model.is_angle):
         means[:, state] = angles.gathered(means[:, state], weights)
-    anchors: list[float] = []
+    nominals: list[float] = []
     for coordinate, first in zip(model.rotations, firsts, strict=True):
         span = slice(coordinate, coordinate + 3)
-        anchor, means[:, span] = _centred(public[:, first : first + 4], weights)
-        anchors += anchor
-        for part, slope in zip(typed, _chart_slopes(means[:, span]), strict=True):
-            part.cov[span] = slope @ part.cov[span]
-            part.cov[:, span] = part.cov[:, span] @ slope.T
+        nominal, means[:, span] = _centred(public[:, first : first + 4], weights)
+        nominals += nominal
+        for part, Jr in zip(typed, _inverse_right_jacobians(means[:, span]), strict=True):
+            part.cov[span] = Jr @ part.cov[span]
+            part.cov[:, span] = part.cov[:, span] @ Jr.T
     for state in np.flatnonzero(np.array(model.scales) != 1):
         for part in typed:
             part.cov[state] /= model.scales[state]
             part.cov[:, state] /= model.scales[state]
-    return tuple(Gaussian(part.weight, mean, part.cov) for part, mean in zip(typed, means, strict=True)), tuple(anchors)
+    return tuple(Gaussian(part.weight, mean, part.cov) for part, mean in zip(typed, means, strict=True)), tuple(
+        nominals
+    )
 
 
 def _centred(turns: Array, weights: Array) -> tuple[list[float], Array]:
     """The quaternion about which the rotation vectors of these have the mean 0, and those vectors."""
-    anchor = turns[weights.argmax()].tolist()
-    if (turns == anchor).all():
-        return anchor, np.zeros((len(turns), 3))
+    nominal = turns[weights.argmax()].tolist()
+    if (turns == nominal).all():
+        return nominal, np.zeros((len(turns), 3))
     origin = tuple(("env", i) for i in range(4))
     seen = quaternions.seen_from(origin, quaternions.rotation(tuple(("state", i) for i in range(4))))
     for remaining in reversed(range(_MOST_CENTRINGS)):
-        offsets = np.transpose(formula.evaluate_all(seen, list(turns.T), anchor))
+        offsets = np.transpose(formula.evaluate_all(seen, list(turns.T), nominal))
         shift = weights @ offsets
         if np.abs(shift).max() < 1e-14 or not remaining:
             break
-        moved = quaternions.product(tuple(map(number, anchor)), quaternions.exp(tuple(map(number, shift))))
-        anchor = [part[1] for part in moved]
-    return anchor, offsets - shift
+        moved = quaternions.product(tuple(map(number, nominal)), quaternions.exp(tuple(map(number, shift))))
+        nominal = [part[1] for part in moved]
+    return nominal, offsets - shift
 
 
-def _chart_slopes(offsets: Array) -> Array:
-    """Per rotation vector, the matrix that takes an error in the body frame to the chart."""
+def _inverse_right_jacobians(offsets: Array) -> Array:
+    """Per rotation vector, the matrix that takes an error in the body frame to the tangent space."""
     units = [tuple(ONE if i == j else ZERO for j in range(3)) for i in range(3)]
-    columns = quaternions.chart_rates(tuple(("state", i) for i in range(3)), units)
+    columns = quaternions.rotation_vector_rates(tuple(("state", i) for i in range(3)), units)
     entries = formula.evaluate_all((entry for column in columns for entry in column), list(offsets.T))
     return np.reshape(entries, (3, 3, -1)).T

@@ -64,7 +64,7 @@ def _readings(model: Model, sensors: tuple[Sensor, ...], constants: Scope) -> di
 
 
 def _read_trees(raw: object, model: Model, scope: Scope, place: str) -> list[Tree]:
-    given = model.layout.spread(raw, place, scope, whole=True)
+    given = model.layout.expand(raw, place, scope, whole=True)
     trees: list[Tree] = []
     for name, members in model.layout.members.items():
         if name in model.layout.rotations:

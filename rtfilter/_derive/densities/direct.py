@@ -34,15 +34,15 @@ def derive(model: Formulas, precisions: list[list[list[float]] | None] | None = 
         for measures, precision in zip(model.measures, precisions or [], strict=False)
         if precision is not None
     )
-    slope = jacobian(drift, z)
-    divergence = graph.sum(row[i] for i, row in enumerate(slope))
+    F = jacobian(drift, z)
+    divergence = graph.sum(row[i] for i, row in enumerate(F))
     terms = jacobian([divergence, _dot(drift, drift), *graph.substitute([absorption], to_x)], z)
     terms.append([2 * derivative(part, t) for part in drift])
     codes = {
         "root": model.code(flat(root)),
         "drift": model.code(drift),
         "force": model.code(map(graph.sum, zip(*terms, strict=True))),
-        "checks": model.code([*flat(slope), *flat(terms)]),
+        "checks": model.code([*flat(F), *flat(terms)]),
     }
     if precisions:
         codes["absorption"] = model.code([absorption], blocks=True)

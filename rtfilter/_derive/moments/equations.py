@@ -9,7 +9,7 @@ With e = x - mean, P_a = E[e^a], K_i = E[e_i h], C_a = E[e^a h] - P_a E[h] and d
 from collections.abc import Callable, Mapping, Sequence
 
 from ..code import Number
-from .monomials import Power, plus, slopes, total, unit
+from .monomials import Power, partials, plus, total, unit
 from .series import Polynomial
 
 Known = Mapping[Power, Number]
@@ -31,8 +31,8 @@ def curvature(a: Power, weigh: Callable[[int, int, Power], Number]) -> Number:
     """Half the sum of X_ij d_i d_j e^a for a symmetric X, where weigh(i, j, b) stands for X_ij e^b."""
     return total(
         (first * second // 2 if i == j else first * second) * weigh(i, j, b)
-        for i, first, rest in slopes(a)
-        for j, second, b in slopes(rest)
+        for i, first, rest in partials(a)
+        for j, second, b in partials(rest)
         if j <= i
     )
 
@@ -40,15 +40,15 @@ def curvature(a: Power, weigh: Callable[[int, int, Power], Number]) -> Number:
 def prediction(
     a: Power, drift: Sequence[Polynomial], noise_cov: Sequence[Sequence[Polynomial]], moments: Known
 ) -> Number:
-    moved = total(factor * covary(drift[i], moments, b) for i, factor, b in slopes(a))
+    moved = total(factor * covary(drift[i], moments, b) for i, factor, b in partials(a))
     return moved + curvature(a, lambda i, j, b: expect(noise_cov[i][j], moments, b))
 
 
 def information(a: Power, gain: Sequence[Number], cross: Callable[[Power], Number], moments: Known) -> Number:
     """One component's share. `gain` is its column of K R^-1, and cross(b) its C_b."""
     jitter = curvature(a, lambda i, j, b: gain[i] * cross(unit(len(a), j)) * moments[b])
-    return jitter - total(factor * gain[i] * cross(b) for i, factor, b in slopes(a))
+    return jitter - total(factor * gain[i] * cross(b) for i, factor, b in partials(a))
 
 
 def innovation(a: Power, cross: Callable[[Power], Number], moments: Known) -> Number:
-    return cross(a) - total(factor * moments[b] * cross(unit(len(a), i)) for i, factor, b in slopes(a))
+    return cross(a) - total(factor * moments[b] * cross(unit(len(a), i)) for i, factor, b in partials(a))

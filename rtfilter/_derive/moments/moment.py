@@ -22,7 +22,7 @@ from .monomials import (
     gaussian,
     higher_powers,
     minus,
-    slopes,
+    partials,
     total,
     unit,
 )
@@ -150,8 +150,8 @@ class _Programs:
         """Without a drift the equations have a closed solution."""
         moments = self.begin(1)
         noise = gaussian([[self.trace.lift(d) * self.extra[0] for d in row] for row in self.model.noise_cov])
-        spread = self.with_noise(moments, noise)
-        self.codes["diffuse"] = self.trace.finish([*self.mean, *(spread[a] for a in self.powers)])
+        diffused = self.with_noise(moments, noise)
+        self.codes["diffuse"] = self.trace.finish([*self.mean, *(diffused[a] for a in self.powers)])
 
     def add_transition(self) -> None:
         """E[(f - E[f] + g w)^a]. It reaches far beyond the box, where (12) is wrong even for a linear map."""
@@ -175,9 +175,9 @@ class _Programs:
         """Given e, the new error is Gaussian, and its moments are polynomials in e."""
         given = {unit(self.n): {unit(self.n): 1}} | {unit(self.n, i): u for i, u in enumerate(errors)}
         for a in dict.fromkeys(self.powers):
-            i, _, rest = min(slopes(a), key=lambda slope: len(errors[slope[0]]) * len(given[slope[2]]))
+            i, _, rest = min(partials(a), key=lambda partial: len(errors[partial[0]]) * len(given[partial[2]]))
             terms = [(errors[i], rest)]
-            terms += [(series.scale(noise_cov[i][j], k), b) for j, k, b in slopes(rest)] if noise_cov else []
+            terms += [(series.scale(noise_cov[i][j], k), b) for j, k, b in partials(rest)] if noise_cov else []
             given[a] = series.add(series.multiply(p, given[b]) for p, b in terms)
         return Moments({a: equations.expect(given[a], moments) for a in self.powers})
 

@@ -25,7 +25,7 @@ def unit(n: int, *axes: int) -> Power:
     return tuple(axes.count(i) for i in range(n))
 
 
-def slopes(a: Power) -> list[tuple[int, int, Power]]:
+def partials(a: Power) -> list[tuple[int, int, Power]]:
     """The derivatives of e^a that are not zero: the axis, the factor and the monomial that is left."""
     return [(i, power, (*a[:i], power - 1, *a[i + 1 :])) for i, power in enumerate(a) if power]
 
@@ -74,8 +74,8 @@ class Moments(dict[Power, Number]):
         """Isserlis's theorem."""
         if sum(a) % 2:
             return 0
-        i, _, rest = slopes(a)[0]
-        return total(factor * self.cov(i, j) * self[b] for j, factor, b in slopes(rest))
+        i, _, rest = partials(a)[0]
+        return total(factor * self.cov(i, j) * self[b] for j, factor, b in partials(rest))
 
     def cov(self, i: int, j: int) -> Number:
         return self[unit(self.n, i, j)]
@@ -101,7 +101,7 @@ class ClosedMoments(Moments):
         # Condition (12) of Luo, Jiao, Chiou and Yau (2016).
         inside = tuple(map(min, a, self.box))
         excess = minus(a, inside)
-        pairs = [(factor, plus(excess, unit(self.n, i)), b) for i, factor, b in slopes(inside) if self[b] != 0]
+        pairs = [(factor, plus(excess, unit(self.n, i)), b) for i, factor, b in partials(inside) if self[b] != 0]
         return total([self[inside] * self[excess], *(factor * self[k] * self[b] for factor, k, b in pairs)])
 
 
@@ -112,7 +112,7 @@ def moments_about_origin(mean: Number, cov: Number, powers: Iterable[Power]) -> 
     def moment(a: Power) -> Number:
         if not any(a):
             return mean[0] ** 0
-        i, _, rest = slopes(a)[0]
-        return mean[i] * moment(rest) + sum(factor * cov[i][j] * moment(b) for j, factor, b in slopes(rest))
+        i, _, rest = partials(a)[0]
+        return mean[i] * moment(rest) + sum(factor * cov[i][j] * moment(b) for j, factor, b in partials(rest))
 
     return list(map(moment, powers))

@@ -57,8 +57,8 @@ class Factored:
 
     def relative_size(self, change: Matrix) -> Number:
         """The squared Frobenius norm of a symmetric matrix, in the units that make the covariance the identity."""
-        turned = [self.solve(column) for column in zip(*map(self.solve, change), strict=True)]
-        return dot(self.inverses, [dot(self.inverses, [value * value for value in row]) for row in turned])
+        transposed = [self.solve(column) for column in zip(*map(self.solve, change), strict=True)]
+        return dot(self.inverses, [dot(self.inverses, [value * value for value in row]) for row in transposed])
 
 
 class StableUpdate:
@@ -66,15 +66,15 @@ class StableUpdate:
         self.trace, self.moments, self.h, self.variance = trace, moments, h, variance
         self.n, self.axes = moments.n, range(moments.n)
         self.cov = [[moments.cov(i, j) for j in self.axes] for i in self.axes]
-        self.slope = [h.get(unit(self.n, i), 0) for i in self.axes]
-        self.cross = [dot(row, self.slope) for row in self.cov]
+        self.H = [h.get(unit(self.n, i), 0) for i in self.axes]
+        self.cross = [dot(row, self.H) for row in self.cov]
         self.excess: Number = 0
         """Positive if K had to be cut back."""
         if curved := from_degree(h, 2):
             self._regress(curved)
-        self.explained = dot(self.slope, self.cross)
-        self.spread = variance + self.explained
-        self.precision = 1 / self.spread
+        self.explained = dot(self.H, self.cross)
+        self.S = variance + self.explained
+        self.precision = 1 / self.S
         self.gain = [value * self.precision for value in self.cross]
 
     def outputs(
@@ -92,7 +92,7 @@ class StableUpdate:
             *(x + gain * residual for x, gain in zip(mean, self.gain, strict=True)),
             *(value for row in cov for value in row),
             *(normal[a] + self.trace.clamp(departures[a], bounds[a]) for a in higher),
-            self.spread,
+            self.S,
             self.excess,
         ]
 
@@ -100,7 +100,7 @@ class StableUpdate:
         return [self.trace.apply("sqrt", self.trace.apply("fabs", cov[i][i])) for i in self.axes]
 
     def _regress(self, curved: Polynomial) -> None:
-        """Adds the sensor's curved part to K and to the slope P^-1 K.
+        """Adds the sensor's curved part to K and to H = P^-1 K.
 
         No density lets that part covary with a direction by more than the product of their standard deviations. A
         closure can, along a thin direction, and the huge slope would then drown the reading.
@@ -122,14 +122,14 @@ class StableUpdate:
         for i in reversed(self.axes):
             later = total(factored.lower[j][i] * parts[j] for j in self.axes[i + 1 :])
             parts[i] = parts[i] * factored.inverses[i] - later
-            self.slope[i] += parts[i]
+            self.H[i] += parts[i]
 
     def _narrowed_cov(self) -> Matrix:
         """Joseph's form, arranged as in fuse_scalar of linalg.pyx."""
         if self.n == 1:
             return [[self.cov[0][0] * self.variance * self.precision]]
         plain = [[self.cov[i][j] - self.gain[i] * self.cross[j] for j in self.axes] for i in self.axes]
-        leftover = [dot(plain[i], self.slope) - self.variance * self.gain[i] for i in self.axes]
+        leftover = [dot(plain[i], self.H) - self.variance * self.gain[i] for i in self.axes]
         lower = [[plain[i][j] - leftover[i] * self.gain[j] for j in range(i + 1)] for i in self.axes]
         return [[lower[max(i, j)][min(i, j)] for j in self.axes] for i in self.axes]
 

@@ -1,18 +1,18 @@
 """Fills removable singularities, such as that of (1 - cos(w)) / w at 0, by their series.
 
-A series takes over near the point, where rounding would spoil the value and still more the slopes.
+A series takes over near the point, where rounding would spoil the value and still more the derivatives.
 """
 
 import contextlib
 
 from ..code import TooLongError
 from ..graph import ARITHMETIC, Node, reachable
-from .deflation import FOR_MOMENTS, FOR_SLOPES, Deflation, NoSeriesError, Reach
+from .deflation import FOR_JACOBIANS, FOR_MOMENTS, Deflation, NoSeriesError, Reach
 from .identities import Identities
 from .laurent import Patch
 from .pivots import Pivot, pivots_of
 
-__all__ = ["FOR_MOMENTS", "FOR_SLOPES", "Filler", "Identities", "Reach"]
+__all__ = ["FOR_JACOBIANS", "FOR_MOMENTS", "Filler", "Identities", "Reach"]
 
 _MOST_EFFORT = 150_000
 _MOST_PENDING = 32

@@ -26,7 +26,7 @@ class Reach(NamedTuple):
     share: float
 
 
-FOR_SLOPES = Reach(terms=8, entire=0.1, share=0.02)
+FOR_JACOBIANS = Reach(terms=8, entire=0.1, share=0.02)
 FOR_MOMENTS = Reach(terms=14, entire=0.5, share=0.1)
 """Each further derivative of the typed formula loses more digits, so the series must reach farther."""
 

@@ -88,9 +88,9 @@ def _roots(total: Node, parts: list[Node], identities: Identities) -> Iterator[P
     graph = total.graph
     for leaf in (part for part in parts if part.leaves and not part.operands):
         with contextlib.suppress(UndefinedError):
-            slope = derivative(total, leaf)
-            if is_affine([total], [slope], [leaf]):
-                yield Pivot(leaf, identities.simplest(-graph.substitute([total], {leaf: 0})[0] / slope))
+            coefficient = derivative(total, leaf)
+            if is_affine([total], [coefficient], [leaf]):
+                yield Pivot(leaf, identities.simplest(-graph.substitute([total], {leaf: 0})[0] / coefficient))
                 continue
             for centre in (graph.zero, graph.one):
                 if identities.is_zero(graph.substitute([total], {leaf: centre})[0]):

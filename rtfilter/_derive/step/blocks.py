@@ -23,10 +23,10 @@ def _links_of(model: Model, mixed_sensors: set[int]) -> Iterator[list[int]]:
         yield [at, at + 1, at + 2]
         if model.formulas.discrete:
             moved.insert(at, at)
-    for i, row in (*zip(moved, model.motion.slopes, strict=True), *enumerate(model.noise)):
+    for i, row in (*zip(moved, model.motion.jacobian, strict=True), *enumerate(model.noise)):
         yield [i, *_support(row)]
     for sensor in range(len(model.formulas.measures)):
-        supports = [_support(row) for row in model.measures(sensor).slopes]
+        supports = [_support(row) for row in model.measures(sensor).jacobian]
         yield from [[i for support in supports for i in support]] if sensor in mixed_sensors else supports
 
 

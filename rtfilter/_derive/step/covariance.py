@@ -24,13 +24,13 @@ class Fusion(NamedTuple):
     """Of the mean."""
     innovations: Vector
     """Of each component, given those before it."""
-    spreads: Vector
+    innovation_variances: Vector
     """Their variances."""
     sharpness: Node | None = None
     """A bound on the factor by which the variance in any direction has shrunk."""
 
 
-class Cloud(NamedTuple):
+class SigmaPoints(NamedTuple):
     """A function over the 2 n points of an unscented rule, each of weight w.
 
     Offsets and deviations are both times sqrt(w), so sums of their products are covariances.
@@ -53,14 +53,14 @@ class Covariance(Protocol):
     def transform(self, transition: Matrix, noise: Matrix | None = None) -> None:
         """P becomes transition P transition' + noise."""
 
-    def fuse(self, slopes: Matrix, misses: Vector, noises: Vector) -> Fusion:
+    def fuse(self, H: Matrix, residuals: Vector, noises: Vector) -> Fusion:
         """Kalman's update, for components with independent noises of these variances."""
 
-    def transform_cloud(self, cloud: Cloud) -> Vector:
+    def transform_points(self, sigma_points: SigmaPoints) -> Vector:
         """P becomes the function's covariance. Returns how far its mean lies from its value at the mean."""
 
-    def fuse_cloud(self, cloud: Cloud, misses: Vector, noises: Vector) -> Fusion:
-        """The unscented update. The misses are from the function's value at the mean."""
+    def fuse_points(self, sigma_points: SigmaPoints, residuals: Vector, noises: Vector) -> Fusion:
+        """The unscented update. The residuals are from the function's value at the mean."""
 
     def check(self) -> None:
         """Limits P to be well conditioned."""
@@ -86,36 +86,38 @@ class ScalarCovariance:
                 upper[i, j] = mx.dot(half, transition[j], noise[i][j] if noise else 0)
         self.entries = mx.symmetric(len(transition), lambda i, j: upper[i, j])
 
-    def fuse(self, slopes: Matrix, misses: Vector, noises: Vector) -> Fusion:
+    def fuse(self, H: Matrix, residuals: Vector, noises: Vector) -> Fusion:
         """A component at a time, which takes the fewest operations and registers."""
         graph = self.limits.graph
-        move, innovations, spreads, sharpness = [graph.zero] * len(self.entries), [], [], graph.one
-        for index, (slope, miss, noise) in enumerate(zip(slopes, misses, noises, strict=True)):
-            cross = mx.times(self.entries, slope)
-            innovation, spread = mx.dot([-x for x in move], slope, miss), mx.dot(cross, slope, noise)
-            widened = spread + self.widen(index, innovation, spread) if self.widen else spread
-            sharpness = sharpness * limit_sharpness(self.limits, [spread], [widened], [noise])
+        move, innovations, innovation_variances, sharpness = [graph.zero] * len(self.entries), [], [], graph.one
+        for index, (gradient, residual, noise) in enumerate(zip(H, residuals, noises, strict=True)):
+            cross = mx.times(self.entries, gradient)
+            innovation, S = mx.dot([-x for x in move], gradient, residual), mx.dot(cross, gradient, noise)
+            widened = S + self.widen(index, innovation, S) if self.widen else S
+            sharpness = sharpness * limit_sharpness(self.limits, [S], [widened], [noise])
             gain = [entry * (1 / widened) for entry in cross]
             self._downdate([cross], [gain])
             move = [x + weight * innovation for x, weight in zip(move, gain, strict=True)]
             innovations.append(innovation)
-            spreads.append(widened)
-        return Fusion(move, innovations, spreads, sharpness)
+            innovation_variances.append(widened)
+        return Fusion(move, innovations, innovation_variances, sharpness)
 
-    def transform_cloud(self, cloud: Cloud) -> Vector:
-        _, _, shift, self.entries = self._spread(cloud)
+    def transform_points(self, sigma_points: SigmaPoints) -> Vector:
+        _, _, shift, self.entries = self._unscented_moments(sigma_points)
         return shift
 
-    def fuse_cloud(self, cloud: Cloud, misses: Vector, noises: Vector) -> Fusion:
-        offsets, deviations, shift, scatter = self._spread(cloud)
+    def fuse_points(self, sigma_points: SigmaPoints, residuals: Vector, noises: Vector) -> Fusion:
+        offsets, deviations, shift, scatter = self._unscented_moments(sigma_points)
         joint, cross = mx.entrywise(Node.__add__, scatter, mx.diagonal_matrix(noises)), mx.product(deviations, offsets)
-        rows = [[*a, *b, miss - moved] for a, b, miss, moved in zip(joint, cross, misses, shift, strict=True)]
+        rows = [
+            [*a, *b, residual - moved] for a, b, residual, moved in zip(joint, cross, residuals, shift, strict=True)
+        ]
         upper, ratios = eliminate(rows, self.widen)
-        spreads, innovations = mx.diagonal(upper), [row[-1] for row in upper]
-        sharpness = limit_sharpness(self.limits, mx.diagonal(joint), spreads, noises)
-        crosses, gains = ([row[len(misses) : -1] for row in part] for part in (upper, ratios))
+        innovation_variances, innovations = mx.diagonal(upper), [row[-1] for row in upper]
+        sharpness = limit_sharpness(self.limits, mx.diagonal(joint), innovation_variances, noises)
+        crosses, gains = ([row[len(residuals) : -1] for row in part] for part in (upper, ratios))
         self._downdate(crosses, gains)
-        return Fusion(mx.times(mx.transposed(gains), innovations), innovations, spreads, sharpness)
+        return Fusion(mx.times(mx.transposed(gains), innovations), innovations, innovation_variances, sharpness)
 
     def check(self) -> None:
         self._factor(MARGIN)
@@ -129,20 +131,24 @@ class ScalarCovariance:
             self.limits.below(0, pivot)
         return upper
 
-    def _spread(self, cloud: Cloud) -> tuple[Matrix, Matrix, Vector, Matrix]:
+    def _unscented_moments(self, sigma_points: SigmaPoints) -> tuple[Matrix, Matrix, Vector, Matrix]:
         """The offsets by point, the deviations by quantity, the mean's shift and the covariance."""
-        graph, count = self.limits.graph, len(cloud.deviations)
+        graph, count = self.limits.graph, len(sigma_points.deviations)
         offsets, images = [], []
         for k, row in enumerate(self._factor(0)):
             scale = graph.apply("sqrt", 0.5 * (1 / row[k]))
             offsets += [[sign * (scale * entry) for entry in row] for sign in (1, -1)]
         for offset in offsets:
-            image = graph.substitute(cloud.deviations + cloud.conditions, dict(zip(cloud.offsets, offset, strict=True)))
+            image = graph.substitute(
+                sigma_points.deviations + sigma_points.conditions, dict(zip(sigma_points.offsets, offset, strict=True))
+            )
             images.append(image[:count])
             self.limits.conditions += image[count:]
         rows = mx.transposed(images)
-        shift = [cloud.root_weight * graph.sum(row) for row in rows]
-        cov = mx.symmetric(count, lambda i, j: mx.dot(rows[i], rows[j], cloud.centre_weight * shift[i] * shift[j]))
+        shift = [sigma_points.root_weight * graph.sum(row) for row in rows]
+        cov = mx.symmetric(
+            count, lambda i, j: mx.dot(rows[i], rows[j], sigma_points.centre_weight * shift[i] * shift[j])
+        )
         return offsets, rows, shift, cov
 
     def _downdate(self, crosses: Matrix, gains: Matrix) -> None:
@@ -168,8 +174,8 @@ def eliminate(rows: Matrix, widen: Widening | None = None) -> tuple[Matrix, Matr
     return upper, ratios
 
 
-def limit_sharpness(limits: Limits, predicted: Vector, spreads: Vector, noises: Vector) -> Node:
-    for alone, spread, noise in zip(predicted, spreads, noises, strict=True):
-        limits.below(0, spread)
+def limit_sharpness(limits: Limits, predicted: Vector, innovation_variances: Vector, noises: Vector) -> Node:
+    for alone, S, noise in zip(predicted, innovation_variances, noises, strict=True):
+        limits.below(0, S)
         limits.at_most(alone, SHARPEST * noise)
     return limits.graph.sum(alone / noise for alone, noise in zip(predicted, noises, strict=True))

@@ -1,4 +1,4 @@
-"""A model's formulas and slopes about its anchors, ready to be taken at any point."""
+"""A model's formulas and Jacobians about its nominal quaternions, ready to be taken at any point."""
 
 import functools
 import math
@@ -12,13 +12,13 @@ from .matrices import Matrix, Vector, dot, symmetric
 
 class Point(NamedTuple):
     coordinates: Vector
-    """A rotation's three are a turn from its anchor."""
-    anchors: list[Vector]
+    """A rotation's three are a rotation vector from its nominal quaternion."""
+    nominals: list[Vector]
 
 
 class Linearisation(NamedTuple):
     values: Vector
-    slopes: Matrix
+    jacobian: Matrix
     is_affine: bool
 
 
@@ -27,14 +27,14 @@ class Model:
         model = formulas.config.model
         self.formulas, self.graph, self.n = formulas, formulas.graph, len(formulas.states)
         self.rotations: tuple[int, ...] = model.rotations
-        self.anchors = [formulas.env[model.anchor_slot + 4 * k :][:4] for k in range(len(self.rotations))]
-        self.turning = [at + axis for at in self.rotations for axis in range(3)]
+        self.nominals = [formulas.env[model.nominal_slot + 4 * k :][:4] for k in range(len(self.rotations))]
+        self.rotation_states = [at + axis for at in self.rotations for axis in range(3)]
         """The coordinates that belong to rotations."""
         self.typed_motion = [formulas.node(tree) for tree in model.typed_motion]
         """A rotation has its body rate here, or the four entries of its next quaternion."""
         self._typed_noise = [[formulas.node(tree) for tree in row] for row in model.typed_noise]
         self._measures: dict[int, Linearisation] = {}
-        self.is_additive = not depends(flat(self._typed_noise), [*formulas.states, *flat(self.anchors)])
+        self.is_additive = not depends(flat(self._typed_noise), [*formulas.states, *flat(self.nominals)])
 
     @functools.cached_property
     def motion(self) -> Linearisation:
@@ -43,7 +43,7 @@ class Model:
     @functools.cached_property
     def noise(self) -> Matrix:
         """D = g g', for a rotation in the body frame."""
-        gains = [self._about_anchors(row) for row in self._typed_noise]
+        gains = [self._about_nominals(row) for row in self._typed_noise]
         return symmetric(self.n, lambda i, j: dot(gains[i], gains[j]) if gains[i] else self.graph.zero)
 
     @property
@@ -57,12 +57,12 @@ class Model:
 
     def stds(self, sensor: int) -> Vector:
         """Empty unless they are formulas."""
-        return self._about_anchors(self.formulas.stds[sensor])
+        return self._about_nominals(self.formulas.stds[sensor])
 
     def at(self, point: Point, time: Node, *matrices: Matrix) -> list[Matrix]:
         """Matrices of formulas, taken at this point and time."""
-        old = [self.formulas.time, *self.formulas.states, *flat(self.anchors)]
-        new = [time, *point.coordinates, *flat(point.anchors)]
+        old = [self.formulas.time, *self.formulas.states, *flat(self.nominals)]
+        new = [time, *point.coordinates, *flat(point.nominals)]
         changes = {a: b for a, b in zip(old, new, strict=True) if a is not b}
         entries = iter(self.graph.substitute(flat(flat(matrices)), changes))
         return [[[next(entries) for _ in row] for row in matrix] for matrix in matrices]
@@ -70,21 +70,21 @@ class Model:
     def moving(self) -> int:
         """The bits of the leaves that change during a step in continuous time."""
         drifting = [x for x, f in zip(self.formulas.states, self.typed_motion, strict=True) if f.number != 0]
-        return leaves_of([self.formulas.time, *drifting, *flat(self.anchors)])
+        return leaves_of([self.formulas.time, *drifting, *flat(self.nominals)])
 
     def _linearise(self, values: Vector) -> Linearisation:
         states = self.formulas.states
-        slopes = jacobian(values, states)
-        affine = is_affine(values, flat(slopes), states)
-        entries = self._about_anchors([*values, *flat(slopes)])
+        partials = jacobian(values, states)
+        affine = is_affine(values, flat(partials), states)
+        entries = self._about_nominals([*values, *flat(partials)])
         rows = [entries[start : start + self.n] for start in range(len(values), len(entries), self.n)]
         return Linearisation(entries[: len(values)], rows, affine)
 
-    def _about_anchors(self, values: Vector) -> Vector:
+    def _about_nominals(self, values: Vector) -> Vector:
         """With every rotation's coordinates at zero, where the functions in exp(e) are plain numbers."""
-        if not self.turning:
+        if not self.rotation_states:
             return values
-        values = self.graph.substitute(values, {self.formulas.states[i]: 0.0 for i in self.turning})
+        values = self.graph.substitute(values, {self.formulas.states[i]: 0.0 for i in self.rotation_states})
         known = {
             node: 1 / math.factorial(int(node.operands[1].number or 0))
             for node in reachable(values)

@@ -13,7 +13,7 @@ from .matrices import Matrix, Vector, magnitude
 from .model import Model, Point
 
 # A step within these limits errs by about 1e-5 of its move plus a standard deviation, as the general integrator may.
-LONGEST_TURN = 0.2
+MOST_RATE_DT = 0.2
 """The step times the fastest rate in the model."""
 MOST_BEND = 1e-2
 """The drift's second difference over the step, times the step, beside the move and the standard deviation."""
@@ -23,7 +23,7 @@ NOISE_TOLERANCE = 1e-5
 
 # A linear model is integrated to rounding: its series either ends or converges within these.
 _LINEAR_TERMS = 10
-_LINEAR_TURN = 0.15
+_LINEAR_RATE_DT = 0.15
 _FEW_STATES = 4
 
 
@@ -40,7 +40,7 @@ class Flow(NamedTuple):
 
     motion: Motion
     stages: list[tuple[list[Vector], Vector]]
-    """The anchors and the typed drift at each stage of the Runge-Kutta rule; none for a linear model."""
+    """The nominal quaternions and the typed drift at each stage of the Runge-Kutta rule; none for a linear model."""
     noise_terms: list[Matrix]
     """The series that `motion.noise` is the sum of. The first is the diffusion times the step."""
     deviations: Vector
@@ -48,16 +48,16 @@ class Flow(NamedTuple):
 
 
 def apply_map(model: Model, start: Point, time: Node) -> Motion:
-    (values,), slopes, noise = model.at(start, time, [model.motion.values], model.motion.slopes, model.noise)
-    anchors = []
+    (values,), F_rows, noise = model.at(start, time, [model.motion.values], model.motion.jacobian, model.noise)
+    nominals = []
     for at in model.rotations:
         q = values[at : at + 4]
         scale = 1 / model.graph.apply("sqrt", mx.dot(q, q))
-        anchors.append([scale * x for x in q])
-        back = [2 * scale * x for x in rotations.conjugate(anchors[-1])]
-        columns = [rotations.multiply(back, column)[1:] for column in mx.transposed(slopes[at : at + 4])]
-        values[at : at + 4], slopes[at : at + 4] = [model.graph.zero] * 3, mx.transposed(columns)
-    return Motion(Point(values, anchors), slopes, noise)
+        nominals.append([scale * x for x in q])
+        back = [2 * scale * x for x in rotations.conjugate(nominals[-1])]
+        columns = [rotations.multiply(back, column)[1:] for column in mx.transposed(F_rows[at : at + 4])]
+        values[at : at + 4], F_rows[at : at + 4] = [model.graph.zero] * 3, mx.transposed(columns)
+    return Motion(Point(values, nominals), F_rows, noise)
 
 
 def integrate(model: Model, start: Point, variances: Vector, time: Node, span: Node, limits: Limits) -> Flow:
@@ -71,51 +71,53 @@ def integrate(model: Model, start: Point, variances: Vector, time: Node, span: N
     path: list[tuple[list[Vector], Vector]] = []
 
     def rates(coordinates: Vector, now: Node) -> Vector:
-        point = reanchor(model, Point(coordinates, start.anchors), limits)
-        stage = model.at(point, now, [model.motion.values], model.motion.slopes, model.noise, [absolute + relative])
+        point = inject(model, Point(coordinates, start.nominals), limits)
+        stage = model.at(point, now, [model.motion.values], model.motion.jacobian, model.noise, [absolute + relative])
         drift = stage[0][0]
-        path.append((point.anchors, list(drift)))
+        path.append((point.nominals, list(drift)))
         for at in model.rotations:
             rate = drift[at : at + 3]
             block = [row[at : at + 3] for row in stage[1][at : at + 3]]
             stage[1] = mx.placed(stage[1], at, mx.entrywise(Node.__sub__, block, mx.cross_matrix(rate)))
-            # At a steady rate the turn keeps its axis, and the chart does not bend it.
+            # At a steady rate the rotation keeps its axis, so its vector grows in a straight line.
             if any(w.leaves & moving for w in model.motion.values[at : at + 3]):
-                drift[at : at + 3] = rotations.chart_rate(coordinates[at : at + 3], rate)
+                drift[at : at + 3] = rotations.rotation_vector_rate(coordinates[at : at + 3], rate)
         stages.append(stage)
         return drift
 
     end, moves, bends = runge_kutta(rates, start.coordinates, time, span)
     limit_swings(limits, [stage[3][0] for stage in stages], len(absolute))
-    slope, slope_change, slope_spread = _over_the_step([stage[1] for stage in stages], span)
-    noise, noise_change, noise_spread = _over_the_step([stage[2] for stage in stages], span)
+    F, F_change, F_variation = _over_the_step([stage[1] for stage in stages], span)
+    noise, noise_change, noise_variation = _over_the_step([stage[2] for stage in stages], span)
     # Magnus's fourth-order exponent.
-    twelfth = mx.scaled(1 / 12, slope_change)
-    exponent = mx.product(mx.scaled(-1, slope), twelfth, mx.product(twelfth, slope, slope))
+    twelfth = mx.scaled(1 / 12, F_change)
+    exponent = mx.product(mx.scaled(-1, F), twelfth, mx.product(twelfth, F, F))
 
-    deviations = _limit_turn(slope, variances, noise, LONGEST_TURN, limits)
+    deviations = _limit_rate(F, variances, noise, MOST_RATE_DT, limits)
     limit_bends(limits, moves, bends, deviations)
-    for change, spread, deviation in zip(
-        mx.times(slope_spread, deviations), mx.diagonal(noise_spread), deviations, strict=True
+    for change, variation, deviation in zip(
+        mx.times(F_variation, deviations), mx.diagonal(noise_variation), deviations, strict=True
     ):
-        if not mx.is_zero([change, spread]):
-            limits.at_most(change * deviation + spread, MOST_CHANGE * (deviation * deviation))
-    terms = _noise_series(slope, noise, 6 if model.n <= _FEW_STATES else 3)
-    _limit_noise_series(slope, noise, len(terms), deviations, limits)
-    drifted = mx.entrywise(Node.__sub__, _lyapunov(twelfth, noise), _lyapunov(mx.scaled(1 / 12, slope), noise_change))
+        if not mx.is_zero([change, variation]):
+            limits.at_most(change * deviation + variation, MOST_CHANGE * (deviation * deviation))
+    terms = _noise_series(F, noise, 6 if model.n <= _FEW_STATES else 3)
+    _limit_noise_series(F, noise, len(terms), deviations, limits)
+    drifted = mx.entrywise(Node.__sub__, _lyapunov(twelfth, noise), _lyapunov(mx.scaled(1 / 12, F), noise_change))
     terms[1] = mx.entrywise(Node.__add__, terms[1], drifted)
-    motion = Motion(reanchor(model, Point(end, start.anchors), limits), _exponential(exponent, 4), _total(terms))
+    motion = Motion(inject(model, Point(end, start.nominals), limits), _exponential(exponent, 4), _total(terms))
     return Flow(motion, path, terms, deviations)
 
 
-def reanchor(model: Model, point: Point, limits: Limits | None) -> Point:
-    """The same point, with each rotation's coordinates folded into its anchor."""
-    coordinates, anchors = list(point.coordinates), list(point.anchors)
+def inject(model: Model, point: Point, limits: Limits | None) -> Point:
+    """The same point, with each rotation's coordinates injected into its nominal quaternion."""
+    coordinates, nominals = list(point.coordinates), list(point.nominals)
     for index, at in enumerate(model.rotations):
         if not mx.is_zero(coordinates[at : at + 3]):
-            anchors[index] = rotations.turned(anchors[index], rotations.exponential(coordinates[at : at + 3], limits))
+            nominals[index] = rotations.rotated(
+                nominals[index], rotations.exponential(coordinates[at : at + 3], limits)
+            )
             coordinates[at : at + 3] = [model.graph.zero] * 3
-    return Point(coordinates, anchors)
+    return Point(coordinates, nominals)
 
 
 def runge_kutta(
@@ -138,20 +140,20 @@ def limit_bends(limits: Limits, moves: Vector, bends: Vector, deviations: Vector
 
 
 def _integrate_linear(model: Model, start: Point, variances: Vector, time: Node, span: Node, limits: Limits) -> Flow:
-    (drift,), slope, noise = model.at(start, time, [model.motion.values], model.motion.slopes, model.noise)
-    slope, noise = mx.scaled(span, slope), mx.scaled(span, noise)
-    terms = _noise_series(slope, noise, _LINEAR_TERMS)
-    power, move = slope, drift
+    (drift,), F, noise = model.at(start, time, [model.motion.values], model.motion.jacobian, model.noise)
+    F, noise = mx.scaled(span, F), mx.scaled(span, noise)
+    terms = _noise_series(F, noise, _LINEAR_TERMS)
+    power, move = F, drift
     for order in range(_LINEAR_TERMS - 1, 1, -1):
-        move = [mx.dot(row, move, f) for row, f in zip(mx.scaled(1 / order, slope), drift, strict=True)]
+        move = [mx.dot(row, move, f) for row, f in zip(mx.scaled(1 / order, F), drift, strict=True)]
     for _ in range(_LINEAR_TERMS // 2 - 1):
-        power = mx.product(slope, power)
+        power = mx.product(F, power)
     # The series of a chain of integrators end by themselves, at any step.
-    deviations = _limit_turn(
-        slope, variances, noise, _LINEAR_TURN, Limits(model.graph) if mx.is_zero(*power) else limits
+    deviations = _limit_rate(
+        F, variances, noise, _LINEAR_RATE_DT, Limits(model.graph) if mx.is_zero(*power) else limits
     )
     end = [x + span * rate for x, rate in zip(start.coordinates, move, strict=True)]
-    return Flow(Motion(Point(end, []), _exponential(slope, _LINEAR_TERMS - 1), _total(terms)), [], terms, deviations)
+    return Flow(Motion(Point(end, []), _exponential(F, _LINEAR_TERMS - 1), _total(terms)), [], terms, deviations)
 
 
 def _gap(a: Node, b: Node) -> Node:
@@ -167,13 +169,13 @@ def _simpson(a: Node, b: Node, c: Node, d: Node) -> Node:
 
 
 def _over_the_step(samples: list[Matrix], span: Node) -> tuple[Matrix, Matrix, Matrix]:
-    """A matrix's mean over the four stages, its change and a bound on its spread, each times the step."""
+    """A matrix's mean over the four stages, its change and a bound on its variation, each times the step."""
 
-    def spread(a: Node, b: Node, c: Node, d: Node) -> Node:
+    def variation(a: Node, b: Node, c: Node, d: Node) -> Node:
         return magnitude(_gap(a, _middle(b, c))) + magnitude(_gap(d, _middle(b, c)))
 
     mean, change = mx.entrywise(_simpson, *samples), mx.entrywise(_gap, samples[3], samples[0])
-    return mx.scaled(span, mean), mx.scaled(span, change), mx.scaled(span, mx.entrywise(spread, *samples))
+    return mx.scaled(span, mean), mx.scaled(span, change), mx.scaled(span, mx.entrywise(variation, *samples))
 
 
 def _exponential(exponent: Matrix, order: int) -> Matrix:
@@ -194,15 +196,15 @@ def _exponential(exponent: Matrix, order: int) -> Matrix:
     return min(left, right, key=lambda result: len(reachable(flat(result))))
 
 
-def _lyapunov(slope: Matrix, cov: Matrix) -> Matrix:
-    half = mx.product(slope, cov)
+def _lyapunov(F: Matrix, cov: Matrix) -> Matrix:
+    half = mx.product(F, cov)
     return mx.symmetric(len(cov), lambda i, j: half[i][j] + half[j][i])
 
 
-def _noise_series(slope: Matrix, noise: Matrix, count: int) -> list[Matrix]:
+def _noise_series(F: Matrix, noise: Matrix, count: int) -> list[Matrix]:
     terms = [noise]
     for order in range(2, count + 1):
-        terms.append(_lyapunov(mx.scaled(1 / order, slope), terms[-1]))
+        terms.append(_lyapunov(mx.scaled(1 / order, F), terms[-1]))
     return terms
 
 
@@ -210,9 +212,9 @@ def _total(terms: list[Matrix]) -> Matrix:
     return mx.entrywise(lambda *entries: sum(entries[-2::-1], entries[-1]), *terms)
 
 
-def _limit_turn(slope: Matrix, variances: Vector, noise: Matrix, longest: float, limits: Limits) -> Vector:
+def _limit_rate(F: Matrix, variances: Vector, noise: Matrix, longest: float, limits: Limits) -> Vector:
     """Bounds the third power of the Jacobian in units of the standard deviations, which it returns."""
-    graph, size = limits.graph, mx.entrywise(magnitude, slope)
+    graph, size = limits.graph, mx.entrywise(magnitude, F)
     own = [graph.apply("sqrt", v + d) for v, d in zip(variances, mx.diagonal(noise), strict=True)]
     once = mx.times(size, own)
     deviations = [a + b for a, b in zip(own, once, strict=True)]
@@ -223,9 +225,9 @@ def _limit_turn(slope: Matrix, variances: Vector, noise: Matrix, longest: float,
     return deviations
 
 
-def _limit_noise_series(slope: Matrix, noise: Matrix, count: int, deviations: Vector, limits: Limits) -> None:
+def _limit_noise_series(F: Matrix, noise: Matrix, count: int, deviations: Vector, limits: Limits) -> None:
     """The first terms left out, from how far the noise reaches through the Jacobian."""
-    size = mx.entrywise(magnitude, slope)
+    size = mx.entrywise(magnitude, F)
     reach = [[limits.graph.apply("sqrt", d) for d in mx.diagonal(noise)]]
     for _ in range((count + 1) // 2):
         reach.append(mx.times(size, reach[-1]))

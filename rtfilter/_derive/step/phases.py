@@ -8,14 +8,14 @@ from ..formulas import flat
 from ..graph import Node, leaves_of
 from . import matrices as mx
 from . import motion, rotations
-from .covariance import Cloud, Covariance, Fusion
+from .covariance import Covariance, Fusion, SigmaPoints
 from .limits import Limits, UnsuitedError, limit_swings, swinging
 from .matrices import Matrix, Vector, magnitude
 from .model import Model, Point
 
 WIDEST_ANGLE = 1.5
 """How far a sigma point's angle may lie from the mean's, before it matters which way round it went."""
-FINEST_SPREAD = 1e-8
+LEAST_RELATIVE_STD = 1e-8
 """A standard deviation beside its mean, below which rounding blurs the sigma points."""
 MOST_NOISE = 0.25
 """The noise of a step beside the variance before it. More would have to enter along the way."""
@@ -76,39 +76,43 @@ class Step:
         """Fuses a whole reading whose components have independent noises of these variances."""
         model, measures = self.model, self.model.measures(sensor)
         is_angle = model.formulas.config.sensors[sensor].is_angle
-        (expected,), slopes = model.at(self.mean, time, [measures.values], measures.slopes)
-        misses = [wrapped(z - h) if wraps else z - h for z, h, wraps in zip(reading, expected, is_angle, strict=True)]
-        doubts = [] if measures.is_affine else self._doubts()
+        (expected,), jacobian = model.at(self.mean, time, [measures.values], measures.jacobian)
+        residuals = [
+            wrapped(z - h) if wraps else z - h for z, h, wraps in zip(reading, expected, is_angle, strict=True)
+        ]
+        attitude_variances = [] if measures.is_affine else self._attitude_variances()
         if self.rule and not measures.is_affine:
-            angles = {k: slope for k, slope in enumerate(slopes) if is_angle[k]}
-            cloud = self._cloud(
+            angles = {k: gradient for k, gradient in enumerate(jacobian) if is_angle[k]}
+            sigma_points = self._sigma_points(
                 lambda point, limits: self._at(point, time, model.formulas.measures[sensor], limits), expected, angles
             )
-            fusion = self.cov.fuse_cloud(cloud, misses, noises)
+            fusion = self.cov.fuse_points(sigma_points, residuals, noises)
         else:
-            fusion = self.cov.fuse(slopes, misses, noises)
-        for before, after in zip(doubts, self._doubts() if doubts else [], strict=True):
+            fusion = self.cov.fuse(jacobian, residuals, noises)
+        for before, after in zip(
+            attitude_variances, self._attitude_variances() if attitude_variances else [], strict=True
+        ):
             self.limits.at_most(before - after, MOST_LEARNT)
         self.correct(fusion.move, self.limits)
         return fusion
 
     def correct(self, move: Vector, limits: Limits | None) -> None:
-        """Moves the mean, and turns the covariance with each body frame. Without limits a turn may have any size."""
-        self._settle(move, limits, None, lambda e: _turn_back(e, limits))
+        """Moves the mean, and rotates the covariance with each body frame. Without limits a move may have any size."""
+        self._inject_and_reset(move, limits, None, lambda e: _reset_jacobian(e, limits))
 
     def check(self) -> None:
         self.check_finite()
         self.cov.check()
 
     def check_finite(self) -> None:
-        values = [*self.mean.coordinates, *flat(self.mean.anchors), *self.cov.variances()]
+        values = [*self.mean.coordinates, *flat(self.mean.nominals), *self.cov.variances()]
         self.limits.below(magnitude(self.model.graph.sum(values)), math.inf)
 
-    def _doubts(self) -> Vector:
+    def _attitude_variances(self) -> Vector:
         """Each rotation's mean squared error."""
         return [self.model.graph.sum(self.cov.variances()[at : at + 3]) for at in self.model.rotations]
 
-    def _settle(
+    def _inject_and_reset(
         self, move: Vector, limits: Limits | None, noise: Matrix | None, block_of: Callable[[Vector], Matrix]
     ) -> None:
         coordinates = _sum(self.mean.coordinates, move)
@@ -117,16 +121,16 @@ class Step:
             transition = mx.placed(transition, at, block_of(coordinates[at : at + 3]))
         if self.model.rotations or noise:
             self.cov.transform(transition, noise)
-        self.mean = motion.reanchor(self.model, Point(coordinates, self.mean.anchors), limits)
+        self.mean = motion.inject(self.model, Point(coordinates, self.mean.nominals), limits)
 
     def _map_points(self, time: Node) -> None:
         model, centre = self.model, motion.apply_map(self.model, self.mean, time)
 
         def image(point: Point, limits: Limits) -> Vector:
             values = self._at(point, time, model.typed_motion, limits)
-            for at, anchor in zip(model.rotations, centre.end.anchors, strict=True):
-                turn = rotations.multiply(rotations.conjugate(anchor), values[at : at + 4])
-                values[at : at + 4] = rotations.logarithm(turn, limits)
+            for at, nominal in zip(model.rotations, centre.end.nominals, strict=True):
+                delta_q = rotations.multiply(rotations.conjugate(nominal), values[at : at + 4])
+                values[at : at + 4] = rotations.logarithm(delta_q, limits)
             return values
 
         is_angle = model.formulas.config.model.is_angle
@@ -152,8 +156,8 @@ class Step:
             samples: list[Vector] = []
 
             def rates(coordinates: Vector, now: Node) -> Vector:
-                anchors, central = flow.stages[len(samples)]
-                values = self._at(Point(coordinates, anchors), now, model.typed_motion + absolute + relative, limits)
+                nominals, central = flow.stages[len(samples)]
+                values = self._at(Point(coordinates, nominals), now, model.typed_motion + absolute + relative, limits)
                 samples.append(values[model.n :])
                 for axes in (slice(at, at + 3) for at in model.rotations):
                     values[axes] = rotations.error_rate(coordinates[axes], values[axes], central[axes], limits)
@@ -169,37 +173,39 @@ class Step:
 
     def _limit_curvature(self, point: Point, time: Node, span: Node, deviations: Vector, limits: Limits) -> None:
         model = self.model
-        (central,), slopes = model.at(self.mean, time, [model.motion.values], model.motion.slopes)
+        (central,), jacobian = model.at(self.mean, time, [model.motion.values], model.motion.jacobian)
         offset = [x - mean for x, mean in zip(point.coordinates, self.mean.coordinates, strict=True)]
         drift = self._at(point, time, model.typed_motion, limits)
-        for rate, middle, row, deviation in zip(drift, central, slopes, deviations, strict=True):
+        for rate, middle, row, deviation in zip(drift, central, jacobian, deviations, strict=True):
             if rate is not middle:
                 limits.at_most(span * magnitude(rate - mx.dot(row, offset, middle)), MOST_CURVATURE * deviation)
 
     def _follow(self, function: PointFunction, centre: Point, angles: dict[int, Vector], noise: Matrix) -> None:
-        """The function gives each rotation as a turn from the centre's anchor, so points are averaged on the group."""
-        shift = self.cov.transform_cloud(self._cloud(function, centre.coordinates, angles))
+        """The function gives rotation vectors from the centre's quaternions, so points are averaged on the group."""
+        shift = self.cov.transform_points(self._sigma_points(function, centre.coordinates, angles))
         self.mean = centre
-        self._settle(shift, self.limits, noise, lambda e: rotations.right_jacobian(e, self.limits))
+        self._inject_and_reset(shift, self.limits, noise, lambda e: rotations.right_jacobian(e, self.limits))
 
-    def _cloud(self, function: PointFunction, centre: Vector, angles: dict[int, Vector]) -> Cloud:
+    def _sigma_points(self, function: PointFunction, centre: Vector, angles: dict[int, Vector]) -> SigmaPoints:
         assert self.rule and self._new_leaves
         for x, variance in zip(self.mean.coordinates, self.cov.variances(), strict=True):
-            self.limits.at_most(FINEST_SPREAD**2 * (x * x), variance)
+            self.limits.at_most(LEAST_RELATIVE_STD**2 * (x * x), variance)
         offsets, limits = self._new_leaves(self.model.n), Limits(self.model.graph)
         reach = math.sqrt(2) * self.rule.radius
-        point = Point(_sum(self.mean.coordinates, [reach * offset for offset in offsets]), self.mean.anchors)
+        point = Point(_sum(self.mean.coordinates, [reach * offset for offset in offsets]), self.mean.nominals)
         deviations = [value - middle for value, middle in zip(function(point, limits), centre, strict=True)]
-        for index, slope in angles.items():
-            # An angle that the formula itself wraps may have gone most of the way round. Its slope tells.
+        for index, gradient in angles.items():
+            # An angle that the formula itself wraps may have gone most of the way round. Its gradient tells.
             limits.at_most(magnitude(deviations[index]), WIDEST_ANGLE)
-            limits.at_most(magnitude(reach * mx.dot(slope, offsets)), WIDEST_ANGLE)
+            limits.at_most(magnitude(reach * mx.dot(gradient, offsets)), WIDEST_ANGLE)
         weighted = [deviation * (1 / reach) for deviation in deviations]
-        return Cloud(offsets, weighted, limits.conditions, 1 / reach, self.rule.centre_weight)
+        return SigmaPoints(offsets, weighted, limits.conditions, 1 / reach, self.rule.centre_weight)
 
     def _at(self, point: Point, time: Node, formulas: Vector, limits: Limits) -> Vector:
         ((values,),) = self.model.at(point, time, [formulas])
-        return rotations.with_series(values, leaves_of(point.coordinates[i] for i in self.model.turning), limits)
+        return rotations.with_series(
+            values, leaves_of(point.coordinates[i] for i in self.model.rotation_states), limits
+        )
 
 
 def wrapped(angle: Node) -> Node:
@@ -211,5 +217,5 @@ def _sum(a: Vector, b: Vector) -> Vector:
     return [x + y for x, y in zip(a, b, strict=True)]
 
 
-def _turn_back(e: Vector, limits: Limits | None) -> Matrix:
+def _reset_jacobian(e: Vector, limits: Limits | None) -> Matrix:
     return mx.transposed(rotations.matrix_of(rotations.exponential(e, limits)))

@@ -12,10 +12,10 @@ from .limits import Limits
 from .matrices import Vector
 
 # The arrays, in the order of a StepCall in cython_kernels/core/fast_path.pxd.
-STATE, WORK, ENV, HELD, INPUTS, READING, NOISE, INNOVATION, SPREAD, SCALARS = range(10)
+STATE, WORK, ENV, HELD, INPUTS, READING, NOISE, INNOVATION, INNOVATION_VARIANCE, SCALARS = range(10)
 REQUIRED = -1
 """In place of an array: the step is declined if the value is 0."""
-THEN, SPAN, NOW, GATE, NIS, LIKELIHOOD, VOLUME = range(7)
+THEN, SPAN, NOW, GATE, NIS, LIKELIHOOD, DETERMINANT = range(7)
 """The places in SCALARS."""
 
 Place: TypeAlias = tuple[int, int]

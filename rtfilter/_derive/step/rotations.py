@@ -1,4 +1,4 @@
-"""Quaternions and small turns. A short series takes the place of each sine and cosine."""
+"""Quaternions and small rotations. A short series takes the place of each sine and cosine."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,12 @@ from ..graph import Node, reachable
 from .limits import Limits
 from .matrices import Matrix, Vector, cross, cross_matrix, dot, entrywise, identity, product
 
-LONGEST_TURN = 0.25
-"""Of an anchor in one go, in radians."""
-WIDEST_CHART = 1.2
-"""How far a sigma point may lie from its anchor, in radians."""
+LONGEST_ROTATION = 0.25
+"""Of a nominal quaternion in one go, in radians."""
+WIDEST_POINT = 1.2
+"""How far a sigma point may lie from its nominal quaternion, in radians."""
 # Of (1 - (x / 2) cot(x / 2)) / x^2, in powers of x^2.
-_CHART_SERIES = (1 / 12, 1 / 720, 1 / 30240, 1 / 1209600, 1 / 47900160, 691 / 1307674368000)
+_RATE_SERIES = (1 / 12, 1 / 720, 1 / 30240, 1 / 1209600, 1 / 47900160, 691 / 1307674368000)
 
 
 def multiply(p: Vector, q: Vector) -> Vector:
@@ -25,23 +25,23 @@ def conjugate(q: Vector) -> Vector:
 
 
 def exponential(e: Vector, limits: Limits | None) -> Vector:
-    """The quaternion of a rotation vector. Without limits it is exact for a turn of any size, and slower."""
+    """The quaternion of a rotation vector. Without limits it is exact for a rotation of any size, and slower."""
     squared = dot(e, e)
     if limits is None:
         cosine, sinc = (squared.graph.apply("stumpff", 0.25 * squared, k) for k in (0, 1))
         return [cosine, *(0.5 * sinc * x for x in e)]
-    limits.at_most(squared, LONGEST_TURN**2)
+    limits.at_most(squared, LONGEST_ROTATION**2)
     cosine, half_sinc = (
-        _polynomial(squared, [c / (4**j * 2**k) for j, c in enumerate(_stumpff_series(k, LONGEST_TURN**2 / 4))])
+        _polynomial(squared, [c / (4**j * 2**k) for j, c in enumerate(_stumpff_series(k, LONGEST_ROTATION**2 / 4))])
         for k in (0, 1)
     )
     return [cosine, *(half_sinc * x for x in e)]
 
 
-def turned(anchor: Vector, turn: Vector) -> Vector:
-    """Their product. One Newton step takes out what rounding has done to the anchor's norm."""
-    scale = 1.5 - 0.5 * dot(anchor, anchor)
-    return multiply([scale * x for x in anchor], turn)
+def rotated(nominal: Vector, delta_q: Vector) -> Vector:
+    """Their product. One Newton step takes out what rounding has done to the nominal quaternion's norm."""
+    scale = 1.5 - 0.5 * dot(nominal, nominal)
+    return multiply([scale * x for x in nominal], delta_q)
 
 
 def matrix_of(q: Vector) -> Matrix:
@@ -52,26 +52,26 @@ def matrix_of(q: Vector) -> Matrix:
 
 
 def right_jacobian(e: Vector, limits: Limits) -> Matrix:
-    """Takes an error in the chart at e to one in the body frame there."""
+    """Takes an error in the tangent space at e to one in the body frame there."""
     squared, spin = dot(e, e), cross_matrix(e)
-    limits.at_most(squared, LONGEST_TURN**2)
-    first, second = (_polynomial(squared, _stumpff_series(k, LONGEST_TURN**2)) for k in (2, 3))
+    limits.at_most(squared, LONGEST_ROTATION**2)
+    first, second = (_polynomial(squared, _stumpff_series(k, LONGEST_ROTATION**2)) for k in (2, 3))
     return entrywise(lambda a, b, c: a - first * b + second * c, identity(squared.graph, 3), spin, product(spin, spin))
 
 
-def chart_rate(e: Vector, rate: Vector) -> Vector:
-    """How fast a step's own turn e grows at this body rate, as far as a fourth-order rule can tell."""
+def rotation_vector_rate(e: Vector, rate: Vector) -> Vector:
+    """How fast a step's own rotation vector e grows at this body rate, as far as a fourth-order rule can tell."""
     once = cross(e, rate)
-    return [w + 0.5 * a + b * _CHART_SERIES[0] for w, a, b in zip(rate, once, cross(e, once), strict=True)]
+    return [w + 0.5 * a + b * _RATE_SERIES[0] for w, a, b in zip(rate, once, cross(e, once), strict=True)]
 
 
-def error_rate(e: Vector, rate: Vector, anchor_rate: Vector, limits: Limits) -> Vector:
-    """How fast the turn e from an anchor to a body changes, when each turns at its own body rate."""
+def error_rate(e: Vector, rate: Vector, nominal_rate: Vector, limits: Limits) -> Vector:
+    """How fast the error state e changes, when the body and its nominal quaternion each turn at their own rate."""
     squared = dot(e, e)
-    limits.at_most(squared, WIDEST_CHART**2)
-    gap = [a - b for a, b in zip(rate, anchor_rate, strict=True)]
-    once = cross(e, [b + 0.5 * d for b, d in zip(anchor_rate, gap, strict=True)])
-    weight = _polynomial(squared, _CHART_SERIES)
+    limits.at_most(squared, WIDEST_POINT**2)
+    gap = [a - b for a, b in zip(rate, nominal_rate, strict=True)]
+    once = cross(e, [b + 0.5 * d for b, d in zip(nominal_rate, gap, strict=True)])
+    weight = _polynomial(squared, _RATE_SERIES)
     return [d + a + weight * b for d, a, b in zip(gap, once, cross(e, cross(e, gap)), strict=True)]
 
 
@@ -79,14 +79,14 @@ def logarithm(q: Vector, limits: Limits) -> Vector:
     """The rotation vector of a quaternion of any norm, well on the near side."""
     graph = limits.graph
     norm = graph.apply("sqrt", dot(q, q))
-    limits.at_most(math.cos(WIDEST_CHART / 2) * norm, q[0])
+    limits.at_most(math.cos(WIDEST_POINT / 2) * norm, q[0])
     r = [x * (1 / (norm + q[0])) for x in q[1:]]
     return [4 * graph.apply("atan_root", dot(r, r), 0) * x for x in r]
 
 
 def with_series(values: Vector, moving: int, limits: Limits) -> Vector:
     """Replaces the functions in exp(e) by polynomials, so that many points can go through vector registers at once."""
-    largest = WIDEST_CHART**2 / 4
+    largest = WIDEST_POINT**2 / 4
     while found := [
         node
         for node in reachable(values, lambda node: node.leaves & moving)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..graph import Node
 from . import matrices as mx
-from .covariance import Cloud, Fusion, limit_sharpness
+from .covariance import Fusion, SigmaPoints, limit_sharpness
 from .matrices import Matrix, Vector
 from .plan import STATE, WORK, Call, Combine, Place, Planner, Statement, padded
 
@@ -79,37 +79,49 @@ class RowCovariance:
                 )
             )
             return
-        weights, half, turned = self._weights(transition), self._reuse("half", n, n), self._reuse("turned", n, n)
+        weights, half, transposed = (
+            self._weights(transition),
+            self._reuse("half", n, n),
+            self._reuse("transposed", n, n),
+        )
         self.make_whole()
         self._run(
             _apply(weights, self.cov, half),
-            _transpose(half, turned),
-            _apply(weights, turned, self.cov, start, upper=True),
+            _transpose(half, transposed),
+            _apply(weights, transposed, self.cov, start, upper=True),
         )
         self._is_whole = not isinstance(weights, Rows)
 
-    def fuse(self, slopes: Matrix, misses: Vector, noises: Vector) -> Fusion:
-        m, n = len(slopes), self.n
-        weights, start = self._weights(slopes), self._matrix(mx.diagonal_matrix(noises))
-        cross, turned, joint = self._reuse("cross", m, n), self._reuse("turned", n, m), self._reuse("joint", m, m)
+    def fuse(self, H: Matrix, residuals: Vector, noises: Vector) -> Fusion:
+        m, n = len(H), self.n
+        weights, start = self._weights(H), self._matrix(mx.diagonal_matrix(noises))
+        cross, transposed, joint = (
+            self._reuse("cross", m, n),
+            self._reuse("transposed", n, m),
+            self._reuse("joint", m, m),
+        )
         self._run(
             _apply(weights, self.cov, cross),
-            _transpose(cross, turned),
-            _apply(weights, turned, joint, start, upper=True),
+            _transpose(cross, transposed),
+            _apply(weights, transposed, joint, start, upper=True),
         )
-        return self._condition(cross, joint, misses, noises)
+        return self._condition(cross, joint, residuals, noises)
 
-    def transform_cloud(self, cloud: Cloud) -> Vector:
-        shift = self._spread(cloud, self.cov, None)[2]
+    def transform_points(self, sigma_points: SigmaPoints) -> Vector:
+        shift = self._unscented_moments(sigma_points, self.cov, None)[2]
         self._is_whole = False
         return shift
 
-    def fuse_cloud(self, cloud: Cloud, misses: Vector, noises: Vector) -> Fusion:
-        m = len(misses)
+    def fuse_points(self, sigma_points: SigmaPoints, residuals: Vector, noises: Vector) -> Fusion:
+        m = len(residuals)
         cross, joint = self._reuse("cross", m, self.n), self._reuse("joint", m, m)
-        offsets, deviations, shift = self._spread(cloud, joint, self._matrix(mx.diagonal_matrix(noises)))
+        offsets, deviations, shift = self._unscented_moments(
+            sigma_points, joint, self._matrix(mx.diagonal_matrix(noises))
+        )
         self._run(_apply(deviations, offsets, cross))
-        return self._condition(cross, joint, [miss - moved for miss, moved in zip(misses, shift, strict=True)], noises)
+        return self._condition(
+            cross, joint, [residual - moved for residual, moved in zip(residuals, shift, strict=True)], noises
+        )
 
     def check(self) -> None:
         self._factor(self.cov, with_margin=True)
@@ -156,15 +168,15 @@ class RowCovariance:
         self._run(Call("factor", [upper.place, ratios.place, inverses.place, matrix.place, size, int(with_margin)]))
         return upper, ratios, inverses
 
-    def _condition(self, cross: Rows, joint: Rows, misses: Vector, noises: Vector) -> Fusion:
+    def _condition(self, cross: Rows, joint: Rows, residuals: Vector, noises: Vector) -> Fusion:
         planner, m, n = self.planner, cross.height, self.n
         upper, ratios, inverses = self._factor(joint)
-        spreads = planner.read(WORK, upper.diagonal())
-        sharpness = limit_sharpness(planner.limits, planner.read(WORK, joint.diagonal()), spreads, noises)
+        innovation_variances = planner.read(WORK, upper.diagonal())
+        sharpness = limit_sharpness(planner.limits, planner.read(WORK, joint.diagonal()), innovation_variances, noises)
         innovations: Vector = []
-        for k, miss in enumerate(misses):
+        for k, residual in enumerate(residuals):
             weights = [-ratio for ratio in planner.read(WORK, [ratios.at(j, k) for j in range(k)])]
-            innovations.append(mx.dot(weights, innovations, miss) if k else miss)
+            innovations.append(mx.dot(weights, innovations, residual) if k else residual)
         surprise, gains, move = self._matrix([innovations]), self._reuse("gains", m, n), self._reuse("move", 1, n)
         self._run(
             Call("substitute", [cross.place, gains.place, ratios.place, inverses.place, m, n]),
@@ -172,27 +184,31 @@ class RowCovariance:
             Call("downdate", [self.cov.place, cross.place, gains.place, m, n]),
         )
         self._is_whole = False
-        return Fusion(planner.read(WORK, range(move.start, move.start + n)), innovations, spreads, sharpness)
+        return Fusion(
+            planner.read(WORK, range(move.start, move.start + n)), innovations, innovation_variances, sharpness
+        )
 
-    def _spread(self, cloud: Cloud, result: Rows, start: Rows | None) -> tuple[Rows, Rows, Vector]:
+    def _unscented_moments(
+        self, sigma_points: SigmaPoints, result: Rows, start: Rows | None
+    ) -> tuple[Rows, Rows, Vector]:
         """Puts the function's covariance in `result`. Returns the offsets, the deviations and the mean's shift."""
-        planner, n, m = self.planner, self.n, len(cloud.deviations)
+        planner, n, m = self.planner, self.n, len(sigma_points.deviations)
         upper, _, inverses = self._factor(self.cov)
         offsets, by_state = self._reuse("offsets", 2 * n, n), self._reuse("by state", n, 2 * n)
         deviations, by_point = self._reuse("deviations", m, 2 * n), self._reuse("by point", 2 * n, m)
         verdicts, total = self._reuse("verdicts", 1, 2 * n), self._reuse("total", 1, m)
         self._run(Call("place", [offsets.place, upper.place, inverses.place, n]), _transpose(offsets, by_state))
-        results = {deviations.at(i): value for i, value in enumerate(cloud.deviations)}
-        results[verdicts.start] = math.prod(dict.fromkeys(cloud.conditions), start=planner.graph.one)
-        planner.for_each_point(2 * n, {leaf: by_state.at(i) for i, leaf in enumerate(cloud.offsets)}, results)
+        results = {deviations.at(i): value for i, value in enumerate(sigma_points.deviations)}
+        results[verdicts.start] = math.prod(dict.fromkeys(sigma_points.conditions), start=planner.graph.one)
+        planner.for_each_point(2 * n, {leaf: by_state.at(i) for i, leaf in enumerate(sigma_points.offsets)}, results)
         self._run(
             Call("all", [verdicts.place, 2 * n]),
             _transpose(deviations, by_point),
-            _apply(self._matrix([[planner.graph.lift(cloud.root_weight)] * (2 * n)]), by_point, total),
+            _apply(self._matrix([[planner.graph.lift(sigma_points.root_weight)] * (2 * n)]), by_point, total),
             _apply(deviations, by_point, result, start, upper=True),
         )
         shift = planner.read(WORK, range(total.start, total.start + m))
-        weighted = self._matrix([[-cloud.centre_weight * moved for moved in shift]])
+        weighted = self._matrix([[-sigma_points.centre_weight * moved for moved in shift]])
         self._run(Call("downdate", [result.place, weighted.place, total.place, 1, m]))
         return offsets, deviations, shift
 

@@ -23,18 +23,18 @@ class Student:
 
     def __init__(self, tails: Tails, noises: Vector) -> None:
         self.tails, self.noises = tails, noises
-        self.spreads: Vector = []
+        self.innovation_variances: Vector = []
         """Before any widening."""
         self.likelihood = noises[0].graph.zero
-        """Its logarithm, less half that of the spreads' product."""
+        """Its logarithm, less half that of the innovation variances' product."""
 
-    def __call__(self, index: int, innovation: Node, spread: Node) -> Node:
-        graph, (dof, side) = spread.graph, self.tails
-        nis = innovation * innovation / spread
+    def __call__(self, index: int, innovation: Node, S: Node) -> Node:
+        graph, (dof, side) = S.graph, self.tails
+        nis = innovation * innovation / S
         is_heavy = (
             graph.one if side == "both" else graph.apply("less_equal", 0, innovation * (1 if side == "above" else -1))
         )
         penalty = graph.where(is_heavy, (dof + 1) * graph.apply("log1p", nis * (1 / dof)), nis)
         self.likelihood = self.likelihood + (self.tails.log_peak - 0.5 * penalty)
-        self.spreads.append(spread)
+        self.innovation_variances.append(S)
         return graph.apply("when", is_heavy, self.noises[index] * graph.apply("max", nis - 1, 0) * (1 / (dof + 1)))

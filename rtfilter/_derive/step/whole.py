@@ -26,7 +26,7 @@ _CHEAP_AS_SCALARS = 220
 _CHEAP_WITH_POINTS = 30
 _MOST_AS_SCALARS = 1800
 _GAIN_OF_ROWS = 5
-_LARGEST_VOLUME = 1e200
+_LARGEST_DETERMINANT = 1e200
 
 
 class Shape(msgspec.Struct, frozen=True):
@@ -43,7 +43,7 @@ class Shape(msgspec.Struct, frozen=True):
     """For each component, a power of ten near its variance."""
     prior_links: tuple[tuple[int, ...], ...]
     """Sets of states that the prior correlates."""
-    anchors_at: int
+    nominal_at: int
     veto_at: int | None
     """A place in the state that must hold 0."""
     bounds: tuple[tuple[int, float, float], ...]
@@ -79,11 +79,11 @@ class _Layout:
     def __init__(self, model: Model, shape: Shape) -> None:
         n, formulas, config = model.n, model.formulas, model.formulas.config
         self.model, self.shape, self.planner = model, shape, Planner(model.graph, n)
-        self.plain = [i for i in range(n) if i not in model.turning]
+        self.plain = [i for i in range(n) if i not in model.rotation_states]
         mixed = set(range(len(config.sensors))) - set(shape.sensors)
         self.groups = [0] * n if shape.rule else independent_groups(model, shape.prior_links, mixed)
         self.upper = [(i, j) for i in range(n) for j in range(i, n) if self.groups[i] == self.groups[j]]
-        self.mean_in_state = [*self.plain, *range(shape.anchors_at, shape.anchors_at + 4 * len(model.rotations))]
+        self.mean_in_state = [*self.plain, *range(shape.nominal_at, shape.nominal_at + 4 * len(model.rotations))]
         self.mean_in_work = self._room(len(self.mean_in_state))
         given_count = max(len(sensor.given) + 4 * len(sensor.rotations) for sensor in config.sensors)
         self.given = formulas.env[config.model.given_slot :][:given_count]
@@ -128,22 +128,26 @@ class _Layout:
         if tails and isinstance(step.cov, ScalarCovariance):
             step.cov.widen = student = Student(tails, noises)
         fusion = step.update(sensor, now, planner.read(plan.READING, components), noises)
-        nis = mx.dot([miss * miss for miss in fusion.innovations], [1 / spread for spread in fusion.spreads])
+        nis = mx.dot(
+            [residual * residual for residual in fusion.innovations], [1 / S for S in fusion.innovation_variances]
+        )
         likelihood = student.likelihood if tails else -0.5 * nis - 0.5 * len(components) * math.log(2 * math.pi)
-        # In units of a power of ten near each noise, the product of many spreads stays within range.
+        # In units of a power of ten near each noise, the product of many innovation variances stays within range.
         units = [10.0**power for power in self.shape.noise_powers[sensor]]
-        spreads = student.spreads if tails else fusion.spreads
-        volume = math.prod((s * (1 / unit) for s, unit in zip(spreads, units, strict=True)), start=planner.graph.one)
+        innovation_variances = student.innovation_variances if tails else fusion.innovation_variances
+        determinant = math.prod(
+            (s * (1 / unit) for s, unit in zip(innovation_variances, units, strict=True)), start=planner.graph.one
+        )
         likelihood = likelihood - 0.5 * sum(map(math.log, units))
-        planner.limits.below(1 / _LARGEST_VOLUME, volume)
-        planner.limits.below(volume, _LARGEST_VOLUME)
+        planner.limits.below(1 / _LARGEST_DETERMINANT, determinant)
+        planner.limits.below(determinant, _LARGEST_DETERMINANT)
         planner.limits.below(nis, gate)
         if self.conditioning_at is not None and fusion.sharpness:
             (bound,) = planner.read(WORK, [self.conditioning_at])
             planner.write(WORK, [self.conditioning_at], [bound * fusion.sharpness])
         planner.write(plan.INNOVATION, components, fusion.innovations)
-        planner.write(plan.SPREAD, components, fusion.spreads)
-        planner.write(SCALARS, [plan.NIS, plan.LIKELIHOOD, plan.VOLUME], [nis, likelihood, volume])
+        planner.write(plan.INNOVATION_VARIANCE, components, fusion.innovation_variances)
+        planner.write(SCALARS, [plan.NIS, plan.LIKELIHOOD, plan.DETERMINANT], [nis, likelihood, determinant])
         self._put_down(step)
         planner.end_phase(f"update_{sensor}", bindings)
 
@@ -183,7 +187,7 @@ class _Layout:
         return range(start, start + count)
 
     def _entries(self, mean: Point) -> list[Node]:
-        return [*(mean.coordinates[i] for i in self.plain), *flat(mean.anchors)]
+        return [*(mean.coordinates[i] for i in self.plain), *flat(mean.nominals)]
 
     def _take_up(self, array: int) -> Step:
         planner, n = self.planner, self.model.n

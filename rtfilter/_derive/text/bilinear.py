@@ -2,7 +2,7 @@
 
 from ..._config import Config
 from ..moments import series
-from ..moments.monomials import Power, slopes, total, up_to_degree
+from ..moments.monomials import Power, partials, total, up_to_degree
 from ..moments.series import Polynomial
 from .expressions import Expr
 from .notation import Equation, Notation
@@ -18,7 +18,7 @@ def bilinear_system(config: Config, degree: int, latex: bool) -> str:
         return total(c * powers.get(a, 1) for a, c in p.items())
 
     def along(field: list[Polynomial], a: Power) -> Polynomial:
-        return series.add(series.multiply(field[i], {b: factor}, degree) for i, factor, b in slopes(a))
+        return series.add(series.multiply(field[i], {b: factor}, degree) for i, factor, b in partials(a))
 
     motion = [expand(f) for f in model.motion]
     columns = [[expand(g) for g in column] for column in zip(*model.noise, strict=True)]
@@ -27,7 +27,7 @@ def bilinear_system(config: Config, degree: int, latex: bool) -> str:
     centred = [series.add([f, {constant: -mean}]) for f, mean in zip(motion, means, strict=True)]
     changes: list[Equation] = []
     for a in [] if model.discrete else basis:
-        bending = [(series.multiply(g[i], along(g, b), degree), k) for g in columns for i, k, b in slopes(a)]
+        bending = [(series.multiply(g[i], along(g, b), degree), k) for g in columns for i, k, b in partials(a)]
         drift = linear(along(centred, a)) + total(k * linear(p) / 2 for p, k in bending if p)
         noise = [(linear(along(g, a)), source) for g, source in zip(columns, sources, strict=True)]
         changes.append((notation.differential(powers[a]), [(drift, notation.dt), *noise]))

@@ -96,8 +96,8 @@ def leaf_names(formulas: Formulas, sensor: Sensor | None = None) -> dict[Node, s
     names: list[str | float] = ["t", *model.inputs, *model.parameters, *model.constants[len(model.parameters) :]]
     if model.dt_slot >= 0:
         names[model.dt_slot] = "dt"
-    anchors = [f"{model.states[first][:-2]}0_{part}" for first in model.rotations for part in "wxyz"]
-    names[model.anchor_slot : model.anchor_slot + len(anchors)] = anchors
+    nominals = [f"{model.states[first][:-2]}0_{part}" for first in model.rotations for part in "wxyz"]
+    names[model.nominal_slot : model.nominal_slot + len(nominals)] = nominals
     given: list[str] = []
     for one in [sensor] if sensor else formulas.config.sensors:
         own = [*one.given, *(name for first in one.rotations for name in one.components[first : first + 4])]

@@ -36,10 +36,10 @@ def model_equations(config: Config, latex: bool) -> Iterator[str]:
         if j >= i and value.number != 0
     ]
     yield writer.paragraph(title, [*writer.vector("f", states, model.motion), *noise])
-    if slopes := writer.slopes("f", states, states, jacobian(model.motion, model.states)):
-        yield writer.paragraph("Its Jacobian, where not zero", slopes)
+    if partials := writer.partials("f", states, states, jacobian(model.motion, model.states)):
+        yield writer.paragraph("Its Jacobian, where not zero", partials)
     if config.model.rotations:
-        yield "A rotation q has the coordinates q_x, q_y, q_z: a rotation vector e about an anchor q0, q = q0 exp(e)."
+        yield "A rotation q has the coordinates q_x, q_y, q_z: a rotation vector e about a nominal q0, q = q0 exp(e)."
     if model.outputs:
         yield writer.paragraph("Outputs", writer.vector("y", list(config.model.outputs), model.outputs))
     for sensor, measures in zip(config.sensors, model.measures, strict=True):
@@ -48,7 +48,7 @@ def model_equations(config: Config, latex: bool) -> Iterator[str]:
         writer = new_writer(_expressions(model, sensor))
         yield writer.paragraph(
             f"Sensor {sensor.name}: a reading is {form} + noise",
-            writer.vector("h", names, measures) + writer.slopes("h", names, states, jacobian(measures, model.states)),
+            writer.vector("h", names, measures) + writer.partials("h", names, states, jacobian(measures, model.states)),
         )
 
 
@@ -96,7 +96,7 @@ class _Writer:
     def vector(self, letter: str, names: Sequence[str], values: Sequence[Node]) -> list[tuple[str, Node]]:
         return [(self.entry(letter, name), value) for name, value in zip(names, values, strict=True)]
 
-    def slopes(
+    def partials(
         self, letter: str, names: Sequence[str], states: Sequence[str], rows: list[list[Node]]
     ) -> list[tuple[str, Node]]:
         return [

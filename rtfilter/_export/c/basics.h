@@ -56,8 +56,8 @@ typedef struct {
 } motion;
 
 #if HAS_POINT_DRIFT
-/* The drift at a point, its slopes, each state's diffusion, and the rate at which that feeds on the states. */
+/* The drift at a point, its Jacobian, each state's diffusion, and the rate at which that feeds on the states. */
 typedef struct {
-    real drift[N], slopes[N][N], noise[N], noise_rate;
+    real drift[N], F[N][N], noise[N], noise_rate;
 } tangent;
 #endif

@@ -26,7 +26,7 @@ static void onto_columns(const real *l, const real *h, real *out) {
 }
 
 /* P += weight a a', by Gentleman's rotations. `a` counts from `first` on, and is used up. */
-static void absorb(real *restrict l, real *restrict a, real weight, int first) {
+static void rank_one_update(real *restrict l, real *restrict a, real weight, int first) {
     l = COLUMN(l, first);
     for (int j = first; j < N; l += N - 1 - j, j++) {
         const real lead = a[j];
@@ -45,8 +45,8 @@ static void absorb(real *restrict l, real *restrict a, real weight, int first) {
     }
 }
 
-/* P = phi P phi'. The states are in an order that makes phi nearly triangular, which leaves `absorb` little to do. */
-static void carry(real *restrict l, real phi[N][N]) {
+/* P = phi P phi'. The states' order makes phi nearly triangular, which leaves `rank_one_update` little to do. */
+static void propagate(real *restrict l, real phi[N][N]) {
     real moved[N][N] = {{0}}, weights[N], line[N];
     for (int k = 0; k < N; k++) {
         const real *entry = l + k;
@@ -54,15 +54,15 @@ static void carry(real *restrict l, real phi[N][N]) {
         weights[k] = *entry;
         line[k] = 1;
         for (int i = 0; i < N; i++) {
-            const real slope = phi[i][k];
-            if (slope == 0) continue;
-            for (int j = 0; j <= k; j++) moved[i][j] += slope * line[j];
+            const real phi_ik = phi[i][k];
+            if (phi_ik == 0) continue;
+            for (int j = 0; j <= k; j++) moved[i][j] += phi_ik * line[j];
         }
     }
     clear(l, PACKED);
     for (int j = 0; j < N; j++) {
         for (int i = 0; i < N; i++) line[i] = moved[i][j];
-        absorb(l, line, weights[j], 0);
+        rank_one_update(l, line, weights[j], 0);
     }
 }
 
@@ -91,29 +91,29 @@ static void add_noise(real *restrict l, real *restrict q) {
                 if (used[k] < j) column[j] = 0;
                 a[used[k]] = ratio;
             }
-            absorb(l, a, pivot, used[0]);
+            rank_one_update(l, a, pivot, used[0]);
         }
     }
 }
 
-/* Bierman's update for one component with the slopes h. Returns its variance; the gain is `cross` over that. */
-static real narrow(real *restrict l, const real *h, real noise, real *restrict cross) {
-    real along[N], spread = noise;
+/* Bierman's update for one component with the Jacobian row h. Returns its variance; the gain is `cross` over that. */
+static real ldl_update(real *restrict l, const real *h, real noise, real *restrict cross) {
+    real along[N], S = noise;
     onto_columns(l, h, along);
     for (int j = N - 1; j >= 0; j--) {
         real *const column = COLUMN(l, j);
-        const real share = column[j] * along[j], back = along[j] / spread, before = spread;
+        const real share = column[j] * along[j], back = along[j] / S, before = S;
         cross[j] = share;
         if (along[j] == 0) continue;
-        spread += share * along[j];
-        column[j] *= before / spread;
+        S += share * along[j];
+        column[j] *= before / S;
         for (int i = j + 1; i < N; i++) {
             const real old = column[i];
             column[i] = old - back * cross[i];
             cross[i] += old * share;
         }
     }
-    return spread;
+    return S;
 }
 
 /* The squared length of a move, in standard deviations. */

@@ -73,9 +73,9 @@ static int predict_one(context *c, gaussian *g, real t, real span) { return adva
 /* The logarithm of a measure's density, but for a constant. */
 static real log_density(const reading *r, int k) {
     const sensor *s = sensors + r->sensor;
-    const real nis = r->innovation[k] * r->innovation[k] / r->spread[k];
+    const real nis = r->innovation[k] * r->innovation[k] / r->innovation_variance[k];
     const int is_heavy = s->dof > 0 && r->innovation[k] * s->side >= 0;
-    return -0.5 * (log(r->spread[k]) + (is_heavy ? (s->dof + 1) * log1p(nis / s->dof) : nis));
+    return -0.5 * (log(r->innovation_variance[k]) + (is_heavy ? (s->dof + 1) * log1p(nis / s->dof) : nis));
 }
 
 /* What a reading says of a prediction. */
@@ -106,7 +106,7 @@ static int update_one(const context *c, gaussian *g, const reading *original, ve
         v->log_density += log_density(&r, k);
 #endif
 #if HAS_TAILS
-        const real nis = r.innovation[k] * r.innovation[k] / r.spread[k];
+        const real nis = r.innovation[k] * r.innovation[k] / r.innovation_variance[k];
         if (s->dof > 0 && nis > 1 && isfinite(nis) && r.innovation[k] * s->side >= 0) {
             r.variance[k] *= (s->dof + nis) / (s->dof + 1);
             *g = before;
@@ -116,9 +116,9 @@ static int update_one(const context *c, gaussian *g, const reading *original, ve
     }
     if (status & FAILED) return status;
     for (int k = 0; k < r.count; k++) {
-        v->nis += r.innovation[k] * r.innovation[k] / r.spread[k];
+        v->nis += r.innovation[k] * r.innovation[k] / r.innovation_variance[k];
 #if IS_SINGLE
-        if (COARSEST * fabs(r.z[k]) > sqrt(r.spread[k])) status |= MODEL_DEGENERATE;
+        if (COARSEST * fabs(r.z[k]) > sqrt(r.innovation_variance[k])) status |= MODEL_DEGENERATE;
 #endif
     }
 #if HAS_BOUNDS

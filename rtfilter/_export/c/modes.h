@@ -2,7 +2,7 @@
 /* ---- The interacting multiple model filter ---- */
 
 /* The one Gaussian with the moments of the mixture. Angles and rotations count from the heaviest mode's. */
-static void blend(const gaussian *parts, const real *weights, gaussian *out) {
+static void mix(const gaussian *parts, const real *weights, gaussian *out) {
     real offsets[MODES][N], mean[N] = {0}, a[N];
     int heaviest = 0;
     for (int m = 1; m < MODES; m++) heaviest = weights[m] > weights[heaviest] ? m : heaviest;
@@ -20,10 +20,10 @@ static void blend(const gaussian *parts, const real *weights, gaussian *out) {
         for (int j = 0; j < N; j++) {
             const real *column = COLUMN(parts[m].l, j);
             for (int i = j; i < N; i++) a[i] = i == j ? 1 : column[i];
-            absorb(out->l, a, weights[m] * column[j], j);
+            rank_one_update(out->l, a, weights[m] * column[j], j);
         }
         for (int i = 0; i < N; i++) a[i] = offsets[m][i] - mean[i];
-        absorb(out->l, a, weights[m], 0);
+        rank_one_update(out->l, a, weights[m], 0);
     }
 }
 
@@ -54,7 +54,7 @@ static void switching(real span, real *chances) {
     }
 }
 
-/* Each mode starts from a blend of those that it may have come from. */
+/* Each mode starts from a mix of those that it may have come from. */
 static int predict(context *c, model_belief *b, real t, real span) {
     const model_belief before = *b;
     real chances[MODES * MODES], weights[MODES];
@@ -64,7 +64,7 @@ static int predict(context *c, model_belief *b, real t, real span) {
         real total = 0;
         for (int k = 0; k < MODES; k++) total += weights[k] = before.weights[k] * chances[k * MODES + m];
         for (int k = 0; k < MODES && total > 0; k++) weights[k] /= total;
-        if (total > 0) blend(before.parts, weights, b->parts + m);
+        if (total > 0) mix(before.parts, weights, b->parts + m);
         b->weights[m] = total;
         c->mode = 1 + m;
         status |= predict_one(c, b->parts + m, t, span);
@@ -92,7 +92,7 @@ static int take_in(context *c, model_belief *b, const reading *r, real *nis) {
     return status;
 }
 
-static void summarise(const model_belief *b, gaussian *out) { blend(b->parts, b->weights, out); }
+static void summarise(const model_belief *b, gaussian *out) { mix(b->parts, b->weights, out); }
 #else
 static int predict(context *c, model_belief *b, real t, real span) { return predict_one(c, b->parts, t, span); }
 

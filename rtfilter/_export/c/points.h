@@ -1,6 +1,6 @@
 /* ---- Points ----
  * A point has N coordinates, and then a quaternion for each rotation. A rotation's own three coordinates are 0: it
- * moves by a turn e in the body frame, to q exp(e). */
+ * moves by a rotation vector e in the body frame, to q exp(e). */
 
 static void quaternion_product(const real *p, const real *q, real *out) {
     out[0] = p[0] * q[0] - p[1] * q[1] - p[2] * q[2] - p[3] * q[3];
@@ -14,15 +14,15 @@ static void normalise(const real *q, real *out) {
     for (int i = 0; i < 4; i++) out[i] = scale * q[i];
 }
 
-static void turn_by(real *q, const real *e) {
+static void rotate_by(real *q, const real *e) {
     const real quarter = 0.25 * dot(e, e, 3), scale = 0.5 * rt_stumpff(quarter, 1);
-    const real turn[4] = {rt_stumpff(quarter, 0), scale * e[0], scale * e[1], scale * e[2]};
+    const real delta_q[4] = {rt_stumpff(quarter, 0), scale * e[0], scale * e[1], scale * e[2]};
     real product[4];
-    quaternion_product(q, turn, product);
+    quaternion_product(q, delta_q, product);
     normalise(product, q);
 }
 
-static void turn_between(const real *from, const real *to, real *e) {
+static void rotation_between(const real *from, const real *to, real *e) {
     const real back[4] = {from[0], -from[1], -from[2], -from[3]};
     real q[4];
     quaternion_product(back, to, q);
@@ -42,7 +42,7 @@ static void spin_matrix(const real *e, real order, real matrix[3][3]) {
 }
 
 /* Multiplies three entries of a row by the right Jacobian at e. */
-static void through_chart(real *row, const real *e) {
+static void times_right_jacobian(real *row, const real *e) {
     const real old[3] = {row[0], row[1], row[2]};
     real matrix[3][3];
     spin_matrix(e, 2, matrix);
@@ -50,7 +50,7 @@ static void through_chart(real *row, const real *e) {
 }
 
 /* P = T P T', where T is the identity but for this matrix at row `at`. Three columns of L must be made anew. */
-static void turn_rows(real *l, int at, real matrix[3][3]) {
+static void rotate_rows(real *l, int at, real matrix[3][3]) {
     real taken[3][N], weights[3];
     for (int j = 0; j < at + 3; j++) {
         real *const column = COLUMN(l, j), *const out = j < at ? column : taken[j - at], old[3];
@@ -62,14 +62,14 @@ static void turn_rows(real *l, int at, real matrix[3][3]) {
         }
         for (int i = 0; i < 3; i++) out[at + i] = dot(matrix[i], old, 3);
     }
-    for (int k = 0; k < 3; k++) absorb(l, taken[k], weights[k], at);
+    for (int k = 0; k < 3; k++) rank_one_update(l, taken[k], weights[k], at);
 }
 
 static void displace(real *x, const real *move) {
     for (int i = 0; i < N; i++) x[i] += move[i];
 #if HAS_ROTATIONS
     for (int r = 0; r < ROTATIONS; r++) {
-        turn_by(x + N + 4 * r, x + rotation_at[r]);
+        rotate_by(x + N + 4 * r, x + rotation_at[r]);
         clear(x + rotation_at[r], 3);
     }
 #endif
@@ -79,7 +79,7 @@ static void displace(real *x, const real *move) {
 static void difference(const real *x, const real *origin, real *move) {
     for (int i = 0; i < N; i++) move[i] = x[i] - origin[i];
 #if HAS_ROTATIONS
-    for (int r = 0; r < ROTATIONS; r++) turn_between(origin + N + 4 * r, x + N + 4 * r, move + rotation_at[r]);
+    for (int r = 0; r < ROTATIONS; r++) rotation_between(origin + N + 4 * r, x + N + 4 * r, move + rotation_at[r]);
 #endif
 }
 
@@ -90,7 +90,7 @@ static void shift_mean(gaussian *g, const real *move, real order) {
     for (int r = 0; r < ROTATIONS; r++) {
         real matrix[3][3];
         spin_matrix(move + rotation_at[r], order, matrix);
-        turn_rows(g->l, rotation_at[r], matrix);
+        rotate_rows(g->l, rotation_at[r], matrix);
     }
 #else
     (void)order;

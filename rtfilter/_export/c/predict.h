@@ -39,16 +39,16 @@ static void error_scales(const gaussian *g, real *scales) {
 
 static void follow_densely(gaussian *g, motion *m) {
     copy(g->x, m->end, POINT);
-    carry(g->l, m->phi);
+    propagate(g->l, m->phi);
     add_noise(g->l, m->q);
 }
 
-#if HAS_SPARSE_CARRY
+#if HAS_SPARSE_PROPAGATE
 static int follow_sparsely(gaussian *g, const motion *m) {
     real columns[N][N];
     gaussian next;
-    if (!sparse_carry(m, g->l, next.l, columns)) return 0;
-    for (int j = 0; j < N; j++) absorb(next.l, columns[j], COLUMN(g->l, j)[j], column_starts[j]);
+    if (!sparse_propagate(m, g->l, next.l, columns)) return 0;
+    for (int j = 0; j < N; j++) rank_one_update(next.l, columns[j], COLUMN(g->l, j)[j], column_starts[j]);
     copy(next.x, m->end, POINT);
     *g = next;
     return 1;
@@ -57,7 +57,7 @@ static int follow_sparsely(gaussian *g, const motion *m) {
 
 /* For a motion as `linearised_motion` gave it. */
 static void follow(gaussian *g, motion *m) {
-#if HAS_SPARSE_CARRY
+#if HAS_SPARSE_PROPAGATE
     if (follow_sparsely(g, m)) return;
 #endif
     follow_densely(g, m);

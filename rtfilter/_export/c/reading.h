@@ -7,7 +7,7 @@ typedef struct {
 #if HAS_CORRELATIONS
     real mixing[WIDEST][WIDEST]; /* L, where the noise is L diag(variance) L' */
 #endif
-    real innovation[WIDEST], spread[WIDEST]; /* of each measure, given those before it */
+    real innovation[WIDEST], innovation_variance[WIDEST]; /* of each measure, given those before it */
 } reading;
 
 #if HAS_CORRELATIONS

@@ -29,7 +29,7 @@ static int inflate(model_belief *b, real nis) {
     for (int i = 0; i < N; i++) {
         real axis[N] = {0};
         axis[i] = 1;
-        if (variance_of(g.l, i) == 0) absorb(g.l, axis, variance_of(prior_factor, i), i);
+        if (variance_of(g.l, i) == 0) rank_one_update(g.l, axis, variance_of(prior_factor, i), i);
     }
     restart(b, g.x, g.l);
     return !(finish(b) & FAILED);

@@ -2,31 +2,31 @@
 
 /* A sensor as a linear one. */
 typedef struct {
-    real expected[WIDEST], misses[WIDEST], rows[WIDEST][N];
+    real expected[WIDEST], residuals[WIDEST], H[WIDEST][N];
 #if HAS_POINT_SENSORS
-    real bends[WIDEST][N]; /* what the rows leave unexplained has the covariance bends bends' */
+    real bends[WIDEST][N]; /* what H leaves unexplained has the covariance bends bends' */
 #endif
 } fit;
 
 static void linearise(const context *c, const reading *r, const real *x, fit *f) {
     for (int m = 0; m < WIDEST; m++) {
-        clear(f->rows[m], N);
+        clear(f->H[m], N);
 #if HAS_POINT_SENSORS
         clear(f->bends[m], N);
 #endif
     }
-    linearised_sensor(r->sensor, c, x, f->expected, f->rows);
+    linearised_sensor(r->sensor, c, x, f->expected, f->H);
     for (int k = 0; k < r->count; k++) {
-        const real miss = r->z[k] - f->expected[r->index[k]];
-        f->misses[k] = wraps(r, k) ? wrapped(miss) : miss;
-        if (r->index[k] != k) copy(f->rows[k], f->rows[r->index[k]], N);
+        const real residual = r->z[k] - f->expected[r->index[k]];
+        f->residuals[k] = wraps(r, k) ? wrapped(residual) : residual;
+        if (r->index[k] != k) copy(f->H[k], f->H[r->index[k]], N);
     }
 }
 
 static void subtract_measure(fit *f, int i, int k, real share) {
-    f->misses[i] -= share * f->misses[k];
+    f->residuals[i] -= share * f->residuals[k];
     for (int j = 0; j < N; j++) {
-        f->rows[i][j] -= share * f->rows[k][j];
+        f->H[i][j] -= share * f->H[k][j];
 #if HAS_POINT_SENSORS
         f->bends[i][j] -= share * f->bends[k][j];
 #endif
@@ -40,14 +40,14 @@ static void decorrelate(const reading *r, fit *f) {
 }
 #endif
 
-/* Kalman's update, a measure at a time. Narrows the covariance, and finds the mean's move. */
+/* Kalman's update, a measure at a time. Updates the covariance, and finds the mean's move. */
 static void fuse(real *l, const fit *f, const real *noises, reading *r, real *move) {
     real cross[N];
     clear(move, N);
     for (int k = 0; k < r->count; k++) {
-        r->innovation[k] = f->misses[k] - dot(f->rows[k], move, N);
-        r->spread[k] = narrow(l, f->rows[k], noises[k], cross);
-        const real gain = r->innovation[k] / r->spread[k];
+        r->innovation[k] = f->residuals[k] - dot(f->H[k], move, N);
+        r->innovation_variance[k] = ldl_update(l, f->H[k], noises[k], cross);
+        const real gain = r->innovation[k] / r->innovation_variance[k];
         for (int i = 0; i < N; i++) move[i] += gain * cross[i];
     }
 }
@@ -56,22 +56,22 @@ static void fuse(real *l, const fit *f, const real *noises, reading *r, real *mo
 /* Replaces the tangent by the fit over the sigma points. False, with no change, if one is outside the domain. */
 static int fit_points(const context *c, const gaussian *g, const reading *r, fit *f) {
     real move[N], point[POINT], values[WIDEST], deviations[WIDEST];
-    cloud s;
-    spread_out(g->l, &s);
+    sigma_points s;
+    scale_offsets(g->l, &s);
     for (int index = 0; index < 2 * N; index++) {
         place_point(g->x, &s, index, move, point);
         sensor_values(r->sensor, c, point, values);
         for (int k = 0; k < r->count; k++) {
             deviations[k] = values[r->index[k]] - f->expected[r->index[k]];
-            if (wraps(r, k)) deviations[k] = unwrapped(deviations[k], f->rows[k], move);
+            if (wraps(r, k)) deviations[k] = unwrapped(deviations[k], f->H[k], move);
         }
-        note_point(&s, index, deviations, r->count);
+        add_point(&s, index, deviations, r->count);
     }
-    if (!close_cloud(&s, r->count)) return 0;
+    if (!finish_points(&s, r->count)) return 0;
     for (int k = 0; k < r->count; k++) {
-        f->misses[k] -= s.shift[k];
+        f->residuals[k] -= s.shift[k];
         for (int j = 0; j < N; j++) f->bends[k][j] = s.bends[j][k];
-        slopes_by_state(g->l, &s, k, f->rows[k]);
+        jacobian_row(g->l, &s, k, f->H[k]);
     }
     return 1;
 }
@@ -103,12 +103,12 @@ static real misfit_at(const context *c, const gaussian *g, const reading *r, con
 #endif
     for (int k = 0; k < r->count; k++) {
 #if HAS_ROTATIONS
-        for (int i = 0; i < ROTATIONS; i++) through_chart(f->rows[k] + rotation_at[i], move + rotation_at[i]);
+        for (int i = 0; i < ROTATIONS; i++) times_right_jacobian(f->H[k] + rotation_at[i], move + rotation_at[i]);
 #endif
-        total += f->misses[k] * f->misses[k] / r->variance[k];
-        f->misses[k] += dot(f->rows[k], move, N);
+        total += f->residuals[k] * f->residuals[k] / r->variance[k];
+        f->residuals[k] += dot(f->H[k], move, N);
     }
-    return all_finite(f->misses, r->count) ? total : NAN;
+    return all_finite(f->residuals, r->count) ? total : NAN;
 }
 
 /* Gauss and Newton's method, from the move `trial`. A step that fits worse is halved. */
@@ -136,7 +136,7 @@ static int iterate(const context *c, gaussian *g, reading *r, real *trial, int i
         if (iteration + 1 >= iterations) break;
     }
 #if HAS_ROTATIONS
-    /* A rotation's covariance goes with the mean to the peak, so its slopes are those in the body frame there. */
+    /* A rotation's covariance goes with the mean to the peak, so its Jacobian is that in the body frame there. */
     real point[POINT];
     copy(point, g->x, POINT);
     displace(point, place);
@@ -144,7 +144,7 @@ static int iterate(const context *c, gaussian *g, reading *r, real *trial, int i
 #if HAS_CORRELATIONS
     decorrelate(r, &next);
 #endif
-    copy(next.misses, f.misses, r->count);
+    copy(next.residuals, f.residuals, r->count);
     fuse(g->l, &next, r->variance, r, step);
 #else
     copy(g->l, l, PACKED);
@@ -181,11 +181,11 @@ static int update_as_asked(const context *c, gaussian *g, reading *r) {
 /* How much of a rotation's variance, in square radians, a reading must remove to be its first. */
 #define FIRST_SIGHT 0.5
 
-static real doubt(const gaussian *g, int at) {
+static real attitude_variance(const gaussian *g, int at) {
     return variance_of(g->l, at) + variance_of(g->l, at + 1) + variance_of(g->l, at + 2);
 }
 
-/* Half a turn off, the misfit has no slope. So this starts from a quarter turn, if one fits better than none. */
+/* Half a turn off, the misfit has no gradient. So this starts from a quarter turn, if one fits better than none. */
 static int find_rotation(const context *c, gaussian *g, reading *r, int at) {
     real best[N] = {0}, cov[N], move[N];
     fit f;
@@ -204,12 +204,12 @@ static int find_rotation(const context *c, gaussian *g, reading *r, int at) {
 /* The first reading of an unknown rotation is iterated: one linearisation could leave it wrong and its variance small. */
 static int update(const context *c, gaussian *g, reading *r) {
     int is_unknown = 0;
-    for (int k = 0; k < ROTATIONS; k++) is_unknown |= doubt(g, rotation_at[k]) > FIRST_SIGHT;
+    for (int k = 0; k < ROTATIONS; k++) is_unknown |= attitude_variance(g, rotation_at[k]) > FIRST_SIGHT;
     if (!is_unknown || sensors[r->sensor].is_linear) return update_as_asked(c, g, r);
     const gaussian before = *g;
     const int status = update_as_asked(c, g, r);
     for (int k = 0; k < ROTATIONS; k++) {
-        if (!(doubt(&before, rotation_at[k]) - doubt(g, rotation_at[k]) > FIRST_SIGHT)) continue;
+        if (!(attitude_variance(&before, rotation_at[k]) - attitude_variance(g, rotation_at[k]) > FIRST_SIGHT)) continue;
         *g = before;
         return find_rotation(c, g, r, rotation_at[k]);
     }

@@ -123,7 +123,7 @@ static inline __attribute__((always_inline)) int update_0_0(StepCall *restrict c
 double *const reading = call->arrays[5];
 double *const noise = call->arrays[6];
 double *const innovation = call->arrays[7];
-double *const spread = call->arrays[8];
+double *const innovation_variance = call->arrays[8];
 double *const scalars = call->arrays[9];
 const double v5 = work[0];
 const double v10 = v5 * (0x1.47ae147ae147bp-7);
@@ -159,7 +159,7 @@ const double v36 = v13 * v35;
 const double v38 = v36 * (0x1.999999999999ap-3);
 const double v39 = rt_when(v21, v38);
 const double v40 = v18 + v39;
-spread[0] = v40;
+innovation_variance[0] = v40;
 const double v41 = rt_less((0x0.0p+0), v40);
 if (__builtin_expect(!((0x0.0p+0) < v40), 0)) return 0;
 const double v43 = v13 * (0x1.86a0000000000p+16);

@@ -260,7 +260,7 @@ static int linearised_motion(const context *c, const real *restrict x, const rea
 }
 
 /* The factor of q, and the columns of phi L. False if a pivot of q is not positive. */
-static int sparse_carry(const motion *restrict m, const real *restrict l, real *restrict next, real (*restrict columns)[N]) {
+static int sparse_propagate(const motion *restrict m, const real *restrict l, real *restrict next, real (*restrict columns)[N]) {
     const real v0 = SMALLEST + m->q[0];
     next[0] = v0;
     const real v2 = m->q[1] * (1.0f / v0);
@@ -276,12 +276,12 @@ static int sparse_carry(const motion *restrict m, const real *restrict l, real *
     return 1;
 }
 
-/* What a sensor measures, and the slopes that are not zero. */
-static void linearised_sensor(int index, const context *c, const real *restrict x, real *restrict values, real (*restrict rows)[N]) {
+/* What a sensor measures, and the entries of its Jacobian that are not zero. */
+static void linearised_sensor(int index, const context *c, const real *restrict x, real *restrict values, real (*restrict H)[N]) {
     (void)c;
     if (index == 0) { /* encoder */
         values[0] = x[0];
-        rows[0][0] = 1.0f;
+        H[0][0] = 1.0f;
     }
 }
 
@@ -313,7 +313,7 @@ static void onto_columns(const real *l, const real *h, real *out) {
 }
 
 /* P += weight a a', by Gentleman's rotations. `a` counts from `first` on, and is used up. */
-static void absorb(real *restrict l, real *restrict a, real weight, int first) {
+static void rank_one_update(real *restrict l, real *restrict a, real weight, int first) {
     l = COLUMN(l, first);
     for (int j = first; j < N; l += N - 1 - j, j++) {
         const real lead = a[j];
@@ -332,8 +332,8 @@ static void absorb(real *restrict l, real *restrict a, real weight, int first) {
     }
 }
 
-/* P = phi P phi'. The states are in an order that makes phi nearly triangular, which leaves `absorb` little to do. */
-static void carry(real *restrict l, real phi[N][N]) {
+/* P = phi P phi'. The states' order makes phi nearly triangular, which leaves `rank_one_update` little to do. */
+static void propagate(real *restrict l, real phi[N][N]) {
     real moved[N][N] = {{0}}, weights[N], line[N];
     for (int k = 0; k < N; k++) {
         const real *entry = l + k;
@@ -341,15 +341,15 @@ static void carry(real *restrict l, real phi[N][N]) {
         weights[k] = *entry;
         line[k] = 1;
         for (int i = 0; i < N; i++) {
-            const real slope = phi[i][k];
-            if (slope == 0) continue;
-            for (int j = 0; j <= k; j++) moved[i][j] += slope * line[j];
+            const real phi_ik = phi[i][k];
+            if (phi_ik == 0) continue;
+            for (int j = 0; j <= k; j++) moved[i][j] += phi_ik * line[j];
         }
     }
     clear(l, PACKED);
     for (int j = 0; j < N; j++) {
         for (int i = 0; i < N; i++) line[i] = moved[i][j];
-        absorb(l, line, weights[j], 0);
+        rank_one_update(l, line, weights[j], 0);
     }
 }
 
@@ -378,34 +378,34 @@ static void add_noise(real *restrict l, real *restrict q) {
                 if (used[k] < j) column[j] = 0;
                 a[used[k]] = ratio;
             }
-            absorb(l, a, pivot, used[0]);
+            rank_one_update(l, a, pivot, used[0]);
         }
     }
 }
 
-/* Bierman's update for one component with the slopes h. Returns its variance; the gain is `cross` over that. */
-static real narrow(real *restrict l, const real *h, real noise, real *restrict cross) {
-    real along[N], spread = noise;
+/* Bierman's update for one component with the Jacobian row h. Returns its variance; the gain is `cross` over that. */
+static real ldl_update(real *restrict l, const real *h, real noise, real *restrict cross) {
+    real along[N], S = noise;
     onto_columns(l, h, along);
     for (int j = N - 1; j >= 0; j--) {
         real *const column = COLUMN(l, j);
-        const real share = column[j] * along[j], back = along[j] / spread, before = spread;
+        const real share = column[j] * along[j], back = along[j] / S, before = S;
         cross[j] = share;
         if (along[j] == 0) continue;
-        spread += share * along[j];
-        column[j] *= before / spread;
+        S += share * along[j];
+        column[j] *= before / S;
         for (int i = j + 1; i < N; i++) {
             const real old = column[i];
             column[i] = old - back * cross[i];
             cross[i] += old * share;
         }
     }
-    return spread;
+    return S;
 }
 
 /* ---- Points ----
  * A point has N coordinates, and then a quaternion for each rotation. A rotation's own three coordinates are 0: it
- * moves by a turn e in the body frame, to q exp(e). */
+ * moves by a rotation vector e in the body frame, to q exp(e). */
 
 static void displace(real *x, const real *move) {
     for (int i = 0; i < N; i++) x[i] += move[i];
@@ -458,15 +458,15 @@ static void error_scales(const gaussian *g, real *scales) {
 
 static void follow_densely(gaussian *g, motion *m) {
     copy(g->x, m->end, POINT);
-    carry(g->l, m->phi);
+    propagate(g->l, m->phi);
     add_noise(g->l, m->q);
 }
 
 static int follow_sparsely(gaussian *g, const motion *m) {
     real columns[N][N];
     gaussian next;
-    if (!sparse_carry(m, g->l, next.l, columns)) return 0;
-    for (int j = 0; j < N; j++) absorb(next.l, columns[j], COLUMN(g->l, j)[j], column_starts[j]);
+    if (!sparse_propagate(m, g->l, next.l, columns)) return 0;
+    for (int j = 0; j < N; j++) rank_one_update(next.l, columns[j], COLUMN(g->l, j)[j], column_starts[j]);
     copy(next.x, m->end, POINT);
     *g = next;
     return 1;
@@ -502,7 +502,7 @@ static int advance(context *c, gaussian *g, real t, real span) { return integrat
 typedef struct {
     int sensor, count, index[WIDEST];
     real z[WIDEST], variance[WIDEST];
-    real innovation[WIDEST], spread[WIDEST]; /* of each measure, given those before it */
+    real innovation[WIDEST], innovation_variance[WIDEST]; /* of each measure, given those before it */
 } reading;
 
 /* Takes a sensor's part of a row. False if it lacks a given value, or has a quaternion that is none. */
@@ -527,29 +527,29 @@ static int wraps(const reading *r, int k) { return measures[sensors[r->sensor].f
 
 /* A sensor as a linear one. */
 typedef struct {
-    real expected[WIDEST], misses[WIDEST], rows[WIDEST][N];
+    real expected[WIDEST], residuals[WIDEST], H[WIDEST][N];
 } fit;
 
 static void linearise(const context *c, const reading *r, const real *x, fit *f) {
     for (int m = 0; m < WIDEST; m++) {
-        clear(f->rows[m], N);
+        clear(f->H[m], N);
     }
-    linearised_sensor(r->sensor, c, x, f->expected, f->rows);
+    linearised_sensor(r->sensor, c, x, f->expected, f->H);
     for (int k = 0; k < r->count; k++) {
-        const real miss = r->z[k] - f->expected[r->index[k]];
-        f->misses[k] = wraps(r, k) ? wrapped(miss) : miss;
-        if (r->index[k] != k) copy(f->rows[k], f->rows[r->index[k]], N);
+        const real residual = r->z[k] - f->expected[r->index[k]];
+        f->residuals[k] = wraps(r, k) ? wrapped(residual) : residual;
+        if (r->index[k] != k) copy(f->H[k], f->H[r->index[k]], N);
     }
 }
 
-/* Kalman's update, a measure at a time. Narrows the covariance, and finds the mean's move. */
+/* Kalman's update, a measure at a time. Updates the covariance, and finds the mean's move. */
 static void fuse(real *l, const fit *f, const real *noises, reading *r, real *move) {
     real cross[N];
     clear(move, N);
     for (int k = 0; k < r->count; k++) {
-        r->innovation[k] = f->misses[k] - dot(f->rows[k], move, N);
-        r->spread[k] = narrow(l, f->rows[k], noises[k], cross);
-        const real gain = r->innovation[k] / r->spread[k];
+        r->innovation[k] = f->residuals[k] - dot(f->H[k], move, N);
+        r->innovation_variance[k] = ldl_update(l, f->H[k], noises[k], cross);
+        const real gain = r->innovation[k] / r->innovation_variance[k];
         for (int i = 0; i < N; i++) move[i] += gain * cross[i];
     }
 }
@@ -585,8 +585,8 @@ static int update_one(const context *c, gaussian *g, const reading *original, ve
     }
     if (status & FAILED) return status;
     for (int k = 0; k < r.count; k++) {
-        v->nis += r.innovation[k] * r.innovation[k] / r.spread[k];
-        if (COARSEST * fabsf(r.z[k]) > sqrtf(r.spread[k])) status |= PENDULUM_DEGENERATE;
+        v->nis += r.innovation[k] * r.innovation[k] / r.innovation_variance[k];
+        if (COARSEST * fabsf(r.z[k]) > sqrtf(r.innovation_variance[k])) status |= PENDULUM_DEGENERATE;
     }
     return status;
 }
@@ -658,7 +658,7 @@ static int inflate(pendulum_belief *b, real nis) {
     for (int i = 0; i < N; i++) {
         real axis[N] = {0};
         axis[i] = 1;
-        if (variance_of(g.l, i) == 0) absorb(g.l, axis, variance_of(prior_factor, i), i);
+        if (variance_of(g.l, i) == 0) rank_one_update(g.l, axis, variance_of(prior_factor, i), i);
     }
     restart(b, g.x, g.l);
     return !(finish(b) & FAILED);

@@ -429,7 +429,7 @@ static inline __attribute__((always_inline)) int update_0_0(StepCall *restrict c
 double *const reading = call->arrays[5];
 double *const noise = call->arrays[6];
 double *const innovation = call->arrays[7];
-double *const spread = call->arrays[8];
+double *const innovation_variance = call->arrays[8];
 double *const scalars = call->arrays[9];
 const double v9 = reading[0];
 const double v3 = work[0];
@@ -438,7 +438,7 @@ innovation[0] = v10;
 const double v5 = work[8];
 const double v8 = noise[0];
 const double v11 = v5 + v8;
-spread[0] = v11;
+innovation_variance[0] = v11;
 scalars[6] = v11;
 const double v12 = rt_less((0x0.0p+0), v11);
 if (__builtin_expect(!((0x0.0p+0) < v11), 0)) return 0;

@@ -9,7 +9,7 @@ from ..core.system cimport System
 from ..numerics.memory cimport Arena
 from .flow cimport Flow
 
-cdef double CLOUD_TURN = 0.25       # a substep times the fastest rate within the cloud
+cdef double PROBE_RATE_DT = 0.25       # a substep times the fastest rate among the points
 cdef double NOISE_RATE_WEIGHT = 10  # Euler-Maruyama needs shorter steps than Runge-Kutta
 cdef double SLIGHT_BEND = 0.01      # a substep times the bend
 # Curvature's move in a step, in standard deviations, times the share by which the step renews the states behind it.
@@ -17,12 +17,12 @@ cdef double MOST_CURVATURE = 0.5
 cdef double SLIGHT_CURVATURE = 0.02
 cdef double MOST_CARRIED = 0.02
 cdef double MOST_UNEVEN_NOISE = 0.01
-cdef double MOST_PHASE_SPREAD = 2   # radians
+cdef double MOST_PHASE_RANGE = 2   # radians
 cdef double FEEDBACK_FADING = 10
 
 
 @cython.final
-cdef class Spread:
+cdef class StepSizeController:
     def __init__(self, System system not None, Flow flow not None):
         cdef int n = system.n
         self.system, self.flow, self.n, self.arena = system, flow, n, Arena()
@@ -47,14 +47,14 @@ cdef class Spread:
             rate = self.probe_side(moments, t, h, -1)
             rate = max(self.probe_side(moments, t, h, 1), rate)
             self.curves_noise |= h * self.bend > SLIGHT_BEND
-            shorter = CLOUD_TURN / rate if h * rate > CLOUD_TURN * (1 + 1e-9) else h
+            shorter = PROBE_RATE_DT / rate if h * rate > PROBE_RATE_DT * (1 + 1e-9) else h
             excess = self.curvature / MOST_CURVATURE
             if sampled and (self.curves_noise or not self.system.additive):
                 excess = max(self.lumpiness(h), excess)
             if excess > 1 and h > least:
                 shorter = min(max(0.9 * h / cbrt(excess * excess), least), shorter)
             if self.effect > SLIGHT_CURVATURE and self.flow.phases.count:
-                excess = self.phase_spread(moments, t) / MOST_PHASE_SPREAD
+                excess = self.phase_range(moments, t) / MOST_PHASE_RANGE
                 shorter = min(0.9 * h / excess, shorter) if excess > 1 else shorter
             if shorter == h:
                 break
@@ -68,8 +68,8 @@ cdef class Spread:
     cdef void grow(self, const double* cov, double h) noexcept nogil:
         """Roughly how a step widens each state, through as long a chain of others as matters."""
         cdef Py_ssize_t n = self.n, i, j
-        cdef const double* slope = self.centre + n
-        cdef const double* own_noise = slope + n * n
+        cdef const double* F = self.centre + n
+        cdef const double* own_noise = F + n * n
         cdef double* noise = self.work
         cdef double* moving = self.work + n
         cdef double gain, carried, moved, loop, variance
@@ -83,10 +83,10 @@ cdef class Spread:
             for i in range(n):
                 carried = moved = loop = 0
                 for j in range(n):
-                    if j != i and slope[i * n + j] != 0:
-                        gain = (h * slope[i * n + j]) ** 2
+                    if j != i and F[i * n + j] != 0:
+                        gain = (h * F[i * n + j]) ** 2
                         carried, moved = carried + gain * noise[j], moved + gain * moving[j]
-                        loop += fabs(slope[i * n + j] * slope[j * n + i])
+                        loop += fabs(F[i * n + j] * F[j * n + i])
                 # Feedback turns a deviation round before it has grown for the whole step.
                 gain = 1 / (1 + h * h * loop) if h * h * loop > 0.1 else 1
                 self.noise[i], self.drift[i] = h * own_noise[i * n + i] + gain * carried / 3, gain * moved
@@ -106,7 +106,7 @@ cdef class Spread:
     cdef double probe_side(self, const double* mean, double t, double h, int side) noexcept nogil:
         """Takes in one probe, and returns the rate there; 0 outside the model's domain."""
         cdef Py_ssize_t n = self.n, i, j
-        cdef const double* slope = self.flow.knots + n
+        cdef const double* F = self.flow.knots + n
         cdef const double* central = self.centre + n
         cdef double noise_rate = 0, bend = 0, whole, missed, change
         for i in range(n):
@@ -115,14 +115,14 @@ cdef class Spread:
         if not self.system.additive:
             self.system.noise_rate.run(self.probe, self.system.env, &noise_rate)
             for i in range(n):
-                self.loudness[i] += (slope[(n + i) * n + i] - central[(n + i) * n + i]) / 2
+                self.loudness[i] += (F[(n + i) * n + i] - central[(n + i) * n + i]) / 2
         for i in range(0 if self.system.linear_motion else n):
             whole, missed = 0, self.flow.knots[i] - self.centre[i]
             for j in range(n):
-                change = slope[i * n + j] - central[i * n + j]
+                change = F[i * n + j] - central[i * n + j]
                 missed -= central[i * n + j] * (self.probe[j] - mean[j])
                 if change != 0:
-                    bend += fabs(change * (slope[j * n + i] - central[j * n + i]))
+                    bend += fabs(change * (F[j * n + i] - central[j * n + i]))
                     whole += (change * self.deviation[j]) ** 2
             if h * h * max(whole, missed * missed) > (self.notable * self.deviation[i]) ** 2:
                 self.weigh_curvature(mean, i, h, whole, missed)
@@ -134,15 +134,15 @@ cdef class Spread:
     cdef void weigh_curvature(self, const double* mean, int i, double h, double whole, double missed) noexcept nogil:
         """A one-way coupling has no rate, yet its curvature moves and widens state i.
 
-        `whole` is the squared change of its slopes over the deviations. A drift that levels off can have none, and
+        `whole` is the squared change of its Jacobian over the deviations. A drift that levels off can have none, and
         still be `missed` by the line.
         """
         cdef Py_ssize_t n = self.n, j
-        cdef const double* slope = self.flow.knots + n + i * n
+        cdef const double* F = self.flow.knots + n + i * n
         cdef const double* central = self.centre + n + i * n
         cdef double rounding = fabs(self.centre[i]), renewed = 0, noisy = 0, change
         for j in range(n):
-            change = (slope[j] - central[j]) ** 2
+            change = (F[j] - central[j]) ** 2
             renewed, noisy = renewed + change * self.renewal[j], noisy + change * self.noise[j]
             rounding += fabs(central[j]) * (fabs(mean[j]) + self.deviation[j])
         change = h * h * max(whole, missed * missed if fabs(missed) > 64 * DBL_EPSILON * rounding else 0)
@@ -153,7 +153,7 @@ cdef class Spread:
         self.effect = max(sqrt(change), self.effect)
         self.curvature = max(sqrt(change * renewed), self.curvature)
         self.curves_noise |= change * noisy > SLIGHT_CURVATURE * SLIGHT_CURVATURE
-        self.fading[i] = max(noisy / h + FEEDBACK_FADING * fabs(slope[i] - central[i]), self.fading[i], 1e-300)
+        self.fading[i] = max(noisy / h + FEEDBACK_FADING * fabs(F[i] - central[i]), self.fading[i], 1e-300)
 
     cdef double lumpiness(self, double h) noexcept nogil:
         """A lump of noise misses the drift that comes before it, and is as loud as at one moment."""
@@ -166,17 +166,17 @@ cdef class Spread:
                 worst = max(uneven / MOST_UNEVEN_NOISE, worst)
         return sqrt(worst)
 
-    cdef double phase_spread(self, const double* mean, double t) noexcept nogil:
+    cdef double phase_range(self, const double* mean, double t) noexcept nogil:
         """How far a point's phases turn in a step while the mean's stand still."""
         cdef int i
         for i in range(self.n):
             self.probe[i] = mean[i] + 2 * self.flow.uneven[i] * sqrt(self.renewal[i])
-        return self.flow.turn(mean, t, self.probe, t)
+        return self.flow.phase_change(mean, t, self.probe, t)
 
     cdef void forget_leftover(self) noexcept nogil:
         memset(self.leftover, 0, self.n * sizeof(double))
 
-    cdef void carry_leftover(self, const double* slopes, double* scatter, double h) noexcept nogil:
+    cdef void propagate_leftover(self, const double* F, double* scatter, double h) noexcept nogil:
         cdef Py_ssize_t n = self.n, i, j
         cdef double fresh, factor, fading
         for i in range(n):
@@ -184,7 +184,7 @@ cdef class Spread:
                 self.leftover[i] = 0
                 continue
             fresh, fading = sqrt(scatter[i * n + i]), self.fading[i] + FEEDBACK_FADING * feedback(n, self.centre + n, i)
-            self.leftover[i] *= fabs(slopes[i * n + i]) * exp(-h * fading)
+            self.leftover[i] *= fabs(F[i * n + i]) * exp(-h * fading)
             factor = sqrt(1 + 2 * self.leftover[i] / fresh)
             self.leftover[i] += fresh
             for j in range(n):
@@ -229,11 +229,11 @@ cdef class Spread:
         return False
 
 
-cdef double feedback(Py_ssize_t n, const double* slope, Py_ssize_t i) noexcept nogil:
+cdef double feedback(Py_ssize_t n, const double* F, Py_ssize_t i) noexcept nogil:
     """The rate at which state i acts on itself through another."""
     cdef double total = 0
     cdef Py_ssize_t j
     for j in range(n):
         if j != i:
-            total += fabs(slope[i * n + j] * slope[j * n + i])
+            total += fabs(F[i * n + j] * F[j * n + i])
     return sqrt(total)

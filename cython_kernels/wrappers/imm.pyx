@@ -8,8 +8,8 @@ from libc.string cimport memcpy, memset
 from ..core.kernel cimport FAILED, OK, Kernel, Observation, wrap_angle
 from ..gaussian.beliefs cimport PLAIN, Belief, factor_belief, write_factor
 from ..gaussian.ekf cimport ExtendedKalman
-from ..gaussian.rotation_points cimport fold_into_anchors, state_difference
-from ..numerics.cholesky_factors cimport absorb_column, absorb_matrix, expand
+from ..gaussian.rotation_points cimport inject_into_nominal, state_difference
+from ..numerics.cholesky_factors cimport expand, rank_n_update, rank_one_update
 from ..numerics.memory cimport padded
 from .switching cimport Switching
 
@@ -17,21 +17,21 @@ import numpy as np
 
 
 @cython.final
-cdef class Modes(Kernel):
-    """After the moments, the state holds the anchors, the probabilities and each mode's own state."""
+cdef class Imm(Kernel):
+    """After the moments, the state holds the nominal quaternions, the probabilities and each mode's own state."""
 
     cdef list kernels                   # each keeps what it has worked out from its mode's parameters
     cdef PyObject** filters
     cdef ExtendedKalman gaussian        # the first mode's innermost kernel, which knows the layout of all
     cdef Switching switching
-    cdef Py_ssize_t states_at, stride, anchors_size
+    cdef Py_ssize_t states_at, stride, nominal_size
     cdef bint maps_once                 # a map in dt, whose true span is in the environment
     cdef int slot_count
     cdef int* slots                     # where in the environment the modes differ
     cdef double* values                 # a row for each mode, and one for the model's own
     cdef double* weights
     cdef double* scores                 # per mode: the probability to come, or the log of the reading's density
-    cdef double* answers                # per mode: the innovations, then their spreads
+    cdef double* answers                # per mode: the innovations, then their variances
     cdef double* offsets
     cdef double* mixed
     cdef double* work
@@ -40,10 +40,10 @@ cdef class Modes(Kernel):
         """The kernels are alike, one for each mode."""
         cdef Kernel first = kernels[0]
         cdef Py_ssize_t n = first.n, count = len(kernels), moments = n + n * n, mode
-        self.anchors_size, self.stride = 4 * first.system.rotation_count, padded(first.state_size)
-        self.states_at = padded(moments + self.anchors_size + count)
+        self.nominal_size, self.stride = 4 * first.system.rotation_count, padded(first.state_size)
+        self.states_at = padded(moments + self.nominal_size + count)
         super().__init__(first.system, self.states_at - moments + count * self.stride)
-        self.anchors_at, self.modes_at = moments if self.anchors_size else 0, moments + self.anchors_size
+        self.nominal_at, self.modes_at = moments if self.nominal_size else 0, moments + self.nominal_size
         self.kernels, self.inner, self.gaussian, self.mode_count = kernels, first, first.innermost(), count
         self.filters = <PyObject**>self.arena.take(count * sizeof(PyObject*))
         self.switching, self.maps_once = Switching([each.lasts for each in modes]), model.discrete and not model.period
@@ -81,8 +81,8 @@ cdef class Modes(Kernel):
         for mode in range(self.mode_count):
             memcpy(self.own_state(mode), self.state, (self.n + self.n * self.n) * sizeof(double))
             memcpy(
-                self.own_state(mode) + self.inner.anchors_at, self.state + self.anchors_at,
-                self.anchors_size * sizeof(double),
+                self.own_state(mode) + self.inner.nominal_at, self.state + self.nominal_at,
+                self.nominal_size * sizeof(double),
             )
             (<Kernel>self.enter(mode)).restart()
         self.load_parameters(self.mode_count)
@@ -101,7 +101,7 @@ cdef class Modes(Kernel):
             obs.log_likelihood = NAN
             status |= (<Kernel>self.enter(mode)).update(obs)
             memcpy(self.answers + 2 * mode * m, obs.innovation, m * sizeof(double))
-            memcpy(self.answers + (2 * mode + 1) * m, obs.spread, m * sizeof(double))
+            memcpy(self.answers + (2 * mode + 1) * m, obs.innovation_variance, m * sizeof(double))
             self.scores[mode] = log_density(obs)
         self.load_parameters(self.mode_count)
         obs.log_likelihood = self.reweigh()
@@ -116,15 +116,15 @@ cdef class Modes(Kernel):
                 if self.system.is_angle[i]:
                     self.own_state(mode)[i] = wrap_angle(self.own_state(mode)[i])
         self.load_parameters(self.mode_count)
-        self.blend_means(self.probabilities(), self.state, self.state + self.anchors_at)
-        self.blend_covs(self.probabilities(), self.state + self.n)
+        self.mix_means(self.probabilities(), self.state, self.state + self.nominal_at)
+        self.mix_covs(self.probabilities(), self.state + self.n)
         return status | self.check_moments()
 
     cdef void interact(self, double dt) noexcept nogil:
-        """Each mode starts from a blend of the modes that it may have come from."""
+        """Each mode starts from a mix of the modes that it may have come from."""
         cdef const double* chances = self.switching.over(dt)
         cdef int count = self.mode_count, source, mode
-        cdef bint factored = self.system.careful
+        cdef bint factored = self.system.use_square_root
         for mode in range(count):
             factored |= self.gaussian.belief_in(self.own_state(mode)).form[0] != PLAIN
         memcpy(self.mixed, self.own_state(0), count * self.stride * sizeof(double))
@@ -136,31 +136,31 @@ cdef class Modes(Kernel):
             if self.scores[mode] > 0:
                 for source in range(count):
                     self.weights[source] /= self.scores[mode]
-                self.blend(self.mixed + mode * self.stride, factored)
+                self.mix(self.mixed + mode * self.stride, factored)
         memcpy(self.own_state(0), self.mixed, count * self.stride * sizeof(double))
         memcpy(self.probabilities(), self.scores, count * sizeof(double))
 
-    cdef void blend(self, double* target, bint factored) noexcept nogil:
+    cdef void mix(self, double* target, bint factored) noexcept nogil:
         cdef Belief belief = self.gaussian.belief_in(target), source
         cdef int n = self.n, mode, i
-        self.blend_means(self.weights, target, target + self.inner.anchors_at)
+        self.mix_means(self.weights, target, target + self.inner.nominal_at)
         if not factored or belief.chol == NULL:
-            self.blend_covs(self.weights, belief.cov)
+            self.mix_covs(self.weights, belief.cov)
             return
         factor_belief(&belief)
         memset(belief.chol, 0, n * n * sizeof(double))
         for mode in range(self.mode_count):
             source = self.gaussian.belief_in(self.own_state(mode))
             write_factor(&source, self.work + n)
-            absorb_matrix(n, belief.chol, sqrt(self.weights[mode]), self.work + n, self.work)
+            rank_n_update(n, belief.chol, sqrt(self.weights[mode]), self.work + n, self.work)
             for i in range(n):
                 self.work[i] = sqrt(self.weights[mode]) * self.offsets[mode * n + i]
-            absorb_column(n, belief.chol, self.work)
+            rank_one_update(n, belief.chol, self.work)
         expand(n, belief.chol, belief.cov)
 
-    cdef void blend_means(self, const double* weights, double* mean, double* anchors) noexcept nogil:
-        """Angles and rotations count from those of the heaviest mode. Leaves each mode's offset from the blend."""
-        cdef Py_ssize_t n = self.n, at = self.inner.anchors_at, heaviest = 0, mode, i
+    cdef void mix_means(self, const double* weights, double* mean, double* nominals) noexcept nogil:
+        """Angles and rotations count from those of the heaviest mode. Leaves each mode's offset from the mix."""
+        cdef Py_ssize_t n = self.n, at = self.inner.nominal_at, heaviest = 0, mode, i
         for mode in range(self.mode_count):
             if weights[mode] > weights[heaviest]:
                 heaviest = mode
@@ -174,11 +174,11 @@ cdef class Modes(Kernel):
             for mode in range(self.mode_count):
                 self.offsets[mode * n + i] -= mean[i]
             mean[i] += centre[i]
-        if self.anchors_size:
-            memcpy(anchors, centre + at, self.anchors_size * sizeof(double))
-            fold_into_anchors(self.system, mean, anchors)
+        if self.nominal_size:
+            memcpy(nominals, centre + at, self.nominal_size * sizeof(double))
+            inject_into_nominal(self.system, mean, nominals)
 
-    cdef void blend_covs(self, const double* weights, double* cov) noexcept nogil:
+    cdef void mix_covs(self, const double* weights, double* cov) noexcept nogil:
         cdef Py_ssize_t n = self.n, mode, i, j
         cdef const double* own
         cdef const double* offset
@@ -208,16 +208,16 @@ cdef class Modes(Kernel):
         """The NIS is the modes' own, weighted by their new probabilities. Its mean is right, and a gate lets through
         the first reading of a manoeuvre that only an unlikely mode explains."""
         cdef int m = obs.count, mode, k
-        cdef double average, squared, probability, innovation, spread
+        cdef double average, squared, probability, innovation, S
         for k in range(m):
-            average = squared = obs.spread[k] = 0
+            average = squared = obs.innovation_variance[k] = 0
             for mode in range(self.mode_count):
                 probability = self.probabilities()[mode]
-                innovation, spread = self.answers[2 * mode * m + k], self.answers[(2 * mode + 1) * m + k]
+                innovation, S = self.answers[2 * mode * m + k], self.answers[(2 * mode + 1) * m + k]
                 average += probability * innovation
-                squared += probability * innovation * innovation / spread
-                obs.spread[k] += probability * spread
-            obs.innovation[k] = copysign(sqrt(squared * obs.spread[k]), average)
+                squared += probability * innovation * innovation / S
+                obs.innovation_variance[k] += probability * S
+            obs.innovation[k] = copysign(sqrt(squared * obs.innovation_variance[k]), average)
 
 
 cdef double log_density(const Observation* obs) noexcept nogil:
@@ -226,5 +226,5 @@ cdef double log_density(const Observation* obs) noexcept nogil:
     if not isnan(obs.log_likelihood):
         return obs.log_likelihood
     for k in range(obs.count):
-        total -= (obs.innovation[k] ** 2 / obs.spread[k] + log(2 * M_PI * obs.spread[k])) / 2
+        total -= (obs.innovation[k] ** 2 / obs.innovation_variance[k] + log(2 * M_PI * obs.innovation_variance[k])) / 2
     return total

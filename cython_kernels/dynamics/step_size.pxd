@@ -6,12 +6,12 @@ from .flow cimport Flow
 
 
 @cython.final
-cdef class Spread:
+cdef class StepSizeController:
     # What the drift and the noise do two standard deviations from the mean, where a path through the mean is blind.
     # `moments` is a mean and then a covariance, of which only the diagonal is read.
 
     # Of the latest `longest_step`.
-    cdef double bend            # how much the drift's slope differs across the spread, as a rate
+    cdef double bend            # how much the drift's Jacobian differs across the spread, as a rate
     cdef bint curves_noise      # whether the step's own noise feels the drift's curvature
     cdef double carried         # the largest share of a variance that is the step's noise, come through other states
     cdef int most_cuts          # curvature alone cuts no step below this share of the time left; 0 for the default
@@ -35,10 +35,10 @@ cdef class Spread:
     # `sampled` is for points that take their noise in lumps.
     cdef double longest_step(self, const double* moments, double t, double left, bint sampled) noexcept nogil
 
-    # A Gaussian filter takes what its slopes leave unexplained for noise. But in a state that only sums the curvature
-    # of others, one substep's leftover repeats the last's: this widens `scatter`, its covariance over h, to match.
+    # A Gaussian filter takes what its Jacobian leaves unexplained for noise. But in a state that only sums the
+    # curvature of others, one substep's leftover repeats the last's: this widens `scatter`, its covariance over h.
     cdef void forget_leftover(self) noexcept nogil
-    cdef void carry_leftover(self, const double* slopes, double* scatter, double h) noexcept nogil
+    cdef void propagate_leftover(self, const double* F, double* scatter, double h) noexcept nogil
 
     # Whether curvature that a Gaussian closure drops would have added more variance than a prediction ended with.
     cdef bint hides_variance(self, const double* before, const double* after, double t, double dt) noexcept nogil
@@ -47,5 +47,5 @@ cdef class Spread:
     cdef double probe_side(self, const double* mean, double t, double h, int side) noexcept nogil
     cdef void weigh_curvature(self, const double* mean, int i, double h, double whole, double missed) noexcept nogil
     cdef double lumpiness(self, double h) noexcept nogil
-    cdef double phase_spread(self, const double* mean, double t) noexcept nogil
+    cdef double phase_range(self, const double* mean, double t) noexcept nogil
     cdef bint hides_along(self, const double* after, double t, double dt) noexcept nogil

@@ -2,8 +2,8 @@
  * Each substep forgets all but two moments, so its length shapes the result. It is chosen as the package chooses it:
  * from the drift's rate and curvature at two probes, two standard deviations out. */
 
-#define LONGEST_TURN 0.4 /* a substep times the rate at the mean */
-#define CLOUD_TURN 0.25  /* half a substep times the rate at a probe */
+#define MOST_RATE_DT 0.4 /* a substep times the rate at the mean */
+#define PROBE_RATE_DT 0.25  /* half a substep times the rate at a probe */
 #define MOST_CURVATURE 0.5
 #define SLIGHT_CURVATURE 0.02
 #define FEEDBACK_FADING 10
@@ -18,7 +18,7 @@ static real rate_of(const tangent *at) {
     real total = 0, largest = 0;
     for (int i = 0; i < N; i++) {
         real row = 0;
-        for (int j = 0; j < N; j++) row += fabs(at->slopes[i][j] * at->slopes[j][i]);
+        for (int j = 0; j < N; j++) row += fabs(at->F[i][j] * at->F[j][i]);
         total += row;
         largest = rt_max(largest, row);
     }
@@ -28,7 +28,7 @@ static real rate_of(const tangent *at) {
 /* The square of the rate at which state i acts on itself through another. */
 static real feedback(const tangent *at, int i) {
     real total = 0;
-    for (int j = 0; j < N; j++) total += j == i ? 0 : fabs(at->slopes[i][j] * at->slopes[j][i]);
+    for (int j = 0; j < N; j++) total += j == i ? 0 : fabs(at->F[i][j] * at->F[j][i]);
     return total;
 }
 
@@ -42,7 +42,7 @@ static void grow(const gaussian *g, const tangent *centre, real h, growth *w) {
             const real loop = h * h * feedback(centre, i), damping = loop > 0.1 ? 1 / (1 + loop) : 1;
             real carried = 0, moved = 0;
             for (int j = 0; j < N; j++) {
-                const real gain = j == i ? 0 : h * centre->slopes[i][j];
+                const real gain = j == i ? 0 : h * centre->F[i][j];
                 carried += gain * gain * noise[j];
                 moved += gain * gain * moving[j];
             }
@@ -71,18 +71,18 @@ static real probe(const context *c, const real *x, const tangent *centre, real h
         const real variance = w->deviation[i] * w->deviation[i];
         real whole = 0, renewed = 0, noisy = 0, missed = at.drift[i] - centre->drift[i], rounding = fabs(centre->drift[i]);
         for (int j = 0; j < N; j++) {
-            const real slope = centre->slopes[i][j], change = (at.slopes[i][j] - slope) * (at.slopes[i][j] - slope);
-            missed -= slope * (point[j] - x[j]);
+            const real F = centre->F[i][j], change = (at.F[i][j] - F) * (at.F[i][j] - F);
+            missed -= F * (point[j] - x[j]);
             whole += change * w->deviation[j] * w->deviation[j];
             renewed += change * w->renewal[j];
             noisy += change * w->noise[j];
-            rounding += fabs(slope) * (fabs(x[j]) + w->deviation[j]);
+            rounding += fabs(F) * (fabs(x[j]) + w->deviation[j]);
         }
         real effect = h * h * rt_max(whole, fabs(missed) > 64 * EPSILON * rounding ? missed * missed : 0);
         if (!(effect > notable * notable * variance)) continue;
         effect /= variance + effect / 9;
         w->curvature = rt_max(sqrt(effect * (whole > 0 ? renewed / whole : w->freshest)), w->curvature);
-        const real own = FEEDBACK_FADING * fabs(at.slopes[i][i] - centre->slopes[i][i]);
+        const real own = FEEDBACK_FADING * fabs(at.F[i][i] - centre->F[i][i]);
         fading[i] = rt_max((whole > 0 ? noisy / whole : w->freshest) / h + own, rt_max(fading[i], SMALLEST));
     }
     return rate_of(&at) + 10 * at.noise_rate;
@@ -101,7 +101,7 @@ static real choose_substep(const context *c, const gaussian *g, real left, lefto
         clear(fading, N);
         for (int side = -1; side <= 1; side += 2) {
             const real rate = probe(c, g->x, &centre, h, (real)side, SLIGHT_CURVATURE / (h == half ? 1 : 20), &w, fading);
-            if (shorter * rate > CLOUD_TURN * 1.000001) shorter = CLOUD_TURN / rate;
+            if (shorter * rate > PROBE_RATE_DT * 1.000001) shorter = PROBE_RATE_DT / rate;
         }
         if (w.curvature > MOST_CURVATURE && h > least)
             shorter = rt_min(rt_max(0.9 * h * pow(MOST_CURVATURE / w.curvature, (real)2 / 3), least), shorter);
@@ -114,7 +114,7 @@ static real choose_substep(const context *c, const gaussian *g, real left, lefto
     }
     const real rate = rate_of(&centre);
     h = rt_min(2 * h, LONGEST_SUBSTEP);
-    return h * rate > LONGEST_TURN ? LONGEST_TURN / rate : h;
+    return h * rate > MOST_RATE_DT ? MOST_RATE_DT / rate : h;
 }
 
 /* Falls back on the tangent where a point leaves the drift's domain, or the substeps run out. */
