@@ -1,24 +1,8 @@
-from libc.math cimport M_PI, floor, log, log1p
+from libc.math cimport M_PI, floor
 
 from ..numerics.memory cimport Arena
+from .rules cimport NoiseModel, rt_is_gaussian
 from .system cimport System
-
-
-# Status bits. Those up to INCONSISTENT are the wire's.
-cdef enum:
-    OK = 0
-    MISSED = 1
-    FORECAST = 2
-    REJECTED = 4
-    STALE = 8
-    REPAIRED = 16
-    RESET = 32
-    DEGENERATE = 64
-    DROPPED = 128       # the reading was refused and changed nothing
-    INCONSISTENT = 256  # a sensor's alarm
-    UNTRUSTED = 512     # from the stepper: `valid` is false. Checkpoints store this value
-    FAILED = 1024       # from a kernel: undo this step
-    IMPRECISE = 2048    # from a kernel: this step lost digits; do it again with `system.use_square_root` set
 
 
 cdef struct Observation:
@@ -36,10 +20,7 @@ cdef struct Observation:
     # Noise that is not one fixed Gaussian. Only a kernel that sets `weighs_points` needs to look at these.
     bint std_per_point      # whether any of `by_formula` is set
     int* by_formula         # whether its variance is to be multiplied by the square of the sensor's std formula
-    double dof              # of each component's Student's t; 0 for a Gaussian
-    int side                # the sign of the residuals that have the heavy tail; 0 for both
-    double log_peak         # of that density, at unit scale
-
+    NoiseModel noise_model
     # The kernel's answer: each decorrelated component's innovation and its variance, given the components before.
     double* innovation
     double* innovation_variance
@@ -99,12 +80,9 @@ cdef inline double residual_of(const Observation* obs, int k, double predicted) 
     return wrap_angle(obs.z[k] - predicted) if obs.wraps[k] else obs.z[k] - predicted
 
 
-cdef inline double log_likelihood_of(const Observation* obs, double residual, double variance) noexcept nogil:
-    """Of one component that lies `residual` above its prediction. A light side is Gaussian, and meets the heavy one."""
-    cdef double squared = residual * residual / variance
-    if obs.dof == 0 or residual * obs.side < 0:
-        return obs.log_peak - 0.5 * (log(variance) + squared)
-    return obs.log_peak - 0.5 * (log(variance) + (obs.dof + 1) * log1p(squared / obs.dof))
+cdef inline bint is_plain(const Observation* obs) noexcept nogil:
+    """Whether the noise is one fixed Gaussian."""
+    return rt_is_gaussian(&obs.noise_model) and not obs.std_per_point
 
 
 cdef inline void decorrelate(const Observation* obs, double* rows, Py_ssize_t width) noexcept nogil:

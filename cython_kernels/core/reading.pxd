@@ -3,10 +3,6 @@
 from libc.math cimport isnan
 from libc.stdint cimport int64_t
 
-cdef extern from *:
-    # Seconds beyond this can only be nanoseconds or microseconds in the wrong field.
-    const double LARGEST_STAMP "1e15"
-
 cdef enum:
     NO_SENSOR = -1
     NO_SEQ = -1

@@ -3,7 +3,8 @@
 from libc.math cimport M_PI, erfc, fabs, isfinite, log, rint, sqrt
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK, Kernel, Observation, wrap_angle
+from ..core.kernel cimport Kernel, Observation, wrap_angle
+from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
 from ..dynamics.point_likelihood cimport log_constant
 from ..numerics.linalg cimport cholesky

@@ -4,8 +4,8 @@ cimport cython
 from libc.math cimport fabs, isfinite, pow, rint, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK
 from ..core.program cimport Program
+from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport multiply, transform_cov

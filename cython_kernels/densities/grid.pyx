@@ -4,8 +4,8 @@ cimport cython
 from cpython.object cimport PyObject
 from libc.math cimport INFINITY, NAN, fabs, log, sqrt
 
-from ..core.kernel cimport FAILED
 from ..core.program cimport Program
+from ..core.rules cimport FAILED
 from ..core.system cimport System
 from ..numerics.linalg cimport multiply
 from ..numerics.vector cimport add_scaled, exponentiate, fill

@@ -3,7 +3,7 @@
 from libc.math cimport fabs, log, rint, sqrt
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK
+from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport multiply, transform_cov

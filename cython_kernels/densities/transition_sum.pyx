@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, ceil, exp, fabs, floor, log, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK
+from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
 from ..numerics.linalg cimport cholesky, multiply, transform_cov
 from ..numerics.memory cimport Arena

@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, ceil, fabs, sqrt
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, FAILED
+from ..core.rules cimport DEGENERATE, FAILED
 from ..core.system cimport System
 from ..numerics.vector cimport add_scaled, fill
 from .affine_map cimport AffineMap, identity_map, invert, map_points

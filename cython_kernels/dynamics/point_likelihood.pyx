@@ -2,14 +2,11 @@
 
 from libc.math cimport INFINITY, M_PI, NAN, isfinite, log
 
-from ..core.kernel cimport Observation, decorrelate, log_likelihood_of
+from ..core.kernel cimport Observation, decorrelate, is_plain
+from ..core.rules cimport rt_equivalent, rt_log_density
 from ..core.system cimport System
 from ..numerics.linalg cimport condition_in_turn
 from ..numerics.vector cimport affine, centred_dot, dot, penalise, wrap_near
-
-
-cdef inline bint is_plain(const Observation* obs) noexcept nogil:
-    return obs.dof == 0 and not obs.std_per_point
 
 
 cdef bint has_std_formulas(System system) noexcept nogil:
@@ -49,7 +46,7 @@ cdef bint summarise_residuals(
 ) noexcept nogil:
     cdef Py_ssize_t count = obs.count, i, j
     cdef double* mean = obs.innovation
-    cdef double scale = 1 / total, variance, nis
+    cdef double scale = 1 / total, variance
     for i in range(count):
         mean[i] = scale * dot(weights, residuals + i * stride, stride)
         for j in range(i + 1):
@@ -57,11 +54,9 @@ cdef bint summarise_residuals(
                 weights, residuals + i * stride, mean[i], residuals + j * stride, mean[j], stride
             )
         variance = scale * dot(weights, variances + i * stride, stride) if obs.std_per_point else obs.variance[i]
-        if obs.dof != 0 and mean[i] * obs.side >= 0:
-            # As in the Gaussian filters, so that an outlier which the tails explain trips neither gate nor alarm.
-            nis = mean[i] * mean[i] / (work[i * count + i] + variance)
-            variance *= max((obs.dof + nis) / (obs.dof + 1), 1)
-        work[i * count + i] += variance
+        # As in the Gaussian filters, so that an outlier which the tails explain trips neither gate nor alarm.
+        reading = rt_equivalent(&obs.noise_model, obs.z[i], mean[i], variance, work[i * count + i] + variance)
+        work[i * count + i] += reading.variance
         if not isfinite(work[i * count + i]):
             return False
     condition_in_turn(obs.count, mean, work, obs.innovation_variance)
@@ -71,7 +66,7 @@ cdef bint summarise_residuals(
 cdef double add_log_likelihood(
     const Observation* obs, const double* residuals, const double* variances, double* logs, Py_ssize_t stride
 ) noexcept nogil:
-    cdef double peak = -INFINITY
+    cdef double peak = -INFINITY, variance
     cdef Py_ssize_t i, k
     if is_plain(obs):
         for k in range(obs.count):
@@ -79,9 +74,8 @@ cdef double add_log_likelihood(
         return peak
     for i in range(stride):
         for k in range(obs.count):
-            logs[i] += log_likelihood_of(
-                obs, residuals[k * stride + i], variances[k * stride + i] if obs.std_per_point else obs.variance[k]
-            )
+            variance = variances[k * stride + i] if obs.std_per_point else obs.variance[k]
+            logs[i] += rt_log_density(&obs.noise_model, obs.z[k], residuals[k * stride + i], variance)
         if logs[i] > peak:
             peak = logs[i]
     return peak

@@ -10,7 +10,7 @@ from libc.math cimport fabs, isfinite, rint, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK
+from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
 from ..numerics.linalg cimport cholesky
 from ..numerics.memory cimport Arena, padded

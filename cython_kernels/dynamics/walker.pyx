@@ -5,8 +5,8 @@ from libc.math cimport fabs, rint, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK
 from ..core.program cimport Program
+from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
 from ..numerics.linalg cimport inner
 from ..numerics.memory cimport Arena

@@ -3,7 +3,7 @@
 # A step in covariance form that has lost digits returns IMPRECISE. The stepper then takes it again with
 # `system.use_square_root` set, from which on the factor is carried until the covariance is well conditioned again.
 
-from ..core.kernel cimport IMPRECISE, OK
+from ..core.rules cimport IMPRECISE, OK
 from ..numerics.linalg cimport all_finite, fuse_in_turn, is_well_conditioned, transform_cov
 from ..numerics.memory cimport padded
 

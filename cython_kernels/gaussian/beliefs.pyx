@@ -2,7 +2,7 @@
 
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport FAILED, IMPRECISE, OK, REPAIRED
+from ..core.rules cimport FAILED, IMPRECISE, OK, REPAIRED
 from ..numerics.cholesky_factors cimport expand, fuse_chol, transform_chol
 from ..numerics.linalg cimport all_finite, cholesky, is_semidefinite, is_well_conditioned, make_semidefinite
 

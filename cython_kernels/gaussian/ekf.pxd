@@ -7,6 +7,7 @@ from .beliefs cimport Belief, factor_belief
 cdef class ExtendedKalman(Kernel):
     # In `state` the covariance is followed by its lower factor in square-root form, and else by `factor_room`.
     cdef readonly bint square_root
+    cdef readonly Py_ssize_t form_at    # where in `state` the form is; 0 if it is fixed
     cdef double fixed_form      # where `state` has none
     cdef Belief present         # of the latest `state` that was asked for
     cdef Flow flow
@@ -30,7 +31,7 @@ cdef class ExtendedKalman(Kernel):
 
     cdef inline Belief belief_in(self, double* state) noexcept nogil:
         cdef double* own = state + self.n + self.n * self.n
-        if self.added_size:
+        if self.form_at:
             return Belief(self.n, state, state + self.n, own, own + 1)
         if not self.square_root:
             own = NULL

@@ -2,7 +2,8 @@
 
 from libc.string cimport memcpy
 
-from ..core.kernel cimport FAILED, Kernel, Observation, residual_of
+from ..core.kernel cimport Kernel, Observation, residual_of
+from ..core.rules cimport FAILED
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport multiply, transform_cov
@@ -23,7 +24,7 @@ cdef class ExtendedKalman(Kernel):
         cdef int n = system.n
         super().__init__(system, n * n if square_root else factor_room(n))
         self.added_size, self.fixed_form = 0 if square_root else factor_room(n), SQUARE_ROOT if square_root else PLAIN
-        self.square_root, self.flow = square_root, Flow(system)
+        self.square_root, self.flow, self.form_at = square_root, Flow(system), n + n * n if self.added_size else 0
         self.measured, self.H = self.arena.doubles(system.widest * (1 + n)), self.arena.doubles(system.widest * n)
         self.work, self.fit_offset = self.arena.doubles(belief_work(n)), self.arena.doubles(n)
 

@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport M_PI, isfinite, log, sqrt
 from libc.string cimport memcpy
 
-from ..core.kernel cimport FAILED, IMPRECISE, OK, REPAIRED, Kernel, Observation
+from ..core.kernel cimport Kernel, Observation
+from ..core.rules cimport FAILED, IMPRECISE, OK, REPAIRED
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..dynamics.point_motion cimport PointPropagator

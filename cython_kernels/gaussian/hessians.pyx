@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport isfinite, log1p, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport OK, Observation
+from ..core.kernel cimport Observation
+from ..core.rules cimport OK
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport is_semidefinite

@@ -7,7 +7,8 @@ or leaves the sensor's domain, is halved.
 from libc.math cimport M_PI, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport FAILED, Observation
+from ..core.kernel cimport Observation
+from ..core.rules cimport FAILED
 from ..core.system cimport System
 from ..numerics.cholesky_factors cimport fuse_chol
 from ..numerics.linalg cimport inner, set_identity

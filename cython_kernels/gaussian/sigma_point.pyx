@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport isfinite, rint
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK, REPAIRED
+from ..core.rules cimport DEGENERATE, FAILED, OK, REPAIRED
 from ..core.system cimport System
 from ..dynamics.phases cimport GOLDEN
 from ..dynamics.point_motion cimport PointPropagator

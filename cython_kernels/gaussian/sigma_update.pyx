@@ -3,7 +3,8 @@
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
-from ..core.kernel cimport OK, REPAIRED, Observation
+from ..core.kernel cimport Observation
+from ..core.rules cimport OK, REPAIRED
 from ..core.system cimport System
 from ..dynamics.point_readings cimport measure_excess
 from ..numerics.linalg cimport inner

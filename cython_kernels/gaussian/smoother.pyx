@@ -8,7 +8,8 @@ nodes follow whatever the stepper undoes or filters again.
 cimport cython
 from libc.string cimport memcpy, memmove, memset
 
-from ..core.kernel cimport FAILED, RESET, Kernel, Observation, wrap_angle
+from ..core.kernel cimport Kernel, Observation, wrap_angle
+from ..core.rules cimport FAILED, RESET
 from ..numerics.cholesky_factors cimport expand, transform_chol
 from ..numerics.linalg cimport all_finite, cholesky, inner, set_identity
 from ..numerics.memory cimport address

@@ -3,7 +3,8 @@
 cimport cython
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport OK, Kernel, Observation
+from ..core.kernel cimport Kernel, Observation
+from ..core.rules cimport OK
 from ..core.system cimport System
 from ..gaussian.beliefs cimport Belief, belief_work, factor_room, restart_belief, settle_belief
 from ..gaussian.split_and_merge cimport Mixture, Part

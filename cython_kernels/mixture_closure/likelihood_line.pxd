@@ -1,7 +1,8 @@
 cimport cython
 from libc.math cimport M_PI, log
 
-from ..core.kernel cimport Observation, log_likelihood_of
+from ..core.kernel cimport Observation
+from ..core.rules cimport rt_is_gaussian, rt_log_density
 from ..core.system cimport System
 from ..gaussian.split_and_merge cimport Part
 from ..numerics.memory cimport Arena
@@ -56,8 +57,10 @@ cdef class LikelihoodLine:
 
 
 cdef inline double residual_cost(const Observation* obs, double residual) noexcept nogil:
-    """How far the logarithm of a component's likelihood lies below its peak."""
-    return 0.5 * residual * residual if obs.dof == 0 else obs.log_peak - log_likelihood_of(obs, residual, 1)
+    """How far the logarithm of a component's likelihood lies below its peak, for a residual in standard deviations."""
+    if rt_is_gaussian(&obs.noise_model):
+        return 0.5 * residual * residual
+    return obs.noise_model.log_peak - rt_log_density(&obs.noise_model, 0, residual, 1)
 
 
 cdef inline double gaussian_log_peak() noexcept nogil:

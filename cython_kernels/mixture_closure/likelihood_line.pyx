@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, NAN, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
 from ..core.kernel cimport Observation, decorrelate
+from ..core.rules cimport rt_equivalent, rt_is_gaussian
 from ..core.system cimport System
 from ..gaussian.split_and_merge cimport Part
 from ..numerics.linalg cimport cholesky, fuse_in_turn, set_identity, transform_cov
@@ -91,7 +92,8 @@ cdef class LikelihoodLine:
         cdef double* S = residual + m
         cdef double* cov = S + m
         cdef double level = log(self.part.weight[0] / sqrt(self.node_variance)) + gaussian_log_peak()
-        cdef double peak = gaussian_log_peak() if obs.dof == 0 else obs.log_peak, falloff = 0.5 / self.node_variance
+        cdef double peak = gaussian_log_peak() if rt_is_gaussian(&obs.noise_model) else obs.noise_model.log_peak
+        cdef double falloff = 0.5 / self.node_variance
         cdef double base, cost, known = NAN, scale = 0, log_scale = 0
         self.measure()
         for node in range(self.count):
@@ -164,8 +166,7 @@ cdef class LikelihoodLine:
         for c in range(m):
             residual[c], variance[c] = self.values[c * stride + node], self.variances[c * stride + node]
             surprise = self.residuals[c * MOST_NODES + node]
-            if obs.dof != 0 and surprise * obs.side >= 0:
-                variance[c] *= max(1, (obs.dof + surprise * surprise) / (obs.dof + 1))
+            variance[c] = rt_equivalent(&obs.noise_model, obs.z[c], surprise, variance[c], 1).variance
             for j in range(size):
                 H[c * size + j % 2 * half + j // 2] = -self.values[c * stride + (1 + j) * width + node]
         memset(noises, 0, size * sizeof(double))

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport ceil, fabs, isfinite, rint, sqrt
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK, REPAIRED
+from ..core.rules cimport DEGENERATE, FAILED, OK, REPAIRED
 from ..dynamics.flow cimport Flow
 from ..gaussian.beliefs cimport Belief, belief_work, factor_belief, propagate_belief
 from ..gaussian.split_and_merge cimport Part

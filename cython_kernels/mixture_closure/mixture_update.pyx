@@ -7,7 +7,8 @@ cimport cython
 from libc.math cimport INFINITY, ceil, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK, Observation
+from ..core.kernel cimport Observation, is_plain
+from ..core.rules cimport DEGENERATE, FAILED, OK, NoiseModel, rt_is_heavy, rt_student_factor
 from ..gaussian.beliefs cimport Belief, belief_work, factor_belief, fuse_belief
 from ..gaussian.ekf cimport linearise_reading
 from ..gaussian.reading_pool cimport ReadingPool
@@ -48,7 +49,7 @@ cdef class MixtureUpdate:
 
     cdef int fuse(self, Observation* obs) noexcept nogil:
         cdef int status = OK, index
-        if self.is_linear[obs.sensor] and obs.dof == 0 and not obs.std_per_point:
+        if self.is_linear[obs.sensor] and is_plain(obs):
             return self.fuse_linearly(obs)
         self.pool.clear(obs.count)
         self.care = 1 if self.mixture.count() > 1 else LONE_CARE if self.mixture.capacity > 1 else GAUSSIAN_CARE
@@ -223,4 +224,5 @@ cdef class MixtureUpdate:
 
 cdef inline double tail_weight(const Observation* obs, double residual) noexcept nogil:
     """Student's density bends less than the Gaussian far out, and needs closer nodes at its peak."""
-    return 1 if obs.dof == 0 or residual * obs.side < 0 else 3 * (obs.dof + 1) / (obs.dof + residual * residual)
+    cdef const NoiseModel* model = &obs.noise_model
+    return 3 / rt_student_factor(model, residual * residual) if rt_is_heavy(model, residual) else 1

@@ -8,8 +8,9 @@ from cpython.object cimport PyObject
 from libc.math cimport fabs, rint
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport FAILED, OK, REPAIRED, Observation, decorrelate, residual_of
+from ..core.kernel cimport Observation, decorrelate, residual_of
 from ..core.program cimport Program
+from ..core.rules cimport FAILED, OK, REPAIRED
 from ..core.system cimport System
 from ..numerics.linalg cimport inner, is_semidefinite, multiply, transform_cov
 from .error_powers cimport Powers

@@ -15,7 +15,8 @@ from ..core.fast_path cimport (
     StepCall,
     passes_gate,
 )
-from ..core.kernel cimport FAILED, OK, Kernel, Observation
+from ..core.kernel cimport Kernel, Observation
+from ..core.rules cimport FAILED, OK
 from ..core.system cimport System
 
 cdef extern from *:

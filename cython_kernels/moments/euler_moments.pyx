@@ -3,8 +3,9 @@
 cimport cython
 from libc.math cimport ceil
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK, Observation
+from ..core.kernel cimport Observation
 from ..core.program cimport Program
+from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
 from .moment cimport MomentFilter
 

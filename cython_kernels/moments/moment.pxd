@@ -1,8 +1,9 @@
 cimport cython
 from cpython.object cimport PyObject
 
-from ..core.kernel cimport OK, Observation
+from ..core.kernel cimport Observation
 from ..core.program cimport Program
+from ..core.rules cimport OK
 from .moment_flow cimport MomentFlow
 
 

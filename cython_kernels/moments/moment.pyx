@@ -4,8 +4,9 @@ cimport cython
 from cpython.object cimport PyObject
 from libc.string cimport memset
 
-from ..core.kernel cimport REPAIRED, Observation, residual_of
+from ..core.kernel cimport Observation, residual_of
 from ..core.program cimport Program
+from ..core.rules cimport REPAIRED
 from ..core.system cimport System
 from ..numerics.linalg cimport copy_values, is_semidefinite
 from .moment_flow cimport MomentFlow

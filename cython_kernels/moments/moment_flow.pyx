@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport FAILED, IMPRECISE, OK, REPAIRED, Kernel, Observation
+from ..core.kernel cimport Kernel, Observation
+from ..core.rules cimport FAILED, IMPRECISE, OK, REPAIRED
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..gaussian.beliefs cimport factor_room

@@ -4,8 +4,9 @@ cimport cython
 from libc.math cimport fabs, rint
 from libc.string cimport memset
 
-from ..core.kernel cimport FAILED, OK, REPAIRED, Observation
+from ..core.kernel cimport Observation
 from ..core.program cimport Program
+from ..core.rules cimport FAILED, OK, REPAIRED
 from ..core.system cimport System
 from ..dynamics.step_size cimport StepSizeController
 from ..numerics.linalg cimport copy_values

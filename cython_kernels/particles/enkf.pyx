@@ -5,7 +5,8 @@ from libc.math cimport atan2, cos, fabs, sin, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from ..core.kernel cimport FAILED, OK, REPAIRED, Kernel, Observation
+from ..core.kernel cimport Kernel, Observation
+from ..core.rules cimport FAILED, OK, REPAIRED
 from ..core.system cimport System
 from ..dynamics.point_motion cimport PointPropagator
 from ..dynamics.point_readings cimport measure_excess

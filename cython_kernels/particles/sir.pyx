@@ -5,7 +5,8 @@ from libc.math cimport INFINITY, isfinite, log
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK, Kernel, Observation
+from ..core.kernel cimport Kernel, Observation
+from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
 from ..dynamics.point_likelihood cimport (
     add_log_likelihood,

@@ -5,15 +5,15 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport NAN, fabs
 from libc.stdint cimport int64_t
 
-from ..core.kernel cimport DROPPED, UNTRUSTED
-from ..core.reading cimport LARGEST_STAMP, NO_SEQ, Reading, Stamp, stamp_from_ns
+from ..core.reading cimport NO_SEQ, Reading, Stamp, stamp_from_ns
+from ..core.rules cimport DROPPED, LARGEST_STAMP, PUBLIC_BITS, UNTRUSTED
 from ..numerics.memory cimport Arena, address, to_array
 from .arguments cimport read_floats
 from .filter_state cimport log_likelihood_so_far
 from .row_arrays cimport Rows
 from .rows cimport RowFeeder
 from .sensors cimport BAD_COVARIANCE, INCREMENT, LACKS_GIVEN, fault_of
-from .stepper cimport PUBLIC_BITS, Stepper
+from .stepper cimport Stepper
 from .streams cimport Streams
 
 from rtfilter._errors import InputError

@@ -2,8 +2,8 @@
 
 from libc.stdint cimport int64_t
 
-from ..core.kernel cimport DEGENERATE, FAILED, FORECAST, OK, RESET
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp
+from ..core.rules cimport DEGENERATE, FAILED, FORECAST, OK, RESET
 from .filter_state cimport copy_state, staleness_of
 from .stepper cimport Stepper
 

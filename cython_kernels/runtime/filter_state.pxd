@@ -4,24 +4,14 @@ from libc.math cimport INFINITY, fabs, isnan, log
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
-from ..core.kernel cimport INCONSISTENT, OK, STALE, UNTRUSTED
 from ..core.reading cimport Stamp, between
+from ..core.rules cimport INCONSISTENT, OK, STALE, UNTRUSTED, rt_alarm_excess, rt_is_alarmed, rt_usual_gap
 from ..numerics.linalg cimport copy_values
 from .sensors cimport OFF_GRID, Sensor
 
 cdef extern from *:
-    # With this weight a running mean of NIS from the model's own noise passes 5 about once in 10^12 readings.
-    const double ALARM_WEIGHT "0.0625"
-    # The most that one reading counts for, in alarms. One that was turned away has done no harm, so it takes four.
-    const double WORST_FUSED "1000.0"
-    const double WORST_UNUSED "4.0"
-    const double GAP_DECAY "0.99"
     bint likely(bint condition) nogil
     bint unlikely(bint condition) nogil
-
-cdef enum:
-    LONG_GAP = 3600
-    LONG_GAP_IN_STEPS = 1000
 
 
 cdef struct FilterState:
@@ -31,7 +21,7 @@ cdef struct FilterState:
     Stamp now
     Stamp origin            # where t is 0 in the formulas
     double elapsed          # t in the formulas
-    double usual_gap        # a slowly decaying maximum of the recent steps
+    double usual_gap        # see `rt_usual_gap`
     int64_t started
     int64_t failures        # undone steps in a row
     double log_likelihood   # less half the logarithm of `determinants`, which saves a logarithm a step
@@ -41,7 +31,7 @@ cdef struct FilterState:
 cdef struct SensorHealth:
     double heard            # the time of the sensor's latest reading; NaN before the first
     double fused            # the time of its latest reading that was used
-    int32_t rejections      # in a row; -1 lets the next reading through the gate
+    int32_t rejections      # in a row, or GATE_OPEN
     float excess            # the running mean of the NIS per component, less 1; a NaN, from format 1, is 0
 
 
@@ -74,8 +64,7 @@ cdef inline bint lies_off_grid(
 
 cdef inline void keep_time(FilterState* filter, const Stamp* stamp, TimeStep time_step) noexcept nogil:
     filter.elapsed, filter.now = time_step.elapsed, stamp[0]
-    if time_step.dt > 0:
-        filter.usual_gap = max(time_step.dt, GAP_DECAY * filter.usual_gap)
+    filter.usual_gap = rt_usual_gap(filter.usual_gap, time_step.dt)
 
 
 cdef inline double log_likelihood_so_far(const FilterState* filter) noexcept nogil:
@@ -91,15 +80,14 @@ cdef inline void add_determinant(FilterState* filter, double S) noexcept nogil:
 cdef inline void update_alarm(const Sensor* sensor, SensorHealth* health, double nis, bint rejected) noexcept nogil:
     if sensor.alarm == INFINITY or isnan(nis):
         return
-    cdef double most = sensor.alarm * (WORST_UNUSED if rejected else WORST_FUSED)
     cdef double excess = 0 if isnan(health.excess) else health.excess
-    health.excess = excess + ALARM_WEIGHT * (min(nis / sensor.obs.count, most) - 1 - excess)
+    health.excess = rt_alarm_excess(excess, nis, sensor.obs.count, sensor.alarm, rejected)
 
 
 cdef inline int alarms_of(FilterState* filter, const Sensor* sensors, int count) noexcept nogil:
     cdef int i
     for i in range(count):
-        if 1 + sensor_health_of(filter)[i].excess > sensors[i].alarm:
+        if rt_is_alarmed(sensor_health_of(filter)[i].excess, sensors[i].alarm):
             return INCONSISTENT | UNTRUSTED
     return OK
 

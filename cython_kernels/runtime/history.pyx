@@ -3,8 +3,8 @@
 cimport cython
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, DROPPED, INCONSISTENT, REPAIRED, RESET, STALE, UNTRUSTED
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, between
+from ..core.rules cimport DEGENERATE, DROPPED, INCONSISTENT, RESET, STALE, UNTRUSTED, rt_lasting_status
 from ..numerics.memory cimport padded
 from .sensors cimport Sensor
 from .stepper cimport FilterState, Stepper
@@ -69,9 +69,7 @@ cdef class History:
         self.stepper.counting, self.stepper.nis = True, nis
         self.forget_oldest()
         # The estimate is for the present, so its health is that of the last step.
-        if status & (STALE | INCONSISTENT) and not status & (REPAIRED | RESET | DEGENERATE):
-            status &= ~UNTRUSTED
-        return status & ~(STALE | INCONSISTENT) | later & (STALE | INCONSISTENT | RESET | DEGENERATE | UNTRUSTED)
+        return rt_lasting_status(status) | later & (STALE | INCONSISTENT | RESET | DEGENERATE | UNTRUSTED)
 
     cdef void forget_oldest(self) noexcept nogil:
         if self.ring.count > self.depth:

@@ -8,10 +8,6 @@ from .filter_state cimport FilterState, SensorHealth, likely, sensor_health_of
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors
 
-cdef extern from *:
-    # No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step.
-    const double ABSURD_NIS "1e30"
-
 
 cdef struct StepContext:
     # What a step touches. A run of rows looks it up once.

@@ -3,8 +3,21 @@
 cimport cython
 from libc.math cimport NAN, isnan
 
-from ..core.kernel cimport DEGENERATE, FAILED, IMPRECISE, OK, REJECTED, RESET, STALE, UNTRUSTED, Kernel, Observation
+from ..core.kernel cimport Kernel, Observation
 from ..core.reading cimport hold_inputs
+from ..core.rules cimport (
+    ABSURD_NIS,
+    DEGENERATE,
+    FAILED,
+    IMPRECISE,
+    OK,
+    REJECTED,
+    RESET,
+    STALE,
+    UNTRUSTED,
+    rt_gate,
+    rt_must_restart,
+)
 from .filter_state cimport FilterState, SensorHealth, add_determinant, copy_state, likely, unlikely
 from .sensors cimport Sensor, Sensors
 
@@ -49,8 +62,7 @@ cdef class KernelStep:
             sensor.counters.undone += not rejected
         if status & FAILED:
             copy_state(self.kernel.state, self.saved, self.kernel.state_size)
-            # After a long gap the old state would be a confident lie.
-            if status & (STALE | DEGENERATE):
+            if rt_must_restart(status):
                 return status & STALE | self.recovery.return_to_prior(self.kernel, self.filter)
             return self.recovery.count_failure(self.kernel, self.filter)
         if not rejected:
@@ -112,15 +124,10 @@ cdef class KernelStep:
             return status
         for k in range(count):
             nis += obs.innovation[k] * obs.innovation[k] / obs.innovation_variance[k]
-        if likely(0 <= nis < min(sensor.gates[count], ABSURD_NIS)):
-            self.nis = nis
-            return status
-        if not nis >= 0:
-            return status & IMPRECISE | FAILED
-        self.nis = min(nis, ABSURD_NIS)
-        if nis > sensor.gates[count] and self.sensor_health()[obs.sensor].rejections >= 0:
-            return status & IMPRECISE | REJECTED
-        return status if nis < ABSURD_NIS else status & IMPRECISE | FAILED
+        if likely(nis >= 0):
+            self.nis = min(nis, ABSURD_NIS)
+        cdef int verdict = rt_gate(nis, sensor.gates[count], self.sensor_health()[obs.sensor].rejections)
+        return status & IMPRECISE | verdict if unlikely(verdict) else status
 
     @cython.final
     cdef inline void record_fused(self, Sensor* sensor) noexcept nogil:

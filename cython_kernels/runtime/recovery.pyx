@@ -2,7 +2,8 @@
 
 cimport cython
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK, REJECTED, REPAIRED, RESET, UNTRUSTED, Kernel
+from ..core.kernel cimport Kernel
+from ..core.rules cimport DEGENERATE, FAILED, GATE_OPEN, OK, REJECTED, REPAIRED, RESET, UNTRUSTED, rt_inflation
 from .filter_state cimport FilterState, SensorHealth, copy_state
 from .first_reading cimport FirstReading
 
@@ -10,8 +11,6 @@ RECOVERIES = ("inflate", "reset", "none")
 
 cdef enum:
     INFLATE, RETURN_TO_PRIOR, ONLY_FLAG
-
-cdef double MOST_INFLATION = 1e6
 
 
 @cython.final
@@ -28,7 +27,7 @@ cdef class Recovery:
             return REJECTED | DEGENERATE
         if self.action == INFLATE and self.inflate(kernel, nis) == OK:
             return REJECTED | RESET
-        health.rejections = -1
+        health.rejections = GATE_OPEN
         return REJECTED | self.return_to_prior(kernel, filter)
 
     cdef int count_failure(self, Kernel kernel, FilterState* filter) noexcept nogil:
@@ -45,11 +44,10 @@ cdef class Recovery:
         return RESET
 
     cdef int inflate(self, Kernel kernel, double nis) noexcept nogil:
-        """Widens the estimate by the latest NIS, so that the gate opens within a few readings."""
         cdef int n = kernel.n, i
         cdef double* cov = kernel.state + n
         for i in range(n * n):
-            cov[i] *= min(max(nis, 2), MOST_INFLATION)
+            cov[i] *= rt_inflation(nis)
         for i in range(n):
             if cov[i * n + i] == 0:
                 cov[i * n + i] = self.prior[n + i * n + i]

@@ -4,14 +4,13 @@ cimport cython
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, INCONSISTENT, OK, REPAIRED, RESET, STALE, UNTRUSTED
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, stamp_from_ns
+from ..core.rules cimport OK, PUBLIC_BITS, RESET, rt_row_status
 from ..numerics.memory cimport Arena, claim_pages
-from .filter_state cimport LONG_GAP, FilterState, continuous_time_step, keep_time, likely, unlikely
+from .filter_state cimport FilterState, continuous_time_step, keep_time, likely, unlikely
 from .kernel_step cimport StepContext
 from .row_arrays cimport Rows, prepare_to_write, read_ahead, write_plainly
 from .sensors cimport Sensor, has_innovations, is_empty, observe_usual, write_innovations
-from .stepper cimport PUBLIC_BITS
 from .streams cimport Streams, is_usual_gap
 
 cdef enum:
@@ -63,7 +62,7 @@ cdef class RowFeeder:
 
         Returns the first row that it left.
         """
-        if rows.t == NULL or not self.streams.is_settled() or self.stepper.filter.usual_gap > LONG_GAP:
+        if rows.t == NULL or not self.streams.is_settled():
             return start
         if self.stepper.kernel is not self.stepper.own_kernel or self.stepper.awaits_start():
             return start
@@ -142,7 +141,7 @@ cdef class RowFeeder:
             if unlikely(rows.innovations != NULL) and has_innovations(sensor, fused, latest):
                 write_innovations(sensor, rows.innovations + row * self.stepper.sensors.width)
             # The row's inputs are held from here on.
-            status, then, dt, u = merged(status, latest, OK), context.filter.elapsed, 0, NULL
+            status, then, dt, u = rt_row_status(status, latest, False), context.filter.elapsed, 0, NULL
         if dt == 0:
             return status
         if self.single:
@@ -174,14 +173,14 @@ cdef class RowFeeder:
         cdef Sensor* sensor
         cdef int status = 0, latest, index
         cdef int64_t fused
-        cdef int long_gap = STALE if self.stepper.is_long(self.stepper.gap(self.stepper.filter, &row.stamp)) else 0
+        cdef bint long_gap = self.stepper.is_long(self.stepper.gap(self.stepper.filter, &row.stamp))
         reading.sensor = NO_SENSOR
         for index in range(self.stepper.sensors.count):
             sensor = &self.stepper.sensors.table[index]
             if not is_empty(sensor, row.z + sensor.first):
                 reading, fused = self.part_of(row, index), sensor.counters.fused
                 latest = self.streams.submit(&reading)
-                status = merged(status, latest, long_gap)
+                status = rt_row_status(status, latest, long_gap)
                 if innovations != NULL and has_innovations(sensor, fused, latest):
                     write_innovations(sensor, innovations)
         return status if reading.sensor != NO_SENSOR else self.streams.submit(&reading)
@@ -201,10 +200,3 @@ cdef class RowFeeder:
         if unlikely(rows.modes != NULL):
             count = self.stepper.kernel.mode_count
             memcpy(rows.modes + row * count, self.stepper.modes(), count * sizeof(double))
-
-
-cdef inline int merged(int status, int latest, int long_gap) noexcept nogil:
-    """A sensor that was stale or in alarm before its turn in the row may not be so after it."""
-    if status & (STALE | INCONSISTENT) and not status & (REPAIRED | RESET | DEGENERATE):
-        status &= ~UNTRUSTED
-    return latest | status & ~INCONSISTENT & (~STALE | long_gap)

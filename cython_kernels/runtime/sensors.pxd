@@ -2,8 +2,9 @@ cimport cython
 from libc.math cimport fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 
-from ..core.kernel cimport REJECTED, Observation
+from ..core.kernel cimport Observation
 from ..core.reading cimport Reading
+from ..core.rules cimport REJECTED
 from ..numerics.memory cimport Arena
 
 cdef enum:
@@ -16,7 +17,6 @@ cdef enum:
 cdef extern from *:
     const double BEYOND_RADIANS "7.0"       # an angle in radians that is larger was probably meant in degrees
     const double OFF_GRID "0.25"            # in periods; less is a clock's jitter
-    const double LONGEST_QUATERNION "2.0"   # and its inverse is the shortest
 
 
 cdef struct SensorCounters:

@@ -5,16 +5,12 @@ from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
 
 from ..core.kernel cimport Observation
 from ..core.reading cimport Reading
+from ..core.rules cimport LARGEST_STAMP, LONGEST_QUATERNION, NoiseModel, rt_is_quaternion
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
 
-import math
-
-import numpy as np
-
 KINDS = ("sample", "increment", "cumulative")
-SIDES = {"both": 0, "above": 1, "below": -1}
-READING_LIMITS = {"radians": BEYOND_RADIANS, "off_grid": OFF_GRID, "quaternion": LONGEST_QUATERNION}
+READING_LIMITS = dict(radians=BEYOND_RADIANS, off_grid=OFF_GRID, quaternion=LONGEST_QUATERNION, stamp=LARGEST_STAMP)
 
 cdef double ASYMMETRY = 1e-6        # of a correlation, as single precision leaves it
 cdef double LEAST_PIVOT = 1e-12     # of a correlation matrix
@@ -49,7 +45,7 @@ cdef describe_measures(Sensor* sensor, spec, Arena arena):
     sensor.column, sensor.is_rotation = arena.copy_ints(columns), arena.copy_ints([c in axes for c in columns])
     sensor.is_angle, sensor.units = arena.copy_ints(spec.is_angle), arena.copy_doubles(spec.scales)
     sensor.largest = arena.copy_doubles([BEYOND_RADIANS if is_angle else INFINITY for is_angle in spec.is_angle])
-    sensor.cov, sensor.correlated = arena.copy_doubles(spec.cov), np.count_nonzero(spec.cov) > len(columns)
+    sensor.cov, sensor.correlated = arena.copy_doubles(spec.cov), spec.is_correlated
     sensor.by_formula = spec.std_formulas is not None
     sensor.plain = set(spec.scales) == {1} and not (
         sensor.correlated or sensor.kind == CUMULATIVE or sensor.by_formula or spec.given or spec.rotations
@@ -58,16 +54,13 @@ cdef describe_measures(Sensor* sensor, spec, Arena arena):
 
 cdef describe_observation(Sensor* sensor, int index, spec, Arena arena):
     cdef int size = len(spec.measures)
-    area = light = math.sqrt(2 * math.pi)
-    if spec.dof:
-        area = math.sqrt(spec.dof * math.pi) * math.exp(math.lgamma(spec.dof / 2) - math.lgamma((spec.dof + 1) / 2))
-        area = area if spec.side == "both" else (area + light) / 2
+    cdef NoiseModel noise_model = spec.noise_model._asdict()
     sensor.intervals, sensor.work = arena.doubles(size), arena.doubles(2 * size * size)
     sensor.obs = Observation(
-        sensor=index, size=size, count=0, index=arena.ints(size), wraps=arena.ints(size), z=arena.doubles(size),
-        variance=arena.doubles(size), whitening=NULL, interval=0, std_per_point=False, by_formula=arena.ints(size),
-        dof=spec.dof or 0, side=SIDES[spec.side], log_peak=-math.log(area), innovation=arena.doubles(size),
-        innovation_variance=arena.doubles(size), log_likelihood=0,
+        sensor=index, size=size, count=0, index=arena.ints(size), wraps=arena.ints(size),
+        z=arena.doubles(size), variance=arena.doubles(size), whitening=NULL, interval=0,
+        std_per_point=False, by_formula=arena.ints(size), noise_model=noise_model,
+        innovation=arena.doubles(size), innovation_variance=arena.doubles(size), log_likelihood=0,
     )
 
 
@@ -81,7 +74,7 @@ cdef int fault_of(Sensor* sensor, const Reading* reading) noexcept nogil:
             return LACKS_GIVEN
     for c in range(sensor.rotation_count):
         q = reading.z + sensor.rotation_at[c]
-        if not 1 / LONGEST_QUATERNION < length_of(q) < LONGEST_QUATERNION:
+        if not rt_is_quaternion(length_of(q)):
             if not (isnan(q[0]) and isnan(q[1]) and isnan(q[2]) and isnan(q[3])):
                 return BAD_ROTATION
     if reading.cov != NULL and (reading.std != NULL or not is_covariance(sensor, reading)):

@@ -4,15 +4,12 @@ from libc.stdint cimport int64_t
 from ..core.fast_path cimport FastPath
 from ..core.kernel cimport Kernel
 from ..core.reading cimport Reading, Stamp
+from ..core.rules cimport rt_is_long_gap
 from .filter_state cimport FilterState, TimeStep, continuous_time_step, lies_off_grid, periodic_time_step
 from .first_reading cimport FirstReading
 from .kernel_step cimport KernelStep, StepContext
 from .sensors cimport Sensor, Total
 from .user_view cimport UserView
-
-
-cdef enum:
-    PUBLIC_BITS = 511
 
 
 @cython.final
@@ -29,7 +26,7 @@ cdef class Stepper(KernelStep):
     cdef char* fresh                    # the filter state before any reading
 
     cdef double period, frequency
-    cdef double max_gap, usual_gaps     # a long step exceeds both
+    cdef double max_gap                 # 0 if the config has none
     cdef double longest_in_order           # a step up to this is not long, and may take the fast path
     cdef bint has_timeouts, has_alarms
     cdef bint has_extras                # alarms, timeouts or angles
@@ -85,7 +82,7 @@ cdef class Stepper(KernelStep):
         return self.step(reading, self.time_step(self.filter, &reading.stamp))
 
     cdef inline bint is_long(self, double gap) noexcept nogil:
-        return gap > self.max_gap and gap > self.usual_gaps * self.filter.usual_gap
+        return rt_is_long_gap(gap, self.filter.usual_gap, self.max_gap)
 
     cdef inline bint is_off_grid(self, const Stamp* stamp, TimeStep time_step) noexcept nogil:
         return self.period > 0 and lies_off_grid(self.filter, stamp, time_step, self.period)

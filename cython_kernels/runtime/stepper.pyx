@@ -14,12 +14,11 @@ from ..core.fast_path cimport (
     determinant_scale_of,
     try_step,
 )
-from ..core.kernel cimport FAILED, OK, REJECTED, STALE, UNTRUSTED, Kernel, wrap_angle
+from ..core.kernel cimport Kernel, wrap_angle
 from ..core.reading cimport NO_SENSOR, Reading, Stamp, hold_inputs
+from ..core.rules cimport FAILED, LONG_GAP, OK, REJECTED, STALE, UNTRUSTED, rt_passing_nis
 from ..numerics.memory cimport padded
 from .filter_state cimport (
-    LONG_GAP,
-    LONG_GAP_IN_STEPS,
     FilterState,
     TimeStep,
     add_determinant,
@@ -31,7 +30,7 @@ from .filter_state cimport (
     update_alarm,
 )
 from .first_reading cimport FirstReading
-from .kernel_step cimport ABSURD_NIS, KernelStep, StepContext, count_fused
+from .kernel_step cimport KernelStep, StepContext, count_fused
 from .recovery cimport Recovery
 from .sensors cimport Sensor, Sensors, Total, brings_noise, is_empty, observe_any, observe_usual
 from .user_view cimport UserView
@@ -49,14 +48,13 @@ cdef class Stepper(KernelStep):
         self.period = config.model.period or 0
         self.frequency = 1 / self.period
         self.has_alarms = any([sensor.alarm for sensor in config.sensors])
-        self.max_gap = config.timing.max_gap or LONG_GAP
-        self.usual_gaps = 0 if config.timing.max_gap else LONG_GAP_IN_STEPS
-        self.longest_in_order = min(self.max_gap, <double>LONG_GAP, self.fast_path.longest)
+        self.max_gap = config.timing.max_gap or 0
+        self.longest_in_order = min(self.max_gap or LONG_GAP, self.fast_path.longest)
         self.has_timeouts = any([sensor.timeout for sensor in config.sensors])
         self.has_extras = self.has_alarms or self.has_timeouts or self.system.has_angles
         for i in range(sensors.count):
             obs = &sensors.table[i].obs
-            bind_reading(&self.fast_path.calls[i], obs, min(sensors.table[i].gates[obs.size], ABSURD_NIS))
+            bind_reading(&self.fast_path.calls[i], obs, rt_passing_nis(sensors.table[i].gates[obs.size]))
         self.totals_at = self.inputs_at + self.system.input_count * sizeof(double)
         self.start_values_at = self.totals_at + sensors.width * sizeof(Total)
         cdef Py_ssize_t start_size = 1 + self.first_reading.count if config.prior.start else 0
@@ -93,9 +91,6 @@ cdef class Stepper(KernelStep):
     cdef int step(self, const Reading* reading, TimeStep time_step) noexcept nogil:
         cdef double then = self.filter.elapsed
         cdef int status = STALE if self.is_long(time_step.dt) else OK
-        # An outage says nothing of the steps after it.
-        if time_step.dt > 0 and self.filter.usual_gap > max(<double>LONG_GAP, LONG_GAP_IN_STEPS * time_step.dt):
-            self.filter.usual_gap = 0
         self.off_grid += self.is_off_grid(&reading.stamp, time_step)
         keep_time(self.filter, &reading.stamp, time_step)
         return self.take(reading, then, time_step.dt, status)

@@ -2,16 +2,12 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ..core.reading cimport NO_SEQ, Reading, Stamp
+from ..core.rules cimport SUSPECT_GAP
 from ..numerics.memory cimport Arena
 from .filter_state cimport FilterState, TimeStep
 from .history cimport History, Ring
 from .sequence cimport Sequence
 from .stepper cimport Stepper
-
-# Steps that count as jumps, in units of the usual gap.
-cdef enum:
-    SUSPECT_GAP = 8
-    WILD_GAP = 100
 
 
 cdef struct StreamHeader:

@@ -5,16 +5,25 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport DROPPED, FAILED, OK, REPAIRED, RESET, UNTRUSTED
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
+from ..core.rules cimport (
+    DROPPED,
+    FAILED,
+    NO_JUMP,
+    OK,
+    REPAIRED,
+    RESET,
+    UNTRUSTED,
+    rt_jump,
+    rt_late_cure,
+    rt_late_run,
+    rt_needs_run,
+)
 from ..numerics.memory cimport padded
 from .between_steps cimport assign_states, forecast_to
 from .history cimport History, Ring
 from .sequence cimport Channel, Sequence, count_lost, is_duplicate
 from .stepper cimport FilterState, Stepper
-
-cdef enum:
-    NO_JUMP, SUSPECT_JUMP, WILD_JUMP
 
 
 @cython.final
@@ -127,13 +136,11 @@ cdef class Streams:
         return status
 
     cdef int take_in_order(self, const Reading* reading, double gap) noexcept nogil:
-        """A jump keeps the filter state from before it, until a later stamp confirms that time has really moved on."""
-        cdef double usual = self.stepper.filter.usual_gap
-        if gap > SUSPECT_GAP * usual:
+        cdef int jump = rt_jump(gap, self.stepper.filter.usual_gap, self.stepper.max_gap)
+        if jump != NO_JUMP:
             memcpy(self.before_jump(), self.stepper.filter, self.stepper.filter_size)
-            self.header.jump = WILD_JUMP if gap > WILD_GAP * usual > 0 or self.stepper.is_long(gap) else SUSPECT_JUMP
-        elif gap > 0:
-            self.header.jump = NO_JUMP
+        if gap > 0:
+            self.header.jump = jump
         return self.history.append(reading) if self.history.depth else self.stepper.apply(reading)
 
     cdef int take_late(self, const Reading* reading, double lag) noexcept nogil:
@@ -144,20 +151,20 @@ cdef class Streams:
                 self.events.refiltered += 1
                 self.header.jump = NO_JUMP
             return status
-        if self.header.jump != NO_JUMP and self.stepper.gap(self.before_jump(), &reading.stamp) >= 0:
-            if self.header.jump == SUSPECT_JUMP and not self.run_is_long(reading):
-                return DROPPED
+        cdef bint follows_on = self.stepper.gap(self.before_jump(), &reading.stamp) >= 0
+        cdef int cure = rt_late_cure(self.header.jump, follows_on, self.stepped_back(reading, lag))
+        if not cure or rt_needs_run(cure, self.header.jump) and not self.run_is_long(reading):
+            return DROPPED
+        if cure == REPAIRED:
             self.events.wild_stamps += 1
             memcpy(self.stepper.filter, self.before_jump(), self.stepper.filter_size)
             self.header.jump, self.header.ring = NO_JUMP, Ring(0, 0)
             self.header.pending |= REPAIRED
-        elif self.stepped_back(reading, lag) and self.run_is_long(reading):
+        else:
             self.events.clock_resets += 1
             self.reset(RESET | UNTRUSTED)
             if self.stepper.gap(self.stepper.filter, &reading.stamp) < 0:
                 self.stepper.begin(&reading.stamp)
-        else:
-            return DROPPED
         return self.take_in_order(reading, self.stepper.gap(self.stepper.filter, &reading.stamp))
 
     cdef bint stepped_back(self, const Reading* reading, double lag) noexcept nogil:
@@ -167,11 +174,7 @@ cdef class Streams:
         return self.stepper.filter.elapsed - lag < self.stepper.sensor_health()[reading.sensor].heard
 
     cdef bint run_is_long(self, const Reading* reading) noexcept nogil:
-        """Counts late readings with rising stamps and no good one between them."""
-        if self.header.late_run == 0 or reading.stamp.seconds < self.header.late_stamp:
-            self.header.late_run = 1
-        elif reading.stamp.seconds > self.header.late_stamp:
-            self.header.late_run += 1
+        self.header.late_run = rt_late_run(self.header.late_run, reading.stamp.seconds - self.header.late_stamp)
         self.header.late_stamp = reading.stamp.seconds
         return self.header.late_run >= self.reset_after
 

@@ -9,7 +9,8 @@ cimport cython
 from libc.math cimport ceil, fabs, rint, sqrt
 from libc.string cimport memcpy
 
-from ..core.kernel cimport FAILED, OK, Kernel, Observation
+from ..core.kernel cimport Kernel, Observation
+from ..core.rules cimport FAILED, OK
 from ..gaussian.bounds cimport PREDICTED, READ, UNDER_WAY, Bounds, Cause
 from ..gaussian.gaussian_sum cimport GaussianSum
 from ..gaussian.rotation_points cimport inject_into_nominal

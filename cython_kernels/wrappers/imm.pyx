@@ -5,7 +5,8 @@ from cpython.object cimport PyObject
 from libc.math cimport INFINITY, M_PI, NAN, copysign, exp, isfinite, isnan, log, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport FAILED, OK, Kernel, Observation, wrap_angle
+from ..core.kernel cimport Kernel, Observation, wrap_angle
+from ..core.rules cimport FAILED, OK
 from ..gaussian.beliefs cimport PLAIN, Belief, factor_belief, write_factor
 from ..gaussian.ekf cimport ExtendedKalman
 from ..gaussian.rotation_points cimport inject_into_nominal, state_difference

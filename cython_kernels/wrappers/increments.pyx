@@ -8,7 +8,8 @@ cimport cython
 from libc.math cimport M_PI, fabs, isfinite, remainder
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport FAILED, OK, Kernel, Observation, decorrelate
+from ..core.kernel cimport Kernel, Observation, decorrelate
+from ..core.rules cimport FAILED, OK
 from ..numerics.linalg cimport copy_values, fuse_in_turn, inner
 from .look_back cimport SLIGHT_BIAS, LookBack, quadratic
 from .path_integral cimport Integral, PathIntegrals

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs, isfinite, rint, sqrt
 from libc.string cimport memcpy
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK
+from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport cholesky, inner, transform_cov

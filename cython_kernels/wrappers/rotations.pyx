@@ -8,7 +8,8 @@ cimport cython
 from libc.math cimport ceil, rint, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport DEGENERATE, FAILED, OK, Kernel, Observation
+from ..core.kernel cimport Kernel, Observation
+from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..gaussian.beliefs cimport PLAIN, Belief, propagate_belief
 from ..gaussian.rotation_points cimport read_vector, write_vector
 from ..numerics.linalg cimport inner, multiply, set_identity

@@ -1,6 +1,7 @@
 """What the wrappers that prepare a reading have in common."""
 
-from ..core.kernel cimport OK, Kernel
+from ..core.kernel cimport Kernel
+from ..core.rules cimport OK
 from ..core.wrapper cimport Wrapper
 
 

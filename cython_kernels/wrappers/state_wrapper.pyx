@@ -2,7 +2,8 @@
 
 from libc.string cimport memcpy
 
-from ..core.kernel cimport FAILED, Kernel
+from ..core.kernel cimport Kernel
+from ..core.rules cimport FAILED
 from ..core.wrapper cimport Wrapper
 from ..gaussian.ekf cimport ExtendedKalman
 

@@ -2,7 +2,7 @@
 
 cimport cython
 
-from ..core.kernel cimport RESET, UNTRUSTED
+from ..core.rules cimport RESET, UNTRUSTED
 from ..numerics.memory cimport address
 from ..runtime.stepper cimport SensorHealth
 from .port cimport load, monotonic_ns, store

@@ -3,7 +3,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ..core.kernel cimport DEGENERATE, INCONSISTENT, MISSED, OK, REJECTED, REPAIRED, RESET
+from ..core.rules cimport DEGENERATE, INCONSISTENT, MISSED, OK, REJECTED, REPAIRED, RESET
 from ..numerics.memory cimport Arena
 from .histogram cimport Histogram
 

@@ -5,11 +5,11 @@ from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcmp, memcpy
 
-from ..core.kernel cimport DROPPED
 from ..core.reading cimport NO_SENSOR, Reading
+from ..core.rules cimport DROPPED, PUBLIC_BITS
 from ..numerics.memory cimport address
 from ..runtime.sensors cimport Sensor, has_innovations, write_innovations
-from ..runtime.stepper cimport PUBLIC_BITS, Stepper
+from ..runtime.stepper cimport Stepper
 from ..runtime.streams cimport Streams
 from ..wire.decoder cimport ACCEPTED, Decoder, peek_id
 from ..wire.ids cimport StreamId

@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport NAN
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t
 
-from ..core.kernel cimport (
+from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
+from ..core.rules cimport (
     DEGENERATE,
     DROPPED,
     FAILED,
@@ -18,7 +19,6 @@ from ..core.kernel cimport (
     STALE,
     UNTRUSTED,
 )
-from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
 from ..runtime.stepper cimport FilterState
 from ..runtime.streams cimport StreamHeader, Streams
 from ..wire.decoder cimport ACCEPTED, STREAMS_FULL, Decoder

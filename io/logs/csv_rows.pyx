@@ -6,7 +6,7 @@ from libc.math cimport NAN, fabs, isfinite, isnan
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 from libc.string cimport memchr
 
-from ..core.reading cimport LARGEST_STAMP
+from ..core.rules cimport LARGEST_STAMP
 from ..numerics.memory cimport Arena, address
 from .decimals cimport (
     LONGEST_NUMBER,

@@ -5,7 +5,8 @@ from libc.math cimport fabs, isinf
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t
 from libc.string cimport memcmp
 
-from ..core.reading cimport LARGEST_STAMP, NO_SENSOR, NO_SEQ, Stamp, stamp_from_ns
+from ..core.reading cimport NO_SENSOR, NO_SEQ, Stamp, stamp_from_ns
+from ..core.rules cimport LARGEST_STAMP
 from ..numerics.memory cimport Arena, to_array
 from ..runtime.sensors cimport BAD_COVARIANCE, INCREMENT, LACKS_GIVEN, NO_FAULT, Sensor, Sensors, fault_of
 from .ids cimport StreamId, read_id

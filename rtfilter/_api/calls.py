@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from .._config import Config, Sensor
 from .._errors import InputError, suggestion
+from .._native.runtime import READING_LIMITS
 from .._types import Array
 from .arrays import Groups, as_floats, as_integer, as_matrix, as_number, as_vector, finite_inputs
 
-LARGEST_STAMP = 1e15
+LARGEST_STAMP = READING_LIMITS["stamp"]
 
 
 class Step(NamedTuple):

@@ -16,10 +16,22 @@ from .log import Log, read_log_table
 from .model import Model, read_model
 from .modes import Mode, read_variants
 from .names import roles_in
+from .noise_model import NoiseModel
 from .prior import Prior, Start, read_prior
 from .sensors import Sensor, column_names, given_names, read_sensors
 
-__all__ = ["Config", "ConfigSource", "Mode", "Model", "Prior", "Sensor", "Start", "blaming", "read_config"]
+__all__ = [
+    "Config",
+    "ConfigSource",
+    "Mode",
+    "Model",
+    "NoiseModel",
+    "Prior",
+    "Sensor",
+    "Start",
+    "blaming",
+    "read_config",
+]
 
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 

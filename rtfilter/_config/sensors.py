@@ -19,14 +19,9 @@ from .layout import Layout, read_formulas, read_layout, variances
 from .model import Model
 from .modes import Variant
 from .names import RUNNING, Scopes
+from .noise_model import NoiseModel, read_noise_model
 
 SensorKind = Literal["sample", "increment", "cumulative"]
-Side = Literal["both", "above", "below"]
-
-
-class _TailsTable(msgspec.Struct):
-    dof: Annotated[float, msgspec.Meta(ge=1e-3, le=1e9)]
-    side: Side = "both"
 
 
 class _SensorTable(msgspec.Struct):
@@ -69,14 +64,25 @@ class Sensor:
     is_angle: tuple[bool, ...]
     scales: tuple[float, ...]
     angle_lows: tuple[float, ...]
-    dof: float | None
-    side: Side
+    noise_model: NoiseModel
     kind: SensorKind
     period: float | None
     gate: float | None
     alarm: float | None
     timeout: float | None
     offset: float
+
+    @property
+    def dof(self) -> float | None:
+        return self.noise_model.dof or None
+
+    @property
+    def side(self) -> str:
+        return ("both", "above", "below")[int(self.noise_model.side)]
+
+    @property
+    def is_correlated(self) -> bool:
+        return np.count_nonzero(self.cov) > len(self.cov)
 
     @property
     def slots(self) -> int:
@@ -145,7 +151,6 @@ class _Reader:
                     measures += value.parts
             measures = list(map(in_radians, measures, circle.scales))
             cov, std_formulas = self._read_noise(table, layout, scope, circle.scales, place)
-        tails = None if table.tails is None else values.convert(table.tails, _TailsTable, f"{place}.tails")
         return Sensor(
             name=name,
             layout=layout,
@@ -161,8 +166,7 @@ class _Reader:
             is_angle=circle.is_angle,
             scales=circle.scales,
             angle_lows=circle.lows,
-            dof=tails.dof if tails else None,
-            side=tails.side if tails else "both",
+            noise_model=read_noise_model(table.tails, place),
             kind=table.kind,
             period=table.period,
             gate=table.gate,

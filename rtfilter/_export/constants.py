@@ -17,7 +17,6 @@ from .sizes import sizes_of
 _ATTEMPTS_PER_SUBSTEP = 8
 """A substep of the package is two steps that may each be twice as long as one here, and some attempts fail."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_SIDES = {"both": 0, "above": 1, "below": -1}
 
 _TYPES = """
 typedef struct {
@@ -27,10 +26,10 @@ typedef struct {
     real unit;  /* the reading, over the sample that is fused */
 } measure;
 
-/* Each `first` is where its entries begin in a table that all sensors share. 0 turns dof, alarm or timeout off. */
+/* Each `first` is where its entries begin in a table that all sensors share. */
 typedef struct {
     int first_column, columns, first_measure, measures, first_cov, first_given, given, is_linear;
-    real dof, side, alarm, timeout;
+    real alarm, timeout; /* infinite if off */
 } sensor;
 
 typedef struct {
@@ -57,10 +56,7 @@ def macros(equations: Equations) -> dict[str, float | int | str]:
         "RECOVER_AFTER": min(config.recovery.after, 2**31 - 1),
         "INFLATES": int(config.recovery.action == "inflate"),
         "ONLY_FLAGS": int(config.recovery.action == "none"),
-        "LONG_GAP": float(config.timing.max_gap or 3600),
-        "USUAL_GAPS": 0 if config.timing.max_gap else 1000,
-        "SUSPECT_GAP": 8,
-        "WILD_GAP": 100,
+        "MAX_GAP": float(config.timing.max_gap or 0),
         "RESET_AFTER": config.timing.reset_after,
         "HAS_PRIOR_TIME": int(config.prior.t is not None),
     }
@@ -98,6 +94,8 @@ def tables(equations: Equations) -> str:
     parts = [
         _TYPES + "\n",
         structs("sensor", _sensor_rows(equations)),
+        # Only modes compare densities here, and between them the peak cancels.
+        structs("noise_model", ((sensor.name, sensor.noise_model._replace(log_peak=0.0)) for sensor in sensors)),
         structs("measure", _measure_rows(sensors)),
         structs("bound", ((model.states[i], (equations.places[i], *model.bounds[i])) for i in bounded)),
         flat("real", "noise_covs", (x for s in sensors for x in s.cov.ravel() / _interval(s))),
@@ -130,8 +128,7 @@ def _sensor_rows(equations: Equations) -> Iterator[tuple[str, Iterable[float]]]:
     column = measure = cov = given = 0
     for sensor, is_linear in zip(equations.config.sensors, equations.subject.facts["linear_sensors"], strict=True):
         places = (column, len(sensor.components), measure, len(sensor.measures), cov, given, len(sensor.given))
-        shape = (sensor.dof or 0, _SIDES[sensor.side], sensor.alarm or 0, sensor.timeout or 0)
-        yield sensor.name, (*places, int(is_linear), *map(float, shape))
+        yield sensor.name, (*places, int(is_linear), sensor.alarm or math.inf, sensor.timeout or math.inf)
         column, measure = column + len(sensor.components), measure + len(sensor.measures)
         cov, given = cov + sensor.cov.size, given + len(sensor.given)
 

@@ -52,9 +52,9 @@ def flags_of(equations: Equations) -> dict[str, object]:
         "HAS_START": config.prior.start,
         "HAS_GIVEN": config.given_columns,
         "HAS_MEASURED_ROTATIONS": any(sensor.rotations for sensor in config.sensors),
-        "HAS_CORRELATIONS": any(np.count_nonzero(sensor.cov) > len(sensor.cov) for sensor in config.sensors),
+        "HAS_CORRELATIONS": any(sensor.is_correlated for sensor in config.sensors),
         "HAS_STD_FORMULAS": any(sensor.std_formulas for sensor in config.sensors),
-        "HAS_TAILS": any(sensor.dof for sensor in config.sensors),
+        "HAS_TAILS": not all(sensor.noise_model.is_gaussian for sensor in config.sensors),
     }
 
 

@@ -38,11 +38,12 @@ def source_text(equations: Equations, name: str) -> str:
     order = ", ".join(config.model.states[i] for i in equations.order)
     parts = [
         "".join(_macro(key, value, subject.is_single) for key, value in constants.macros(equations).items()),
+        "typedef model_real real;",
+        text.shared_rules(),
         text.part("basics"),
         f"/* ---- The config's numbers ----\n * In here the coordinates stand in this order: {names.remark(order)} */",
         constants.tables(equations),
         "/* ---- The model's formulas ---- */",
-        text.formula_math(),
         *(function_text(function, equations.leaves, subject.is_single) for function in equations.functions),
         *map(text.part, ["factor", "points", *kernel, "features", "modes", "stepper", "interface"]),
     ]

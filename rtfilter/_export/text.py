@@ -25,10 +25,12 @@ def part(name: str) -> str:
     return (Path(__file__).parent / "c" / f"{name}.h").read_text()
 
 
-def formula_math() -> str:
-    """The operations that libm lacks, as both back ends have them."""
-    whole = (Path(__file__).parents[1] / "_compiler" / "formula_math.h").read_text()
-    return re.sub(r"\bdouble\b", "real", whole[whole.index("<math.h>") + len("<math.h>") : whole.rindex("#endif")])
+def shared_rules() -> str:
+    """The headers that the kernels include, without their opening comments and guards, in the export's precision."""
+    folder = Path(__file__).parents[1] / "_compiler"
+    wholes = [(folder / f"{name}.h").read_text() for name in ("formula_math", "noise_model", "step_rules")]
+    bodies = [whole[whole.index("\n", whole.rindex("#include")) : whole.rindex("#endif")] for whole in wholes]
+    return _outside_comments("".join(bodies), lambda code: re.sub(r"\bdouble\b", "real", code))
 
 
 def chosen(text: str, flags: Mapping[str, object]) -> str:

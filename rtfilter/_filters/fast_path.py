@@ -1,15 +1,15 @@
 """Chooses the fast path that takes a filter's ordinary steps: for the Gaussian filters, the generated step."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._compiler import derive, native, step
 from .._derive.step.limits import UnsuitedError
-from .._derive.step.tails import Tails
 from .._derive.step.whole import Shape
 from .._native.core import FastPath, GuardedStep, Kernel
+from .._native.gaussian import ExtendedKalman
 from .._native.wrappers import MovingIncrements
 from .._types import Array
 from . import GAUSSIAN_KINDS
@@ -74,11 +74,11 @@ def _shape(setup: Setup, options: Any, kernel: Kernel) -> Shape:
         most_operations=_break_even(setup, rule is not None) if is_contested else _MOST_OPERATIONS,
         rule=rule,
         sensors=sensors,
-        tails=tuple(Tails(sensor.dof, sensor.side) if sensor.dof else None for sensor in config.sensors),
+        noise_models=tuple(sensor.noise_model for sensor in config.sensors),
         noise_powers=tuple(_noise_powers(np.diag(sensor.cov)) for sensor in config.sensors),
         prior_links=tuple(dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in config.prior.cov)),
         nominal_at=kernel.nominal_at,
-        veto_at=n + n * n if kernel.innermost().state_size > n + n * n else None,
+        form_at=cast(ExtendedKalman, kernel.innermost()).form_at,
         bounds=tuple(
             (i, low, high)
             for i, (low, high) in enumerate(model.bounds.tolist())

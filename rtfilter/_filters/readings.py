@@ -2,7 +2,7 @@
 
 from .._config import formula
 from .._native.core import Kernel
-from .._native.wrappers import MovingIncrements, ShapedNoise
+from .._native.wrappers import MovingIncrements, Reweighted
 from . import GAUSSIAN_KINDS
 from .setup import Setup
 
@@ -17,7 +17,7 @@ def wrap(setup: Setup, kernel: Kernel) -> Kernel:
             kernel, lazy_cov, not has_own_programs, sensors, setup.facts["linear_sensors"], at_rest
         )
     if not kernel.weighs_points and any(sensor.dof or sensor.std_formulas for sensor in sensors):
-        kernel = ShapedNoise(kernel, lazy)
+        kernel = Reweighted(kernel, lazy)
     return kernel
 
 

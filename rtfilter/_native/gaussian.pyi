@@ -9,6 +9,7 @@ from .core import Kernel, System
 from .runtime import Stepper
 
 class ExtendedKalman(Kernel):
+    form_at: int
     square_root: bool
     def __init__(self, system: System, square_root: bool = False) -> None: ...
 

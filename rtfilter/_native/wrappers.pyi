@@ -14,7 +14,7 @@ class Bounded(Kernel):
 class Imm(Kernel):
     def __init__(self, kernels: list[Kernel], model: Model, modes: Sequence[Mode]) -> None: ...
 
-class ShapedNoise(Kernel):
+class Reweighted(Kernel):
     def __init__(self, kernel: Kernel, lazy: bool) -> None: ...
 
 class MovingIncrements(Kernel):

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from ..._config import NoiseModel
 from ..code import Derivation, TooLongError
 from ..formulas import Formulas, flat
 from ..graph import Node, leaves_of
@@ -15,10 +16,10 @@ from .blocks import independent_groups
 from .covariance import ScalarCovariance
 from .limits import UnsuitedError
 from .model import Model, Point
+from .noise_model import Reweighting
 from .phases import Rule, Step
 from .plan import SCALARS, STATE, WORK, Planner
 from .rows import RowCovariance
-from .tails import Student, Tails
 
 MOST_NODES = 120_000
 # Straight-line code costs about the sum of the cubes of the independent groups' sizes.
@@ -38,14 +39,14 @@ class Shape(msgspec.Struct, frozen=True):
     rule: tuple[float, float] | None
     sensors: tuple[int, ...]
     """Those that get an update."""
-    tails: tuple[Tails | None, ...]
+    noise_models: tuple[NoiseModel, ...]
     noise_powers: tuple[tuple[int, ...], ...]
     """For each component, a power of ten near its variance."""
     prior_links: tuple[tuple[int, ...], ...]
     """Sets of states that the prior correlates."""
     nominal_at: int
-    veto_at: int | None
-    """A place in the state that must hold 0."""
+    form_at: int
+    """Where the state says whether the covariance is held as a factor, which only the kernel can take; or 0."""
     bounds: tuple[tuple[int, float, float], ...]
     angles: tuple[tuple[bool, ...], ...]
     held_backward: tuple[bool, ...]
@@ -92,14 +93,14 @@ class _Layout:
         self.rows = RowCovariance(self.planner, n, ~constant) if self._prefers_rows() else None
         self.cov_in_work = self._room(0 if self.rows else len(self.upper))
         is_floor = all((i == j) == (d.number != 0) for i, row in enumerate(model.noise) for j, d in enumerate(row))
-        is_vouched = is_floor and formulas.discrete and not (model.rotations or shape.rule)
-        self.conditioning_at = self.planner.reserve(1) if is_vouched else None
+        has_floor = is_floor and formulas.discrete and not (model.rotations or shape.rule)
+        self.conditioning_at = self.planner.reserve(1) if has_floor else None
         """Noise of its own on every state keeps a predicted covariance above it, and so far from singular."""
 
     def advance(self, name: str, moves: bool) -> None:
         planner, bindings = self.planner, self._bindings(is_update=False)
         step = self._take_up(STATE)
-        planner.limits.at_most(self._stray(), 0)
+        planner.limits.at_most(self._must_be_zero(), 0)
         (then, span), start = planner.read(SCALARS, [plan.THEN, plan.SPAN]), step.mean
         if moves:
             step.predict(then, span)
@@ -124,17 +125,18 @@ class _Layout:
             for noise in noises:
                 planner.limits.below(0, noise)
                 planner.limits.below(noise, math.inf)
-        tails = self.shape.tails[sensor]
+        noise_model = self.shape.noise_models[sensor]
+        tails = not noise_model.is_gaussian
         if tails and isinstance(step.cov, ScalarCovariance):
-            step.cov.widen = student = Student(tails, noises)
+            step.cov.widen = reweighting = Reweighting(noise_model, noises)
         fusion = step.update(sensor, now, planner.read(plan.READING, components), noises)
         nis = mx.dot(
             [residual * residual for residual in fusion.innovations], [1 / S for S in fusion.innovation_variances]
         )
-        likelihood = student.likelihood if tails else -0.5 * nis - 0.5 * len(components) * math.log(2 * math.pi)
+        likelihood = reweighting.likelihood if tails else -0.5 * nis - 0.5 * len(components) * math.log(2 * math.pi)
         # In units of a power of ten near each noise, the product of many innovation variances stays within range.
         units = [10.0**power for power in self.shape.noise_powers[sensor]]
-        innovation_variances = student.innovation_variances if tails else fusion.innovation_variances
+        innovation_variances = reweighting.innovation_variances if tails else fusion.innovation_variances
         determinant = math.prod(
             (s * (1 / unit) for s, unit in zip(innovation_variances, units, strict=True)), start=planner.graph.one
         )
@@ -168,17 +170,17 @@ class _Layout:
 
     def _prefers_rows(self) -> bool:
         cost = sum(size**3 for size in Counter(self.groups).values())
-        if not self.shape.may_use_rows or any(self.shape.tails[sensor] for sensor in self.shape.sensors):
+        if not self.shape.may_use_rows or not all(self.shape.noise_models[i].is_gaussian for i in self.shape.sensors):
             return False
         if self.shape.rule:
             return cost > _CHEAP_WITH_POINTS
         return cost > max(_CHEAP_AS_SCALARS, min(_MOST_AS_SCALARS, self.model.n**3 / _GAIN_OF_ROWS))
 
-    def _stray(self) -> Node:
-        """The sum of the squares of what must be zero in the state: the veto, and covariances between groups."""
+    def _must_be_zero(self) -> Node:
+        """The sum of the squares of what must be zero in the state: the form, and covariances between groups."""
         n, groups = self.model.n, [0] * self.model.n if self.rows else self.groups
         rows = [[n + i * n + j for j in range(i, n) if groups[i] != groups[j]] for i in range(n)]
-        rows[0] += [] if self.shape.veto_at is None else [self.shape.veto_at]
+        rows[0] += [self.shape.form_at] if self.shape.form_at else []
         values = [self.planner.read(STATE, row) for row in rows if row]
         return self.planner.graph.sum(mx.dot(row, row) for row in values)
 

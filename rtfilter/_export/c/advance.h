@@ -9,7 +9,7 @@ static int advance(context *c, gaussian *g, real t, real span) {
 #if IS_EXACT
     if (count > 1) return repeat(c, g, 0, 0, count);
 #endif
-    if (count > MOST_SUBSTEPS) count = MOST_SUBSTEPS, status = MODEL_DEGENERATE;
+    if (count > MOST_SUBSTEPS) count = MOST_SUBSTEPS, status = DEGENERATE_BIT;
 #else
     const real count = 1;
     c->dt = span;
@@ -39,7 +39,7 @@ static int advance(context *c, gaussian *g, real t, real span) {
         follow(g, &m);
         return 0;
     }
-    return FAILED;
+    return FAILED_BIT;
 }
 #else
 /* Integrates in substeps that keep within the limits of `linearised_motion`. */
@@ -52,10 +52,10 @@ static int integrate(context *c, gaussian *g, real t, real span) {
         c->t = t + p.tick * (real)p.done;
         error_scales(g, scales);
         if (!accepts(&p, linearised_motion(c, g->x, scales, p.tick * (real)p.size, &m))) continue;
-        if (!all_finite(m.end, POINT)) return is_first ? FAILED : FAILED | MODEL_DEGENERATE;
+        if (!all_finite(m.end, POINT)) return is_first ? FAILED_BIT : FAILED_BIT | DEGENERATE_BIT;
         follow(g, &m);
     }
-    return p.done < TICKS ? FAILED | MODEL_DEGENERATE : 0;
+    return p.done < TICKS ? FAILED_BIT | DEGENERATE_BIT : 0;
 }
 
 #if !HAS_POINT_MOTION

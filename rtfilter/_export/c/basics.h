@@ -1,10 +1,7 @@
 /* ---- Basics ---- */
 
-typedef model_real real;
 typedef model_gaussian gaussian;
 
-/* Undo this step. It never reaches the caller. */
-#define FAILED 1024
 #define PI 3.14159265358979323846
 
 /* What formulas read beside the state. */

@@ -41,13 +41,13 @@ static int predict_one(context *c, gaussian *g, real t, real span) {
     const gaussian before = *g;
     int status = advance(c, g, t, span);
 #if CAN_BE_CUT
-    real pieces = status & FAILED ? MOST_PIECES : ARE_FOLLOWED ? ceil(4 * overshoot(g)) : 1, done = 0;
+    real pieces = status & FAILED_BIT ? MOST_PIECES : ARE_FOLLOWED ? ceil(4 * overshoot(g)) : 1, done = 0;
     pieces = clipped(pieces, 1, MOST_PIECES);
 #if HAS_PERIOD
     pieces = rt_min(pieces, floor(span / (real)PERIOD + 0.5));
 #endif
     if (pieces > 1) *g = before, status = 0;
-    for (real piece = 1; pieces > 1 && piece <= pieces && !(status & FAILED); piece++) {
+    for (real piece = 1; pieces > 1 && piece <= pieces && !(status & FAILED_BIT); piece++) {
         real end = span * piece / pieces;
 #if HAS_PERIOD
         end = floor(end / (real)PERIOD + 0.5) * (real)PERIOD;
@@ -70,14 +70,6 @@ static int predict_one(context *c, gaussian *g, real t, real span) {
 static int predict_one(context *c, gaussian *g, real t, real span) { return advance(c, g, t, span); }
 #endif
 
-/* The logarithm of a measure's density, but for a constant. */
-static real log_density(const reading *r, int k) {
-    const sensor *s = sensors + r->sensor;
-    const real nis = r->innovation[k] * r->innovation[k] / r->innovation_variance[k];
-    const int is_heavy = s->dof > 0 && r->innovation[k] * s->side >= 0;
-    return -0.5 * (log(r->innovation_variance[k]) + (is_heavy ? (s->dof + 1) * log1p(nis / s->dof) : nis));
-}
-
 /* What a reading says of a prediction. */
 typedef struct {
     real nis, log_density;
@@ -92,33 +84,34 @@ static int update_one(const context *c, gaussian *g, const reading *original, ve
     sensor_stds(r.sensor, c, g->x, stds);
     for (int k = 0; k < r.count; k++) {
         r.variance[k] *= stds[r.index[k]] * stds[r.index[k]];
-        if (!(r.variance[k] > 0 && isfinite(r.variance[k]))) return FAILED;
+        if (!(r.variance[k] > 0 && isfinite(r.variance[k]))) return FAILED_BIT;
     }
 #endif
 #if HAS_TAILS
-    const sensor *s = sensors + r.sensor;
     const gaussian before = *g;
 #endif
     status = update(c, g, &r);
     v->nis = v->log_density = 0;
-    for (int k = 0; k < r.count && !(status & FAILED); k++) {
+    for (int k = 0; k < r.count && !(status & FAILED_BIT); k++) {
 #if HAS_MODES
-        v->log_density += log_density(&r, k);
+        v->log_density += rt_log_density(noise_models + r.sensor, r.z[k], r.innovation[k], r.innovation_variance[k]);
 #endif
 #if HAS_TAILS
-        const real nis = r.innovation[k] * r.innovation[k] / r.innovation_variance[k];
-        if (s->dof > 0 && nis > 1 && isfinite(nis) && r.innovation[k] * s->side >= 0) {
-            r.variance[k] *= (s->dof + nis) / (s->dof + 1);
+        const gaussian_reading like =
+            rt_equivalent(noise_models + r.sensor, r.z[k], r.innovation[k], r.variance[k], r.innovation_variance[k]);
+        if ((like.shift != 0 || like.variance != r.variance[k]) && isfinite(like.variance)) {
+            r.z[k] += like.shift;
+            r.variance[k] = like.variance;
             *g = before;
             status = update(c, g, &r);
         }
 #endif
     }
-    if (status & FAILED) return status;
+    if (status & FAILED_BIT) return status;
     for (int k = 0; k < r.count; k++) {
         v->nis += r.innovation[k] * r.innovation[k] / r.innovation_variance[k];
 #if IS_SINGLE
-        if (COARSEST * fabs(r.z[k]) > sqrt(r.innovation_variance[k])) status |= MODEL_DEGENERATE;
+        if (COARSEST * fabs(r.z[k]) > sqrt(r.innovation_variance[k])) status |= DEGENERATE_BIT;
 #endif
     }
 #if HAS_BOUNDS
@@ -132,16 +125,16 @@ static int finish_one(gaussian *g) {
 #if IS_CUBIC
     g->l[0] += g->coming;
     g->coming = 0;
-    if (!(g->l[0] >= 0 && isfinite(g->third))) return FAILED;
+    if (!(g->l[0] >= 0 && isfinite(g->third))) return FAILED_BIT;
 #endif
-    if (!all_finite(g->x, POINT) || !all_finite(g->l, PACKED)) return FAILED;
+    if (!all_finite(g->x, POINT) || !all_finite(g->l, PACKED)) return FAILED_BIT;
     for (int i = 0; i < N; i++) {
         if (is_angle[i]) g->x[i] = wrapped(g->x[i]);
 #if IS_SINGLE
         const real grain = COARSEST * g->x[i] * (COARSEST * g->x[i]);
         if (COLUMN(g->l, i)[i] < grain) {
             const real variance = variance_of(g->l, i);
-            if (variance > 0 && variance < grain) status = MODEL_DEGENERATE;
+            if (variance > 0 && variance < grain) status = DEGENERATE_BIT;
         }
 #endif
     }

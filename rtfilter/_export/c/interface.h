@@ -1,7 +1,5 @@
 /* ---- Stamps out of order ---- */
 
-enum { NO_JUMP, SUSPECT_JUMP, WILD_JUMP };
-
 static void begin(model_filter *f) {
     f->track = (model_track){.has_begun = HAS_PRIOR_TIME, .origin = PRIOR_TIME, .stamp = PRIOR_TIME};
     for (int i = 0; i < SENSORS; i++) f->track.watches[i].heard = (double)NAN;
@@ -12,10 +10,8 @@ static void begin(model_filter *f) {
     f->late_stamp = 0;
 }
 
-/* Counts late readings with rising stamps and no good one between them. */
 static int run_is_long(model_filter *f, double t) {
-    if (f->late_run == 0 || t < f->late_stamp) f->late_run = 1;
-    else if (t > f->late_stamp) f->late_run++;
+    f->late_run = (int32_t)rt_late_run(f->late_run, (real)(t - f->late_stamp));
     f->late_stamp = t;
     return f->late_run >= RESET_AFTER;
 }
@@ -23,33 +19,29 @@ static int run_is_long(model_filter *f, double t) {
 /* A late reading is dropped, unless it shows that the latest jump was a wrong stamp, or that the clock stepped back. */
 static int take_late(model_filter *f, double t, const reading *r) {
     double elapsed;
-    if (f->jump != NO_JUMP && gap_to(&f->before_jump, t, &elapsed) >= 0) {
-        if (f->jump == SUSPECT_JUMP && !run_is_long(f, t)) return MODEL_DROPPED;
+    const int follows_on = gap_to(&f->before_jump, t, &elapsed) >= 0;
+    gap_to(&f->track, t, &elapsed);
+    const int cure = rt_late_cure((int)f->jump, follows_on, r && elapsed < f->track.watches[r->sensor].heard);
+    if (!cure || (rt_needs_run(cure, (int)f->jump) && !run_is_long(f, t))) return DROPPED_BIT;
+    if (cure == REPAIRED_BIT) {
         f->track = f->before_jump;
         f->jump = NO_JUMP;
-        return MODEL_REPAIRED;
+        return REPAIRED_BIT;
     }
-    gap_to(&f->track, t, &elapsed);
-    if (!r || !(elapsed < f->track.watches[r->sensor].heard) || !run_is_long(f, t)) return MODEL_DROPPED;
     begin(f);
     if (gap_to(&f->track, t, &elapsed) < 0) f->track.has_begun = 0;
-    return MODEL_RESET;
+    return RESET_BIT;
 }
 
-/* A jump keeps the track from before it, until a later stamp confirms that time has moved on. */
 static int submit(model_filter *f, context *c, double t, const real *u, const real *z, const reading *r) {
     double elapsed;
     real gap = gap_to(&f->track, t, &elapsed);
     const int status = gap < 0 ? take_late(f, t, r) : 0;
-    if (status & MODEL_DROPPED) return status;
+    if (status & DROPPED_BIT) return status;
     if (status) gap = gap_to(&f->track, t, &elapsed);
-    const real usual = f->track.usual_gap;
-    if (gap > SUSPECT_GAP * usual) {
-        f->before_jump = f->track;
-        f->jump = (usual > 0 && gap > WILD_GAP * usual) || is_long(&f->track, gap) ? WILD_JUMP : SUSPECT_JUMP;
-    } else if (gap > 0) {
-        f->jump = NO_JUMP;
-    }
+    const int jump = rt_jump(gap, f->track.usual_gap, MAX_GAP);
+    if (jump != NO_JUMP) f->before_jump = f->track;
+    if (gap > 0) f->jump = jump;
     f->late_run = 0;
     return status | apply(&f->track, c, t, u, z, r);
 }
@@ -66,18 +58,17 @@ int model_step(model_filter *f, double t, const model_real *u, const model_real 
     reading r = {0};
     double elapsed;
     int status = 0, has_reading = 0;
-    if (!(fabs((real)t) < 1e15)) return MODEL_DROPPED;
-    /* A sensor that was stale or in alarm before its turn in the row may not be so after it. */
-    const int passing = MODEL_INCONSISTENT | (is_long(&f->track, gap_to(&f->track, t, &elapsed)) ? 0 : MODEL_STALE);
+    if (!(fabs((real)t) < LARGEST_STAMP)) return DROPPED_BIT;
+    const int is_long = rt_is_long_gap(gap_to(&f->track, t, &elapsed), f->track.usual_gap, MAX_GAP);
     for (int i = 0; z && i < SENSORS; i++) {
         int has_value = 0;
         for (int j = 0; j < sensors[i].columns; j++) has_value |= !isnan(z[sensors[i].first_column + j]);
         if (!has_value) continue;
         if (observe(i, z, given, &c, &r)) {
-            status = (status & ~passing) | submit(f, &c, t, u, z, &r);
+            status = rt_row_status(status, submit(f, &c, t, u, z, &r), is_long);
             has_reading = 1;
         } else {
-            status |= MODEL_DROPPED;
+            status |= DROPPED_BIT;
         }
     }
     return has_reading ? status : status | submit(f, &c, t, u, z, 0);

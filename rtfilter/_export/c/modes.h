@@ -82,7 +82,7 @@ static int take_in(context *c, model_belief *b, const reading *r, real *nis) {
         c->mode = 1 + m;
         status |= update_one(c, b->parts + m, r, verdicts + m);
         c->mode = 0;
-        if (status & FAILED) return status;
+        if (status & FAILED_BIT) return status;
         verdicts[m].log_density += log(b->weights[m]);
         peak = rt_max(peak, verdicts[m].log_density);
     }

@@ -90,7 +90,7 @@ static void double_motion(motion *m) {
 /* A linear model takes any number of equal steps by squaring. */
 static int repeat(const context *c, gaussian *g, const real *scales, real h, real count) {
     const real origin[POINT] = {0};
-    const int status = count * EPSILON > 1e-3 ? MODEL_DEGENERATE : 0;
+    const int status = count * EPSILON > 1e-3 ? DEGENERATE_BIT : 0;
     motion m, used;
     linearised_motion(c, origin, scales, h, &m);
     for (int bit = 0; bit < 64; bit++) {
@@ -104,5 +104,5 @@ static int repeat(const context *c, gaussian *g, const real *scales, real h, rea
         count = half;
         double_motion(&m);
     }
-    return FAILED | MODEL_DEGENERATE;
+    return FAILED_BIT | DEGENERATE_BIT;
 }

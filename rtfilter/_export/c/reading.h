@@ -41,9 +41,9 @@ static int observe(int index, const real *z, const real *given, context *c, read
         const measure *own = measures + s->first_measure + m;
 #if HAS_MEASURED_ROTATIONS
         if (own->axis == 1) {
-            const real *q = z + own->column - 1, squared = dot(q, q, 4), none[4] = {1, 0, 0, 0};
+            const real *q = z + own->column - 1, none[4] = {1, 0, 0, 0};
             const int is_absent = isnan(q[0]) && isnan(q[1]) && isnan(q[2]) && isnan(q[3]);
-            if (!is_absent && !(squared > 0.25 && squared < 4)) return 0;
+            if (!is_absent && !rt_is_quaternion(sqrt(dot(q, q, 4)))) return 0;
             normalise(is_absent ? none : q, slot);
             slot += 4;
         }

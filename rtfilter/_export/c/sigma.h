@@ -95,7 +95,7 @@ static int find_noise(const context *c, const gaussian *g, real span, real *q) {
         diffusion(c, point, own);
         for (int i = 0; i < PACKED; i++) excess[i] += (own[i] - q[i]) / (2 * RADIUS * RADIUS);
     }
-    status = all_finite(excess, PACKED) ? 0 : MODEL_REPAIRED;
+    status = all_finite(excess, PACKED) ? 0 : REPAIRED_BIT;
     for (int i = 0; i < PACKED && !status; i++) q[i] += excess[i];
 #endif
     for (int i = 0; i < PACKED; i++) q[i] *= span;
@@ -118,7 +118,7 @@ static int map_points(const context *c, gaussian *g, motion *m) {
     }
     if (!finish_points(&s, N)) {
         follow(g, m);
-        return MODEL_REPAIRED;
+        return REPAIRED_BIT;
     }
     follow_points(g, &s, m->end);
     add_noise(g->l, m->q);

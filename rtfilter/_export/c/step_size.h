@@ -123,13 +123,13 @@ static int advance(context *c, gaussian *g, real t, real span) {
     int status = 0;
     leftovers past = {{0}, {0}};
     motion m;
-    for (long count = 0; left > 8 * EPSILON * span && !(status & FAILED); count++) {
+    for (long count = 0; left > 8 * EPSILON * span && !(status & FAILED_BIT); count++) {
         const real now = c->t = t + (span - left);
         real h = rt_min(choose_substep(c, g, left, &past), count ? left : FIRST_SHARE * span);
-        if (count == MOST_SUBSTEPS || !(h > 0)) return status | MODEL_DEGENERATE | integrate(c, g, now, left);
+        if (count == MOST_SUBSTEPS || !(h > 0)) return status | DEGENERATE_BIT | integrate(c, g, now, left);
         error_scales(g, scales);
         for (int k = 0; k < 4 && !linearised_motion(c, g->x, scales, h / 4, &m); k++) h /= 2;
-        if (!integrate_points(c, g, now, h, &past, &status)) status |= MODEL_REPAIRED | integrate(c, g, now, h);
+        if (!integrate_points(c, g, now, h, &past, &status)) status |= REPAIRED_BIT | integrate(c, g, now, h);
         left -= h;
     }
     return status;

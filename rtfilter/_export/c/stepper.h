@@ -1,8 +1,5 @@
 /* ---- A reading in its turn: held inputs, the gate, undone steps and recovery ---- */
 
-/* No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step. */
-#define ABSURD_NIS 1e30
-
 static int return_to_prior(model_track *k) {
     restart(&k->belief, prior_mean, prior_factor);
     for (int m = 0; m < MODES; m++) k->belief.weights[m] = (real)1 / MODES;
@@ -12,36 +9,35 @@ static int return_to_prior(model_track *k) {
     k->is_waiting = 1;
     for (int i = 0; i < START_VALUES; i++) k->first[i] = NAN;
 #endif
-    return MODEL_RESET;
+    return RESET_BIT;
 }
 
 static int count_failure(model_track *k) {
     if (k->failures < RECOVER_AFTER) k->failures++;
-    if (k->failures < RECOVER_AFTER) return MODEL_REPAIRED;
-    return MODEL_REPAIRED | (ONLY_FLAGS ? MODEL_DEGENERATE : return_to_prior(k));
+    if (k->failures < RECOVER_AFTER) return REPAIRED_BIT;
+    return REPAIRED_BIT | (ONLY_FLAGS ? DEGENERATE_BIT : return_to_prior(k));
 }
 
-/* Widens the estimate by the latest NIS, so that the gate opens within a few readings. */
 static int inflate(model_belief *b, real nis) {
     gaussian g;
     summarise(b, &g);
-    for (int i = 0; i < N; i++) COLUMN(g.l, i)[i] *= clipped(nis, 2, 1e6);
+    for (int i = 0; i < N; i++) COLUMN(g.l, i)[i] *= rt_inflation(nis);
     for (int i = 0; i < N; i++) {
         real axis[N] = {0};
         axis[i] = 1;
         if (variance_of(g.l, i) == 0) rank_one_update(g.l, axis, variance_of(prior_factor, i), i);
     }
     restart(b, g.x, g.l);
-    return !(finish(b) & FAILED);
+    return !(finish(b) & FAILED_BIT);
 }
 
 static int count_rejection(model_track *k, model_watch *w, real nis) {
     if (w->rejections < RECOVER_AFTER) w->rejections++;
-    if (w->rejections < RECOVER_AFTER) return MODEL_REJECTED;
-    if (ONLY_FLAGS) return MODEL_REJECTED | MODEL_DEGENERATE;
-    if (INFLATES && inflate(&k->belief, nis)) return MODEL_REJECTED | MODEL_RESET;
-    w->rejections = -1; /* lets the next reading through */
-    return MODEL_REJECTED | return_to_prior(k);
+    if (w->rejections < RECOVER_AFTER) return REJECTED_BIT;
+    if (ONLY_FLAGS) return REJECTED_BIT | DEGENERATE_BIT;
+    if (INFLATES && inflate(&k->belief, nis)) return REJECTED_BIT | RESET_BIT;
+    w->rejections = GATE_OPEN;
+    return REJECTED_BIT | return_to_prior(k);
 }
 
 static void hold(real *held, const real *u, int only_backward) {
@@ -58,12 +54,12 @@ static int try_to_start(model_track *k, context *c, int index, const real *z) {
         for (int i = 0; i < START_VALUES; i++) {
             const int column = start_columns[i];
             if (column < s->first_column || column >= s->first_column + s->columns) continue;
-            if (!isfinite(z[column])) return MODEL_STALE;
+            if (!isfinite(z[column])) return STALE_BIT;
             if (pass) k->first[i] = z[column];
         }
     }
     first_mean(c, k->first, x);
-    if (!all_finite(k->first, START_VALUES) || !all_finite(x, POINT)) return MODEL_STALE;
+    if (!all_finite(k->first, START_VALUES) || !all_finite(x, POINT)) return STALE_BIT;
     restart(&k->belief, x, prior_factor);
     k->is_waiting = 0;
     if (!k->has_fused) { /* a start after a recovery keeps the formulas' t */
@@ -83,13 +79,11 @@ static int use_reading(model_track *k, context *c, const reading *r, model_belie
     real nis = NAN;
     *saved = k->belief;
     int status = take_in(c, &k->belief, r, &nis);
-    const int is_known = !(status & FAILED) && nis >= 0;
-    const int is_rejected = is_known && nis > gates[s->first_measure + r->count - 1] && w->rejections >= 0;
-    if (is_known && s->alarm > 0) {
-        const real most = s->alarm * (is_rejected ? 4 : 1000);
-        w->excess += (rt_min(nis / (real)r->count, most) - 1 - w->excess) / 16;
-    }
-    if (is_known && !is_rejected && nis < ABSURD_NIS && !((status |= finish(&k->belief)) & FAILED)) {
+    const real gate = gates[s->first_measure + r->count - 1];
+    const int outcome = status & FAILED_BIT ? FAILED_BIT : rt_gate(nis, gate, (int)w->rejections);
+    if (!(status & FAILED_BIT) && nis >= 0 && isfinite(s->alarm))
+        w->excess = rt_alarm_excess(w->excess, nis, r->count, s->alarm, outcome == REJECTED_BIT);
+    if (!outcome && !((status |= finish(&k->belief)) & FAILED_BIT)) {
         w->fused = k->elapsed;
         w->rejections = k->failures = 0;
         k->has_fused = 1;
@@ -97,10 +91,8 @@ static int use_reading(model_track *k, context *c, const reading *r, model_belie
     }
     k->belief = *saved;
     status = finish(&k->belief);
-    return status | (is_rejected ? count_rejection(k, w, nis) : count_failure(k));
+    return status | (outcome == REJECTED_BIT ? count_rejection(k, w, nis) : count_failure(k));
 }
-
-static int is_long(const model_track *k, real gap) { return gap > LONG_GAP && gap > USUAL_GAPS * k->usual_gap; }
 
 /* How far a stamp is ahead of a track, and its t in the formulas. */
 static real gap_to(const model_track *k, double t, double *elapsed) {
@@ -116,9 +108,8 @@ static real gap_to(const model_track *k, double t, double *elapsed) {
 static int warnings(const model_track *k) {
     int status = 0;
     for (int i = 0; i < SENSORS; i++) {
-        if (sensors[i].alarm > 0 && 1 + k->watches[i].excess > sensors[i].alarm) status |= MODEL_INCONSISTENT;
-        if (sensors[i].timeout > 0 && (real)(k->elapsed - k->watches[i].fused) > sensors[i].timeout)
-            status |= MODEL_STALE;
+        if (rt_is_alarmed(k->watches[i].excess, sensors[i].alarm)) status |= INCONSISTENT_BIT;
+        if ((real)(k->elapsed - k->watches[i].fused) > sensors[i].timeout) status |= STALE_BIT;
     }
     return status;
 }
@@ -129,14 +120,11 @@ static int apply(model_track *k, context *c, double t, const real *u, const real
     model_belief saved;
     double elapsed;
     const real gap = gap_to(k, t, &elapsed);
-    int status = is_long(k, gap) ? MODEL_STALE : 0, moved = 0;
+    int status = rt_is_long_gap(gap, k->usual_gap, MAX_GAP) ? STALE_BIT : 0, moved = 0;
     if (!k->has_begun) k->origin = t, k->has_begun = 1;
     k->stamp = t;
     k->elapsed = elapsed;
-    if (gap > 0) {
-        if (k->usual_gap > 3600 && k->usual_gap > 1000 * gap) k->usual_gap = 0; /* that was an outage */
-        k->usual_gap = rt_max(gap, 0.99 * k->usual_gap);
-    }
+    k->usual_gap = rt_usual_gap(k->usual_gap, gap);
     if (r) k->watches[r->sensor].heard = elapsed;
     copy(c->u, k->inputs, INPUT_ROOM);
     hold(c->u, u, 1);
@@ -145,7 +133,7 @@ static int apply(model_track *k, context *c, double t, const real *u, const real
     if (k->is_waiting) {
         c->t = (real)elapsed;
         copy(c->u, k->inputs, INPUT_ROOM);
-        return r ? try_to_start(k, c, r->sensor, z) : MODEL_STALE;
+        return r ? try_to_start(k, c, r->sensor, z) : STALE_BIT;
     }
 #else
     (void)z;
@@ -156,17 +144,16 @@ static int apply(model_track *k, context *c, double t, const real *u, const real
 #if IS_EULER
         if (!r) moved |= finish(&k->belief);
 #else
-        if (!(moved & FAILED)) moved |= finish(&k->belief) & (r ? FAILED : ~0);
+        if (!(moved & FAILED_BIT)) moved |= finish(&k->belief) & (r ? FAILED_BIT : ~0);
 #endif
     }
-    if (moved & FAILED) {
+    if (moved & FAILED_BIT) {
         k->belief = saved;
-        /* After a long gap the old state would be a confident lie. */
-        status |= status || moved & MODEL_DEGENERATE ? return_to_prior(k) : count_failure(k);
+        status |= rt_must_restart(status | moved) ? return_to_prior(k) : count_failure(k);
     } else {
         c->t = (real)elapsed;
         copy(c->u, k->inputs, INPUT_ROOM);
         status |= moved | (r ? use_reading(k, c, r, &saved) : 0);
     }
-    return (status & ~FAILED) | warnings(k);
+    return (status & ~FAILED_BIT) | warnings(k);
 }

@@ -116,7 +116,7 @@ static int iterate(const context *c, gaussian *g, reading *r, real *trial, int i
     real place[N], step[N], l[PACKED];
     fit f, next;
     real misfit = misfit_at(c, g, r, trial, &next);
-    if (!isfinite(misfit)) return FAILED;
+    if (!isfinite(misfit)) return FAILED_BIT;
     for (int iteration = 0, halvings = 0; halvings < 30; iteration++) {
         f = next;
         copy(place, trial, N);
@@ -164,7 +164,7 @@ static int update_as_asked(const context *c, gaussian *g, reading *r) {
     copy(noises, r->variance, r->count);
     linearise(c, r, g->x, &f);
 #if HAS_POINT_SENSORS
-    if (!sensors[r->sensor].is_linear && !fit_points(c, g, r, &f)) status = MODEL_REPAIRED;
+    if (!sensors[r->sensor].is_linear && !fit_points(c, g, r, &f)) status = REPAIRED_BIT;
 #endif
 #if HAS_CORRELATIONS
     decorrelate(r, &f);

@@ -39,20 +39,132 @@
 #define RECOVER_AFTER 10
 #define INFLATES 1
 #define ONLY_FLAGS 0
-#define LONG_GAP 3600.0f
-#define USUAL_GAPS 1000
-#define SUSPECT_GAP 8
-#define WILD_GAP 100
+#define MAX_GAP 0.0f
 #define RESET_AFTER 5
 #define HAS_PRIOR_TIME 0
 
+typedef pendulum_real real;
+
+/* Unlike fmin and fmax these pass a NaN on, so a formula outside its domain is noticed. */
+static inline real rt_min(real a, real b) { return a < b || a != a ? a : b; }
+static inline real rt_max(real a, real b) { return a > b || a != a ? a : b; }
+
+typedef struct {
+    real dof;      /* of Student's t; 0 for a Gaussian */
+    real side;     /* the sign of the residuals that have the heavy tail; 0 for both. A light side is Gaussian */
+    real log_peak; /* of the density at unit scale */
+} noise_model;
+
+/* A Gaussian reading that has the effect of the real one: its value is z + shift. */
+typedef struct {
+    real shift, variance;
+} gaussian_reading;
+
+/* ---- The status ---- */
+
+/* Those up to INCONSISTENT are the wire's, and rtfilter.Status describes them. */
+enum {
+    MISSED_BIT = 1, FORECAST_BIT = 2, REJECTED_BIT = 4, STALE_BIT = 8, REPAIRED_BIT = 16, RESET_BIT = 32,
+    DEGENERATE_BIT = 64, DROPPED_BIT = 128, INCONSISTENT_BIT = 256, PUBLIC_BITS = 511,
+    UNTRUSTED_BIT = 512, /* `valid` is false. Checkpoints store this value */
+    FAILED_BIT = 1024,   /* from a kernel: undo this step */
+    IMPRECISE_BIT = 2048 /* from a kernel: this step lost digits, so take it again in square-root form */
+};
+
+/* What still holds of a step's status after a later step: staleness and alarms are judged anew each time. */
+static inline int rt_lasting_status(int status) {
+    const int passing = STALE_BIT | INCONSISTENT_BIT;
+    if (status & passing && !(status & (REPAIRED_BIT | RESET_BIT | DEGENERATE_BIT))) status &= ~UNTRUSTED_BIT;
+    return status & ~passing;
+}
+
+/* The status of a row so far, after the step of its next sensor. A long gap before the row stays flagged. */
+static inline int rt_row_status(int status, int latest, int follows_long_gap) {
+    return latest | rt_lasting_status(status) | (follows_long_gap ? status & STALE_BIT : 0);
+}
+
+/* After a prediction that failed over a long gap, or ran out of substeps, the old state would be a confident lie. */
+static inline int rt_must_restart(int status) { return status & (STALE_BIT | DEGENERATE_BIT); }
+
+/* ---- The gate ---- */
+
+/* No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step. */
+#define ABSURD_NIS 1e30f
+/* A sensor's count of rejections in a row, when its next reading is to pass whatever its NIS. */
+#define GATE_OPEN (-1)
+
+/* 0 to fuse the reading, or else REJECTED_BIT or FAILED_BIT. `gate` is the largest NIS that passes. */
+static inline int rt_gate(real nis, real gate, int rejections) {
+    if (nis > gate && rejections != GATE_OPEN) return REJECTED_BIT;
+    return nis >= 0 && nis < ABSURD_NIS ? 0 : FAILED_BIT;
+}
+
+/* The factor for P after too many rejections. It is the latest NIS, so the gate opens within a few readings. */
+static inline real rt_inflation(real nis) { return rt_min(rt_max(nis, 2), 1e6f); }
+
+/* A measured quaternion that is longer than this, or shorter than its inverse, is refused. */
+#define LONGEST_QUATERNION 2.0f
+
+/* ---- The alarm ---- */
+
+/* The running mean of the NIS per component, less 1, after one more reading. With a weight of 1/16, the model's own
+ * noise takes it past 5 about once in 10^12 readings. One reading counts for at most 1000 alarms; one that was
+ * rejected has done no harm, so it takes four of those. */
+static inline real rt_alarm_excess(real excess, real nis, int components, real alarm, int is_rejected) {
+    const real most = alarm * (is_rejected ? 4 : 1000);
+    return excess + 0.0625f * (rt_min(nis / (real)components, most) - 1 - excess);
+}
+
+static inline int rt_is_alarmed(real excess, real alarm) { return 1 + excess > alarm; }
+
+/* ---- The clock ---- */
+
+/* Seconds beyond this can only be nanoseconds or microseconds in the wrong field. */
+#define LARGEST_STAMP 1e15f
+/* Without timing.max_gap, a gap is long if it is over both of these: seconds, and usual gaps. */
+#define LONG_GAP 3600
+#define LONG_GAP_IN_STEPS 1000
+/* Gaps that count as jumps of the clock, in usual gaps. */
+#define SUSPECT_GAP 8
+#define WILD_GAP 100
+
+/* Checkpoints store these values. */
+enum { NO_JUMP, SUSPECT_JUMP, WILD_JUMP };
+
+/* The usual gap is a slowly decaying maximum of the recent ones. An outage says nothing of the gaps after it. */
+static inline real rt_usual_gap(real usual, real gap) {
+    if (!(gap > 0)) return usual;
+    if (usual > LONG_GAP && usual > LONG_GAP_IN_STEPS * gap) return gap;
+    return 0.99f * usual > gap ? 0.99f * usual : gap;
+}
+
+/* `max_gap` is 0 if the config has none. */
+static inline int rt_is_long_gap(real gap, real usual, real max_gap) {
+    return max_gap > 0 ? gap > max_gap : gap > LONG_GAP && gap > LONG_GAP_IN_STEPS * usual;
+}
+
+/* The filter state from before a jump is kept, until a later stamp confirms that time has moved on. */
+static inline int rt_jump(real gap, real usual, real max_gap) {
+    if (!(gap > SUSPECT_GAP * usual)) return NO_JUMP;
+    return (usual > 0 && gap > WILD_GAP * usual) || rt_is_long_gap(gap, usual, max_gap) ? WILD_JUMP : SUSPECT_JUMP;
+}
+
+/* What a late stamp asks for. REPAIRED_BIT: undo the unconfirmed jump, since the stamp follows on from before it.
+ * RESET_BIT: start again, since it is older than its own sensor's latest, so the clock has stepped back. Or else 0. */
+static inline int rt_late_cure(int jump, int follows_on, int has_stepped_back) {
+    return jump != NO_JUMP && follows_on ? REPAIRED_BIT : has_stepped_back ? RESET_BIT : 0;
+}
+
+/* One stamp undoes a wild jump. Any other cure waits for a run of timing.reset_after. */
+static inline int rt_needs_run(int cure, int jump) { return cure != REPAIRED_BIT || jump != WILD_JUMP; }
+
+/* Counts late stamps that rise, with no good one between them. `rise` is from the one before. */
+static inline long rt_late_run(long run, real rise) { return run == 0 || rise < 0 ? 1 : run + (rise > 0); }
+
 /* ---- Basics ---- */
 
-typedef pendulum_real real;
 typedef pendulum_gaussian gaussian;
 
-/* Undo this step. It never reaches the caller. */
-#define FAILED 1024
 #define PI 3.14159265358979323846f
 
 /* What formulas read beside the state. */
@@ -84,8 +196,6 @@ static int all_finite(const real *values, int count) {
     return total == 0;
 }
 
-static real clipped(real value, real low, real high) { return value < low ? low : value > high ? high : value; }
-
 /* Into [low, low + period). */
 static real into_range(real angle, real low, real period) {
     if (angle >= low && angle < low + period) return angle;
@@ -113,10 +223,10 @@ typedef struct {
     real unit;  /* the reading, over the sample that is fused */
 } measure;
 
-/* Each `first` is where its entries begin in a table that all sensors share. 0 turns dof, alarm or timeout off. */
+/* Each `first` is where its entries begin in a table that all sensors share. */
 typedef struct {
     int first_column, columns, first_measure, measures, first_cov, first_given, given, is_linear;
-    real dof, side, alarm, timeout;
+    real alarm, timeout; /* infinite if off */
 } sensor;
 
 typedef struct {
@@ -125,7 +235,7 @@ typedef struct {
 } bound;
 
 static const sensor sensors[] = {
-    {0, 1, 0, 1, 0, 0, 0, 1, 0.0f, 0.0f, 5.0f, 0.0f}, /* encoder */
+    {0, 1, 0, 1, 0, 0, 0, 1, 5.0f, INFINITY}, /* encoder */
 };
 static const measure measures[] = {
     {0, 0, 0, 1.0f}, /* angle */
@@ -144,11 +254,6 @@ static const real prior_factor[] = {0.09f, 0.0f, 0.09f};
 static const real first_parameters[] = {0};
 
 /* ---- The model's formulas ---- */
-
-/* Unlike fmin and fmax these pass a NaN on, so a formula outside its domain is noticed. */
-static inline real rt_min(real a, real b) { return a < b || a != a ? a : b; }
-static inline real rt_max(real a, real b) { return a > b || a != a ? a : b; }
-
 /* One step of the model. Returns whether it was short enough to be accurate. */
 static int linearised_motion(const context *c, const real *restrict x, const real *restrict scales, real h, motion *restrict m) {
     (void)c;
@@ -488,10 +593,10 @@ static int integrate(context *c, gaussian *g, real t, real span) {
         c->t = t + p.tick * (real)p.done;
         error_scales(g, scales);
         if (!accepts(&p, linearised_motion(c, g->x, scales, p.tick * (real)p.size, &m))) continue;
-        if (!all_finite(m.end, POINT)) return is_first ? FAILED : FAILED | PENDULUM_DEGENERATE;
+        if (!all_finite(m.end, POINT)) return is_first ? FAILED_BIT : FAILED_BIT | DEGENERATE_BIT;
         follow(g, &m);
     }
-    return p.done < TICKS ? FAILED | PENDULUM_DEGENERATE : 0;
+    return p.done < TICKS ? FAILED_BIT | DEGENERATE_BIT : 0;
 }
 
 static int advance(context *c, gaussian *g, real t, real span) { return integrate(c, g, t, span); }
@@ -581,25 +686,25 @@ static int update_one(const context *c, gaussian *g, const reading *original, ve
     int status = 0;
     status = update(c, g, &r);
     v->nis = v->log_density = 0;
-    for (int k = 0; k < r.count && !(status & FAILED); k++) {
+    for (int k = 0; k < r.count && !(status & FAILED_BIT); k++) {
     }
-    if (status & FAILED) return status;
+    if (status & FAILED_BIT) return status;
     for (int k = 0; k < r.count; k++) {
         v->nis += r.innovation[k] * r.innovation[k] / r.innovation_variance[k];
-        if (COARSEST * fabsf(r.z[k]) > sqrtf(r.innovation_variance[k])) status |= PENDULUM_DEGENERATE;
+        if (COARSEST * fabsf(r.z[k]) > sqrtf(r.innovation_variance[k])) status |= DEGENERATE_BIT;
     }
     return status;
 }
 
 static int finish_one(gaussian *g) {
     int status = 0;
-    if (!all_finite(g->x, POINT) || !all_finite(g->l, PACKED)) return FAILED;
+    if (!all_finite(g->x, POINT) || !all_finite(g->l, PACKED)) return FAILED_BIT;
     for (int i = 0; i < N; i++) {
         if (is_angle[i]) g->x[i] = wrapped(g->x[i]);
         const real grain = COARSEST * g->x[i] * (COARSEST * g->x[i]);
         if (COLUMN(g->l, i)[i] < grain) {
             const real variance = variance_of(g->l, i);
-            if (variance > 0 && variance < grain) status = PENDULUM_DEGENERATE;
+            if (variance > 0 && variance < grain) status = DEGENERATE_BIT;
         }
     }
     return status;
@@ -633,44 +738,40 @@ static void restart(pendulum_belief *b, const real *x, const real *l) {
 
 /* ---- A reading in its turn: held inputs, the gate, undone steps and recovery ---- */
 
-/* No model explains a reading 10^15 standard deviations out, and fusing it would spoil every later step. */
-#define ABSURD_NIS 1e30f
-
 static int return_to_prior(pendulum_track *k) {
     restart(&k->belief, prior_mean, prior_factor);
     for (int m = 0; m < MODES; m++) k->belief.weights[m] = (real)1 / MODES;
     finish(&k->belief);
     k->failures = 0;
-    return PENDULUM_RESET;
+    return RESET_BIT;
 }
 
 static int count_failure(pendulum_track *k) {
     if (k->failures < RECOVER_AFTER) k->failures++;
-    if (k->failures < RECOVER_AFTER) return PENDULUM_REPAIRED;
-    return PENDULUM_REPAIRED | (ONLY_FLAGS ? PENDULUM_DEGENERATE : return_to_prior(k));
+    if (k->failures < RECOVER_AFTER) return REPAIRED_BIT;
+    return REPAIRED_BIT | (ONLY_FLAGS ? DEGENERATE_BIT : return_to_prior(k));
 }
 
-/* Widens the estimate by the latest NIS, so that the gate opens within a few readings. */
 static int inflate(pendulum_belief *b, real nis) {
     gaussian g;
     summarise(b, &g);
-    for (int i = 0; i < N; i++) COLUMN(g.l, i)[i] *= clipped(nis, 2, 1e6f);
+    for (int i = 0; i < N; i++) COLUMN(g.l, i)[i] *= rt_inflation(nis);
     for (int i = 0; i < N; i++) {
         real axis[N] = {0};
         axis[i] = 1;
         if (variance_of(g.l, i) == 0) rank_one_update(g.l, axis, variance_of(prior_factor, i), i);
     }
     restart(b, g.x, g.l);
-    return !(finish(b) & FAILED);
+    return !(finish(b) & FAILED_BIT);
 }
 
 static int count_rejection(pendulum_track *k, pendulum_watch *w, real nis) {
     if (w->rejections < RECOVER_AFTER) w->rejections++;
-    if (w->rejections < RECOVER_AFTER) return PENDULUM_REJECTED;
-    if (ONLY_FLAGS) return PENDULUM_REJECTED | PENDULUM_DEGENERATE;
-    if (INFLATES && inflate(&k->belief, nis)) return PENDULUM_REJECTED | PENDULUM_RESET;
-    w->rejections = -1; /* lets the next reading through */
-    return PENDULUM_REJECTED | return_to_prior(k);
+    if (w->rejections < RECOVER_AFTER) return REJECTED_BIT;
+    if (ONLY_FLAGS) return REJECTED_BIT | DEGENERATE_BIT;
+    if (INFLATES && inflate(&k->belief, nis)) return REJECTED_BIT | RESET_BIT;
+    w->rejections = GATE_OPEN;
+    return REJECTED_BIT | return_to_prior(k);
 }
 
 static void hold(real *held, const real *u, int only_backward) {
@@ -685,13 +786,11 @@ static int use_reading(pendulum_track *k, context *c, const reading *r, pendulum
     real nis = NAN;
     *saved = k->belief;
     int status = take_in(c, &k->belief, r, &nis);
-    const int is_known = !(status & FAILED) && nis >= 0;
-    const int is_rejected = is_known && nis > gates[s->first_measure + r->count - 1] && w->rejections >= 0;
-    if (is_known && s->alarm > 0) {
-        const real most = s->alarm * (is_rejected ? 4 : 1000);
-        w->excess += (rt_min(nis / (real)r->count, most) - 1 - w->excess) / 16;
-    }
-    if (is_known && !is_rejected && nis < ABSURD_NIS && !((status |= finish(&k->belief)) & FAILED)) {
+    const real gate = gates[s->first_measure + r->count - 1];
+    const int outcome = status & FAILED_BIT ? FAILED_BIT : rt_gate(nis, gate, (int)w->rejections);
+    if (!(status & FAILED_BIT) && nis >= 0 && isfinite(s->alarm))
+        w->excess = rt_alarm_excess(w->excess, nis, r->count, s->alarm, outcome == REJECTED_BIT);
+    if (!outcome && !((status |= finish(&k->belief)) & FAILED_BIT)) {
         w->fused = k->elapsed;
         w->rejections = k->failures = 0;
         k->has_fused = 1;
@@ -699,10 +798,8 @@ static int use_reading(pendulum_track *k, context *c, const reading *r, pendulum
     }
     k->belief = *saved;
     status = finish(&k->belief);
-    return status | (is_rejected ? count_rejection(k, w, nis) : count_failure(k));
+    return status | (outcome == REJECTED_BIT ? count_rejection(k, w, nis) : count_failure(k));
 }
-
-static int is_long(const pendulum_track *k, real gap) { return gap > LONG_GAP && gap > USUAL_GAPS * k->usual_gap; }
 
 /* How far a stamp is ahead of a track, and its t in the formulas. */
 static real gap_to(const pendulum_track *k, double t, double *elapsed) {
@@ -713,9 +810,8 @@ static real gap_to(const pendulum_track *k, double t, double *elapsed) {
 static int warnings(const pendulum_track *k) {
     int status = 0;
     for (int i = 0; i < SENSORS; i++) {
-        if (sensors[i].alarm > 0 && 1 + k->watches[i].excess > sensors[i].alarm) status |= PENDULUM_INCONSISTENT;
-        if (sensors[i].timeout > 0 && (real)(k->elapsed - k->watches[i].fused) > sensors[i].timeout)
-            status |= PENDULUM_STALE;
+        if (rt_is_alarmed(k->watches[i].excess, sensors[i].alarm)) status |= INCONSISTENT_BIT;
+        if ((real)(k->elapsed - k->watches[i].fused) > sensors[i].timeout) status |= STALE_BIT;
     }
     return status;
 }
@@ -726,14 +822,11 @@ static int apply(pendulum_track *k, context *c, double t, const real *u, const r
     pendulum_belief saved;
     double elapsed;
     const real gap = gap_to(k, t, &elapsed);
-    int status = is_long(k, gap) ? PENDULUM_STALE : 0, moved = 0;
+    int status = rt_is_long_gap(gap, k->usual_gap, MAX_GAP) ? STALE_BIT : 0, moved = 0;
     if (!k->has_begun) k->origin = t, k->has_begun = 1;
     k->stamp = t;
     k->elapsed = elapsed;
-    if (gap > 0) {
-        if (k->usual_gap > 3600 && k->usual_gap > 1000 * gap) k->usual_gap = 0; /* that was an outage */
-        k->usual_gap = rt_max(gap, 0.99f * k->usual_gap);
-    }
+    k->usual_gap = rt_usual_gap(k->usual_gap, gap);
     if (r) k->watches[r->sensor].heard = elapsed;
     copy(c->u, k->inputs, INPUT_ROOM);
     hold(c->u, u, 1);
@@ -742,23 +835,20 @@ static int apply(pendulum_track *k, context *c, double t, const real *u, const r
     if (gap > 0) {
         saved = k->belief;
         moved = predict(c, &k->belief, then, gap);
-        if (!(moved & FAILED)) moved |= finish(&k->belief) & (r ? FAILED : ~0);
+        if (!(moved & FAILED_BIT)) moved |= finish(&k->belief) & (r ? FAILED_BIT : ~0);
     }
-    if (moved & FAILED) {
+    if (moved & FAILED_BIT) {
         k->belief = saved;
-        /* After a long gap the old state would be a confident lie. */
-        status |= status || moved & PENDULUM_DEGENERATE ? return_to_prior(k) : count_failure(k);
+        status |= rt_must_restart(status | moved) ? return_to_prior(k) : count_failure(k);
     } else {
         c->t = (real)elapsed;
         copy(c->u, k->inputs, INPUT_ROOM);
         status |= moved | (r ? use_reading(k, c, r, &saved) : 0);
     }
-    return (status & ~FAILED) | warnings(k);
+    return (status & ~FAILED_BIT) | warnings(k);
 }
 
 /* ---- Stamps out of order ---- */
-
-enum { NO_JUMP, SUSPECT_JUMP, WILD_JUMP };
 
 static void begin(pendulum_filter *f) {
     f->track = (pendulum_track){.has_begun = HAS_PRIOR_TIME, .origin = PRIOR_TIME, .stamp = PRIOR_TIME};
@@ -770,10 +860,8 @@ static void begin(pendulum_filter *f) {
     f->late_stamp = 0;
 }
 
-/* Counts late readings with rising stamps and no good one between them. */
 static int run_is_long(pendulum_filter *f, double t) {
-    if (f->late_run == 0 || t < f->late_stamp) f->late_run = 1;
-    else if (t > f->late_stamp) f->late_run++;
+    f->late_run = (int32_t)rt_late_run(f->late_run, (real)(t - f->late_stamp));
     f->late_stamp = t;
     return f->late_run >= RESET_AFTER;
 }
@@ -781,33 +869,29 @@ static int run_is_long(pendulum_filter *f, double t) {
 /* A late reading is dropped, unless it shows that the latest jump was a wrong stamp, or that the clock stepped back. */
 static int take_late(pendulum_filter *f, double t, const reading *r) {
     double elapsed;
-    if (f->jump != NO_JUMP && gap_to(&f->before_jump, t, &elapsed) >= 0) {
-        if (f->jump == SUSPECT_JUMP && !run_is_long(f, t)) return PENDULUM_DROPPED;
+    const int follows_on = gap_to(&f->before_jump, t, &elapsed) >= 0;
+    gap_to(&f->track, t, &elapsed);
+    const int cure = rt_late_cure((int)f->jump, follows_on, r && elapsed < f->track.watches[r->sensor].heard);
+    if (!cure || (rt_needs_run(cure, (int)f->jump) && !run_is_long(f, t))) return DROPPED_BIT;
+    if (cure == REPAIRED_BIT) {
         f->track = f->before_jump;
         f->jump = NO_JUMP;
-        return PENDULUM_REPAIRED;
+        return REPAIRED_BIT;
     }
-    gap_to(&f->track, t, &elapsed);
-    if (!r || !(elapsed < f->track.watches[r->sensor].heard) || !run_is_long(f, t)) return PENDULUM_DROPPED;
     begin(f);
     if (gap_to(&f->track, t, &elapsed) < 0) f->track.has_begun = 0;
-    return PENDULUM_RESET;
+    return RESET_BIT;
 }
 
-/* A jump keeps the track from before it, until a later stamp confirms that time has moved on. */
 static int submit(pendulum_filter *f, context *c, double t, const real *u, const real *z, const reading *r) {
     double elapsed;
     real gap = gap_to(&f->track, t, &elapsed);
     const int status = gap < 0 ? take_late(f, t, r) : 0;
-    if (status & PENDULUM_DROPPED) return status;
+    if (status & DROPPED_BIT) return status;
     if (status) gap = gap_to(&f->track, t, &elapsed);
-    const real usual = f->track.usual_gap;
-    if (gap > SUSPECT_GAP * usual) {
-        f->before_jump = f->track;
-        f->jump = (usual > 0 && gap > WILD_GAP * usual) || is_long(&f->track, gap) ? WILD_JUMP : SUSPECT_JUMP;
-    } else if (gap > 0) {
-        f->jump = NO_JUMP;
-    }
+    const int jump = rt_jump(gap, f->track.usual_gap, MAX_GAP);
+    if (jump != NO_JUMP) f->before_jump = f->track;
+    if (gap > 0) f->jump = jump;
     f->late_run = 0;
     return status | apply(&f->track, c, t, u, z, r);
 }
@@ -824,18 +908,17 @@ int pendulum_step(pendulum_filter *f, double t, const pendulum_real *u, const pe
     reading r = {0};
     double elapsed;
     int status = 0, has_reading = 0;
-    if (!(fabsf((real)t) < 1e15f)) return PENDULUM_DROPPED;
-    /* A sensor that was stale or in alarm before its turn in the row may not be so after it. */
-    const int passing = PENDULUM_INCONSISTENT | (is_long(&f->track, gap_to(&f->track, t, &elapsed)) ? 0 : PENDULUM_STALE);
+    if (!(fabsf((real)t) < LARGEST_STAMP)) return DROPPED_BIT;
+    const int is_long = rt_is_long_gap(gap_to(&f->track, t, &elapsed), f->track.usual_gap, MAX_GAP);
     for (int i = 0; z && i < SENSORS; i++) {
         int has_value = 0;
         for (int j = 0; j < sensors[i].columns; j++) has_value |= !isnan(z[sensors[i].first_column + j]);
         if (!has_value) continue;
         if (observe(i, z, given, &c, &r)) {
-            status = (status & ~passing) | submit(f, &c, t, u, z, &r);
+            status = rt_row_status(status, submit(f, &c, t, u, z, &r), is_long);
             has_reading = 1;
         } else {
-            status |= PENDULUM_DROPPED;
+            status |= DROPPED_BIT;
         }
     }
     return has_reading ? status : status | submit(f, &c, t, u, z, 0);

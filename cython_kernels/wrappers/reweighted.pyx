@@ -1,30 +1,33 @@
-"""Noise that is a formula, or has heavy tails, for the kernels that know only a fixed Gaussian."""
+"""A noise model or a std formula, for the kernels that know only a fixed Gaussian."""
 
 cimport cython
 from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy
 
-from ..core.kernel cimport FAILED, OK, Kernel, Observation, log_likelihood_of
+from ..core.kernel cimport Kernel, Observation, is_plain
+from ..core.rules cimport FAILED, OK, rt_equivalent, rt_is_gaussian, rt_log_density
 from .sensor_wrapper cimport SensorWrapper
 
 
 @cython.final
-cdef class ShapedNoise(SensorWrapper):
+cdef class Reweighted(SensorWrapper):
     cdef double* stds
     cdef double* before
+    cdef double* z
 
     def __init__(self, Kernel kernel not None, bint lazy):
         super().__init__(kernel, lazy)
         self.stds, self.before = self.arena.doubles(self.system.widest), self.arena.doubles(self.state_size)
+        self.z = self.arena.doubles(self.system.widest)
 
     cdef int update(self, Observation* obs) noexcept nogil:
         self.inner.state = self.state
-        if not obs.std_per_point and obs.dof == 0:
+        if is_plain(obs):
             return self.inner.update(obs)
         memcpy(self.variance, obs.variance, obs.count * sizeof(double))
         cdef int status = self.evaluate_stds(obs) if obs.std_per_point else OK
         if not status & FAILED:
-            status |= self.inner.update(obs) if obs.dof == 0 else self.update_with_tails(obs)
+            status |= self.inner.update(obs) if rt_is_gaussian(&obs.noise_model) else self.update_in_turn(obs)
         memcpy(obs.variance, self.variance, obs.count * sizeof(double))
         return status
 
@@ -39,21 +42,23 @@ cdef class ShapedNoise(SensorWrapper):
                     return FAILED
         return status
 
-    cdef int update_with_tails(self, Observation* obs) noexcept nogil:
-        """Each component in turn is judged given those before it. If its variance must grow, the update is redone."""
-        cdef double log_likelihood = 0, nis
+    cdef int update_in_turn(self, Observation* obs) noexcept nogil:
+        """Each component is judged given those before it. If its equivalent reading differs, the update is redone."""
+        cdef double log_likelihood = 0, innovation, S
         cdef int status, k
         memcpy(self.before, self.state, self.state_size * sizeof(double))
+        memcpy(self.z, obs.z, obs.count * sizeof(double))
         status = self.inner.update(obs)
         for k in range(obs.count):
             if status & FAILED:
-                return status
-            log_likelihood += log_likelihood_of(obs, obs.innovation[k], obs.innovation_variance[k])
-            nis = obs.innovation[k] * obs.innovation[k] / obs.innovation_variance[k]
-            if 1 < nis < INFINITY and obs.innovation[k] * obs.side >= 0:
-                obs.variance[k] *= (obs.dof + nis) / (obs.dof + 1)
+                break
+            innovation, S = obs.innovation[k], obs.innovation_variance[k]
+            log_likelihood += rt_log_density(&obs.noise_model, obs.z[k], innovation, S)
+            reading = rt_equivalent(&obs.noise_model, obs.z[k], innovation, obs.variance[k], S)
+            if (reading.shift != 0 or reading.variance != obs.variance[k]) and reading.variance < INFINITY:
+                obs.z[k], obs.variance[k], obs.log_likelihood = obs.z[k] + reading.shift, reading.variance, NAN
                 memcpy(self.state, self.before, self.state_size * sizeof(double))
-                obs.log_likelihood = NAN
                 status = self.inner.update(obs)
+        memcpy(obs.z, self.z, obs.count * sizeof(double))
         obs.log_likelihood = log_likelihood
         return status
