@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from .._config import Config
+from .._config.cells import DELIMITERS
 from .._config.log import log_names
 from .._errors import InputError
 from .._native.logs import split
@@ -19,7 +20,6 @@ COMMENT = re.compile(rb"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+\s*[,;\t])|%|//|```)+")
 _MOST_LINES_ABOVE = 1000
 _MOST_BYTES_ABOVE = 2**22
 _LONGEST_WRAPPED_HEADER = 2000
-_DELIMITERS = ",;\t| "
 # The code page is the one in which the header has the config's names.
 _CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "cp1257", "gb18030", "cp932", "cp949", "cp950")
 _CODE_PAGES_OF_OLD_SYSTEMS = ("cp850", "cp866", "mac_roman", "cp1255", "cp1256", "cp874")
@@ -78,7 +78,7 @@ class _Finder:
         first_truth = len(names) - len(config.model.mean_names)
         optional = set(names[first_truth:]) - {*renamed, *names[:first_truth]}
         self.required = [name for name in self.wanted if name not in optional]
-        self.delimiters = config.log.delimiter or _DELIMITERS
+        self.delimiters = config.log.delimiter or DELIMITERS
         self.line = 0
         self.found: Header | None = None
         self.is_commented = False

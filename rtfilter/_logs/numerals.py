@@ -1,10 +1,10 @@
-"""Numbers as people and spreadsheets write them."""
+"""A log's cells: the words for no reading, accountants' minus signs, and what to do if a decimal mark is in doubt."""
 
 import itertools
 import re
-import unicodedata
 from collections.abc import Callable, Iterable
 
+from .._config.cells import MARKED, MAY_BE_GROUPED, OTHER_MARK, evident_mark, plain, tidy, usual_mark
 from .._errors import InputError
 
 MISSING = frozenset(
@@ -14,10 +14,7 @@ MISSING = frozenset(
 FAILED = re.compile(r"[-+]?(inf|infinity|\u221e|1\.#\w+)|#[a-z/0]+[!?]|err:\d+|ovf")
 """What a failed calculation leaves, in small letters."""
 
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
-_MAY_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
-_OTHER = {".": ",", ",": "."}
+_MARK_CURE = "--set log.decimal=. or --set log.decimal=,"
 
 
 def looks_numeric(cell: str) -> bool:
@@ -30,43 +27,32 @@ def is_all_figures(cell: str) -> bool:
 
 
 def has_mark(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?[\d' ]*[.,][\d.,]*(e[-+]?\d+)?", _tidy(cell))) and looks_numeric(cell)
+    return bool(MARKED.fullmatch(_tidy(cell)))
 
 
 def find_mark(cell: str, later_cells: Iterable[str], delimiter: str, warn: Callable[[str], None]) -> str:
-    """The decimal mark, from the first number that cannot be a whole number with its thousands set off."""
-    for candidate in itertools.chain([cell], later_cells):
-        text = _tidy(candidate)
-        if has_mark(text) and not _MAY_BE_GROUPED.fullmatch(text):
-            last = text[max(text.rfind("."), text.rfind(","))]
-            return last if text.count(last) == 1 else _OTHER[last]
-    usual = "," if delimiter == ";" else "."
+    if mark := evident_mark(map(_tidy, itertools.chain([cell], later_cells))):
+        return mark
+    usual = usual_mark(delimiter)
     if usual not in _tidy(cell):
         raise InputError(f"{cell!r} may have decimals or thousands. Give the decimal mark: {_MARK_CURE}")
     if delimiter != ",":
-        warn(f"took {cell!r} for a number with decimals. If it has thousands, use --set log.decimal={_OTHER[usual]}")
+        cure = f"If it has thousands, use --set log.decimal={OTHER_MARK[usual]}"
+        warn(f"took {cell!r} for a number with decimals. {cure}")
     return usual
 
 
 def plain_number(cell: str, mark: str | None, is_mark_given: bool) -> str | None:
     """The cell as float() takes it; None if it is no number."""
     text, mark = _tidy(cell), mark or "."
-    other = _OTHER[mark]
-    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{other}' ])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?", text):
-        if not is_mark_given and _MAY_BE_GROUPED.fullmatch(text):
+    number = plain(text, mark)
+    if OTHER_MARK[mark] in text:
+        if not is_mark_given and MAY_BE_GROUPED.fullmatch(text):
             raise InputError(f"{cell!r} may have decimals or thousands. Give the decimal mark: {_MARK_CURE}")
-        text = re.sub(f"[{other}' ]", "", text)
-    elif other in text and has_mark(text):
-        raise InputError(f"{cell!r:.60} does not fit the log's decimal mark, {mark!r}. Use one mark throughout")
-    text = text.replace(mark, ".")
-    return text if _PLAIN.fullmatch(text) else None
-
-
-_MARK_CURE = "--set log.decimal=. or --set log.decimal=,"
+        if number is None and MARKED.fullmatch(text):
+            raise InputError(f"{cell!r:.60} does not fit the log's decimal mark, {mark!r}. Use one mark throughout")
+    return number
 
 
 def _tidy(cell: str) -> str:
-    # Only wide forms are folded: a superscript two is not the digit.
-    text = "".join(unicodedata.normalize("NFKC", c) if c >= "\uff00" or c.isspace() else c for c in cell)
-    text = text.translate(_SIGNS).lower()
-    return re.sub(r"^\(([\d.,' ]+)\)$|^([\d.,' ]+)-$", r"-\1\2", text)
+    return re.sub(r"^\(([\d.,' ]+)\)$|^([\d.,' ]+)-$", r"-\1\2", tidy(cell))

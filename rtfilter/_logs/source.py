@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from .._config.cells import NOT_TEXT
 from .._config.text import marked_encoding
 from .._errors import InputError
 from .._output.files import STANDARD_STREAM
@@ -21,11 +22,6 @@ BLOCK_BYTES = 2**18
 LONGEST_LINE = 2**21
 
 _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
-_NOT_TEXT = {
-    b"PK\x03\x04": "this is a workbook or a zip archive. Save the sheet as CSV, or unpack the archive",
-    b"\xd0\xcf\x11\xe0": "this is an Excel workbook. Save the sheet as CSV",
-    b"PAR1": "this is a Parquet file. Save the table as CSV",
-}
 
 
 class Source:
@@ -72,7 +68,7 @@ class Source:
         start = b""
         while len(start) < 4 and (piece := next(pieces, b"")):
             start += piece
-        for magic, cause in _NOT_TEXT.items():
+        for magic, cause in NOT_TEXT.items():
             if start.startswith(magic):
                 raise InputError(cause)
         encoding = marked_encoding(start) or self._encoding

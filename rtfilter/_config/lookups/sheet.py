@@ -5,22 +5,20 @@ import io
 import itertools
 import re
 import stat
-import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
 from ..._errors import ConfigError
 from .. import limits
+from ..cells import DELIMITERS, MAY_BE_GROUPED, NOT_TEXT, evident_mark, plain, tidy, usual_mark
 from ..text import marked_encoding, with_line_feeds
 
-_DELIMITERS = "\t;|, "
 _SAMPLE_LINES = 200
 _FIGURES = re.compile(r"[-+]?(?=[.,]?\d)[\d.,' ]+(e[-+]?\d+)?", re.ASCII)
-_MAY_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": None, "\ufeff": None, "\x1a": None})
+_INVISIBLE = str.maketrans("", "", "\u200b\ufeff\x1a")
 _COMMENT = re.compile(r"^[ \t]*+(#(?![A-Z/0]++[!?]|N/A|NV\b|#++[,;\t])|%|//|```).*", re.MULTILINE)
 """A spreadsheet's errors, such as #DIV/0!, are not comments."""
-_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1")
+_GZIP = b"\x1f\x8b"
 
 
 class _Line(NamedTuple):
@@ -37,7 +35,7 @@ def read_sheet(path: Path, name: str) -> tuple[list[list[float]], list[str]]:
     text = _read_text(path)
     delimiter = _find_delimiter(text)
     titles, body = _find_body(_split(text, delimiter))
-    mark = _find_mark([cell for line in body for cell in line.cells], delimiter)
+    mark = _find_mark([cell for line in body for cell in line.cells if _FIGURES.fullmatch(cell)], delimiter)
     if titles is None and _is_top_of_grid(body[0], body[-1]):
         return _unfolded(body[0], body[1:], mark)
     width = max((i + 1 for line in body for i, cell in enumerate(line.cells) if _FIGURES.fullmatch(cell)), default=0)
@@ -67,15 +65,15 @@ def _read_text(path: Path) -> str:
         raise ConfigError(f"cannot read the table: {cause}. Its path counts from the config's folder") from None
     if len(data) > limits.TABLE_BYTES:
         raise ConfigError(f"it is larger than the limit of {limits.TABLE_BYTES} bytes")
-    if data.startswith(_NOT_TEXT):
+    if data.startswith((*NOT_TEXT, _GZIP)):
         raise ConfigError("this is a workbook or an archive. Save the sheet as CSV")
     try:
         text = data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError:
         # Only titles depend on the code page, and they are not used.
         text = data.decode(marked_encoding(data) or "cp1252", errors="replace")
-    text = with_line_feeds(text.translate(_SIGNS)).rstrip("\0")
-    if text.count("\n") > 2 * limits.TABLE_ROWS or sum(map(text.count, _DELIMITERS[:-1])) > 6 * limits.TABLE_ROWS:
+    text = with_line_feeds(text.translate(_INVISIBLE)).rstrip("\0")
+    if text.count("\n") > 2 * limits.TABLE_ROWS or sum(map(text.count, DELIMITERS.strip(" "))) > 6 * limits.TABLE_ROWS:
         raise ConfigError(f"it has more than the limit of {limits.TABLE_ROWS} values")
     return text
 
@@ -89,7 +87,7 @@ def _split(text: str, delimiter: str) -> list[_Line]:
     lines = []
     try:
         for row in reader:
-            cells = [_tidy(cell) for cell in row]
+            cells = [tidy(cell).strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -99,26 +97,19 @@ def _split(text: str, delimiter: str) -> list[_Line]:
     return lines
 
 
-def _tidy(cell: str) -> str:
-    if not cell.isascii():
-        # Only wide forms are folded: a superscript two is not the digit.
-        cell = "".join(unicodedata.normalize("NFKC", c) if c >= "\uff00" or c.isspace() else c for c in cell)
-    return cell.strip().lower()
-
-
 def _find_delimiter(text: str) -> str:
-    """The first that cuts the most lines into numbers. A comma comes late, since it may be the decimal mark."""
+    """The one that cuts the most lines into numbers. A tab wins a tie; a comma or a space may be part of a number."""
     sample = "\n".join(itertools.islice(filter(str.strip, text.split("\n")), _SAMPLE_LINES))[:100_000]
 
     def score(delimiter: str) -> tuple[int, int]:
         rows = [[_is_one_number(cell) for cell in line.cells if cell] for line in _split(sample, delimiter)]
         return sum(len(row) > 1 and all(row) for row in rows), sum(sum(row) > 1 for row in rows)
 
-    return max(_DELIMITERS, key=score)
+    return max(DELIMITERS, key=lambda each: (score(each), each == "\t", each not in ", "))
 
 
 def _is_one_number(cell: str) -> bool:
-    return any(_plain(cell, mark) is not None for mark in ".,")
+    return any(plain(cell, mark) for mark in ".,")
 
 
 def _is_data(line: _Line) -> bool:
@@ -165,29 +156,12 @@ def _unfolded(top: _Line, body: list[_Line], mark: str) -> tuple[list[list[float
 
 
 def _find_mark(cells: list[str], delimiter: str) -> str:
-    """From the first number that cannot be a whole one with its thousands set off."""
-    marked = [cell for cell in cells if ("." in cell or "," in cell) and _FIGURES.fullmatch(cell)]
-    for cell in marked:
-        marks = [mark for mark in ".," if _plain(cell, mark) is not None]
-        if len(marks) == 1:
-            return marks[0]
-    usual = "," if delimiter == ";" else "."
-    for cell in marked:
-        if usual not in cell and _MAY_BE_GROUPED.fullmatch(cell):
+    if mark := evident_mark(cells):
+        return mark
+    for cell in cells:
+        if usual_mark(delimiter) not in cell and MAY_BE_GROUPED.fullmatch(cell):
             raise ConfigError(f"{cell!r} may have decimals or thousands. Save the numbers without thousands marks")
-    return usual
-
-
-def _plain(cell: str, mark: str) -> float | None:
-    if not _FIGURES.fullmatch(cell):
-        return None
-    apart = ",' " if mark == "." else ".' "
-    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{apart}])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?", cell):
-        cell = re.sub(f"[{apart}]", "", cell)
-    try:
-        return None if apart[0] in cell else float(cell.replace(mark, "."))
-    except ValueError:
-        return None
+    return usual_mark(delimiter)
 
 
 def _numbers(line: _Line, width: int, mark: str) -> list[float]:
@@ -197,9 +171,9 @@ def _numbers(line: _Line, width: int, mark: str) -> list[float]:
     for cell in line.cells + [""] * (width - len(line.cells)):
         if not cell:
             raise ConfigError(f"line {line.number} has a gap. Fill the empty cell, or remove the line")
-        value = _plain(cell, mark)
-        if value is None or not abs(value) < 1e300:
+        value = plain(cell, mark)
+        if value is None or not abs(float(value)) < 1e300:
             kind = f"number with the decimal mark {mark!r}" if value is None and _is_one_number(cell) else "number"
             raise ConfigError(f"line {line.number}: {cell!r:.60} is not a finite {kind}")
-        numbers.append(value)
+        numbers.append(float(value))
     return numbers
