@@ -1,6 +1,5 @@
 """Runs a log through an exported filter and through the package, and says how far apart they are."""
 
-import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +9,8 @@ from numpy.typing import NDArray
 from .._api.filter import Filter, Result
 from .._config import Config
 from .._logs import read_log
+from .._logs.layout import mean_columns
+from .._logs.truth import errors_against
 from .._status import Status, describe
 from .._types import Array
 from . import Exported
@@ -33,7 +34,9 @@ class Gaps(NamedTuple):
 
 def gaps_between(config: Config, t: Array, own: Result, exported: Result, is_single: bool) -> Gaps:
     stds, other_stds = (np.sqrt(np.abs(np.einsum("kii->ki", result.cov))) for result in (own, exported))
-    moves, sizes = _moves(config, own.mean, exported.mean)
+    moves, sizes = errors_against(config.model, exported.mean, own.mean), own.mean[:, mean_columns(config.model)]
+    for first in config.model.rotations:
+        sizes[:, first : first + 3] = 1
     # A state that is known exactly may still differ by rounding.
     rounding = (1e-5 if is_single else 1e-9) * np.abs(sizes).max(axis=0) + 1e-150
     scales = np.where(stds > 0, stds, rounding)
@@ -87,19 +90,3 @@ def report(config: Config, gaps: Gaps, is_single: bool) -> tuple[str, bool]:
             "or raise model.max_substeps. A filter that has lost track also magnifies rounding."
         )
     return "\n".join(lines), False
-
-
-def _moves(config: Config, start: Array, end: Array) -> tuple[Array, Array]:
-    """From one mean to another by the covariance's coordinates, and the size of each coordinate."""
-    model, moves, sizes = config.model, end - start, start
-    for at in model.rotations:
-        (a, u), (b, v) = ((q[:, at : at + 1], q[:, at + 1 : at + 4]) for q in (start, end))
-        w, axis = a * b + (u * v).sum(1, keepdims=True), a * v - b * u - np.cross(u, v)
-        sine = np.linalg.norm(axis, axis=1, keepdims=True)
-        rotation_vector = axis * np.copysign(2 * np.arctan2(sine, np.abs(w)) / np.where(sine > 0, sine, 1), w)
-        start, end, moves, sizes = (np.delete(each, at, axis=1) for each in (start, end, moves, sizes))
-        moves[:, at : at + 3], sizes[:, at : at + 3] = rotation_vector, 1
-    for i in np.flatnonzero(model.is_angle):
-        period = math.tau * model.scales[i]
-        moves[:, i] -= period * np.rint(moves[:, i] / period)
-    return moves, sizes
