@@ -183,13 +183,11 @@ class Graph:
         code.outputs = [place[value] for value in values]
         return code
 
-    def inline(
-        self, code: Code, arguments: Sequence[Operand], env: Callable[[int], Operand] | None = None
-    ) -> list[Node]:
+    def inline(self, code: Code, arguments: Sequence[Operand]) -> list[Node]:
         """The outputs of a finished program at these arguments."""
         sources: dict[str, Callable[[int], Operand]] = {
             "argument": arguments.__getitem__,
-            "env": env or self.env,
+            "env": self.env,
             "constant": code.constants.__getitem__,
             "table": lambda slot: self.table(code.tables[slot]),
         }

@@ -49,13 +49,8 @@ class Simulator:
                 config = replace(config, model=replace(config.model, outputs=outputs))
             self.system = Setup(config, choice.kind, choice.backend).system
 
-    def path(
-        self, steps: int, seed: int, dt: float | None = None, inputs: Array | None = None, start: Array | None = None
-    ) -> Simulation:
-        """The start is drawn from the prior unless given.
-
-        `inputs` has a value per input, or a row per step, and replaces those of the table [simulate].
-        """
+    def path(self, steps: int, seed: int, dt: float | None = None) -> Simulation:
+        """The start is drawn from the prior, and the inputs are those of the table [simulate]."""
         config, model, generator = self.config, self.config.model, np.random.default_rng(seed)
         dt = dt or natural_step(config)
         width = 1 + self.system.env_size + 2 * self.system.n + 3 * len(config.columns)
@@ -63,12 +58,12 @@ class Simulator:
             raise InputError(f"{steps} steps need more than the limit of {limits.MEMORY_BYTES / 2**30:g} GiB")
         # Without prior.t the prior holds at the first stamp.
         elapsed = (np.arange(steps, dtype=np.float64) + (config.prior.t is not None)) * dt
-        start = config.prior.sample(1, generator)[0] if start is None else start
+        start = config.prior.sample(1, generator)[0]
         path_seed, held = int(generator.integers(2**63)), slice(1, 1 + len(model.inputs))
         envs = np.empty((steps, self.system.env_size))
-        envs[:, 0], envs[:, held] = elapsed, self.scenario.constant_inputs if inputs is None else inputs
+        envs[:, 0], envs[:, held] = elapsed, self.scenario.constant_inputs
         envs[:, held.stop :] = self._constants(steps, dt, generator) if config.modes else model.constants
-        driven = list(self.scenario.inputs) if inputs is None else []
+        driven = list(self.scenario.inputs)
         # A given value may depend on where the walk ends, so a sensor that has one is read there alone.
         integrated = [i for i, sensor in enumerate(config.sensors) if sensor.kind != "sample" and not sensor.given]
         drive = self.system.programs.get("outputs")

@@ -9,7 +9,7 @@ from scipy.interpolate import RegularGridInterpolator
 from support import models
 
 from rtfilter import ConfigError
-from rtfilter._config import formula, lookups, read_config
+from rtfilter._config import formula, lookups, read_config, trees
 
 CURVE = "soc,ocv\n0,2.5\n0.25,3.5\n1,4.25\n"
 ROWS = [[0, 2.5], [0.25, 3.5], [1, 4.25]]
@@ -108,7 +108,7 @@ def test_the_rows_travel_with_the_config_and_are_part_of_the_model(tmp_path):
     config = read(tmp_path, CURVE)
     changed = read(tmp_path, CURVE.replace("3.5", "3.5000001"))
     (tmp_path / "f.csv").unlink()
-    digests = [formula.digest(c.sensors[0].measures) for c in (config, read_config(config.tables), changed)]
+    digests = [trees.digest(c.sensors[0].measures) for c in (config, read_config(config.tables), changed)]
     assert digests[0] == digests[1] != digests[2]
     typed = lookups.with_file_names(config.tables, config.path, tmp_path / "fitted" / "a.toml")
     assert typed["model"]["tables"] == {"f": "../f.csv"}

@@ -5,7 +5,7 @@ Vectors, rotations, tables' names and named formulas end here. trees.py describe
 
 from collections.abc import Mapping
 
-from ..trees import ONE, TIME, ZERO, Lookup, Tree, digest, expanded_size, leaves, transform, walk
+from ..trees import ONE, TIME, ZERO, Tree, expanded_size, leaves, transform, walk
 from .algebra import Value, scalar
 from .numeric import evaluate, evaluate_all
 from .scope import Definition, Scope, Vocabulary
@@ -16,13 +16,11 @@ __all__ = [
     "TIME",
     "ZERO",
     "Definition",
-    "Lookup",
     "Scope",
     "Tree",
     "Value",
     "Vocabulary",
     "canonical",
-    "digest",
     "evaluate",
     "evaluate_all",
     "expanded_size",
