@@ -20,6 +20,14 @@ class ConfigError(InputError):
     """A config is wrong, or its filter cannot take its model."""
 
 
+class KindError(ConfigError):
+    """The config's kind of filter cannot take its model."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
 def printable(text: str) -> str:
     """With the characters spelled out that a terminal would obey."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)

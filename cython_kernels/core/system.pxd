@@ -21,8 +21,6 @@ cdef class System:
     cdef readonly bint additive         # g does not depend on the state
     cdef readonly bint linear_motion    # the Jacobian of f does not depend on the state
     cdef readonly bint time_varying     # f or g depends on t
-    cdef readonly bint input_scaled     # the Jacobian of f, or g, depends on an input
-
     cdef bint use_square_root                   # this step is being done again, since a kernel found it IMPRECISE
 
     # The time, the inputs, the constants. Before `update` the stepper sets the first two; during `predict` it

@@ -21,7 +21,7 @@ cdef class System:
         self.max_substeps = model.max_substeps
         self.is_angle, self.has_angles = self.arena.copy_ints(model.is_angle), any(model.is_angle)
         self.still, self.additive, self.linear_motion = facts["still"], facts["additive"], facts["linear_motion"]
-        self.time_varying, self.input_scaled = facts["time_varying"], facts["input_scaled"]
+        self.time_varying = facts["time_varying"]
         self.env_size = 1 + self.input_count + len(model.constants)
         self.env = self.arena.copy_doubles([0.0] * (1 + self.input_count) + list(model.constants))
         self.dt_slot, self.nominal_slot, self.given_slot = model.dt_slot, model.nominal_slot, model.given_slot

@@ -39,7 +39,7 @@ cdef class Sensors:
 
 
 cdef describe_measures(Sensor* sensor, spec, Arena arena):
-    columns = [c for c in range(sensor.size) if c not in spec.rotations]
+    columns = spec.measured_components
     axes = {w + axis for w in spec.rotations for axis in (1, 2, 3)}
     sensor.rotation_count, sensor.rotation_at = len(spec.rotations), arena.copy_ints(spec.rotations)
     sensor.column, sensor.is_rotation = arena.copy_ints(columns), arena.copy_ints([c in axes for c in columns])

@@ -1,14 +1,12 @@
 """Puts a config's kernel, stepper and streams together."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from .._config import Config, blaming, limits
 from .._errors import ConfigError
-from .._filters import read_options
 from .._filters.fast_path import find_fast_path
-from .._filters.features import build_kernel
 from .._filters.setup import Setup, too_much_memory
+from .._filters.wrapping import build_kernel
 from .._native.core import Kernel
 from .._native.runtime import Sensors, Stepper, Streams
 from .._types import Array
@@ -18,7 +16,6 @@ from .chi_squared import gate_limits
 @dataclass(frozen=True)
 class Assembly:
     setup: Setup
-    options: Any
     kernel: Kernel
     streams: Streams
     step: str
@@ -45,14 +42,13 @@ class Assembly:
 
 def assemble(config: Config, stream_count: int = 1) -> Assembly:
     with blaming(config.path):
-        choice, options = read_options(config)
-        setup = Setup(config, choice.kind, choice.backend)
-        kernel = build_kernel(setup, options)
+        setup = Setup(config)
+        kernel = build_kernel(setup)
         sensors = Sensors(setup.system, config, [gate_limits(s.gate, len(s.measures)) for s in config.sensors])
-        fast_path, step = find_fast_path(setup, options, kernel)
+        fast_path, step = find_fast_path(setup, kernel)
         try:
             streams = Streams(Stepper(kernel, sensors, config, fast_path), config, stream_count, limits.MEMORY_BYTES)
         except MemoryError as error:
             key = "streams.count" if stream_count > 1 else "timing.history"
             raise ConfigError(f"{key}: {too_much_memory(error.args[0]) if error.args else 'out of memory'}") from None
-    return Assembly(setup, options, kernel, streams, step)
+    return Assembly(setup, kernel, streams, step)

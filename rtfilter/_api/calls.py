@@ -47,7 +47,7 @@ def check_step(
     sensors = config.sensors if index is None else (config.sensors[index],)
     names = config.columns if index is None else sensors[0].components
     owner = "a row of all sensors (or name one with sensor=)" if index is None else f"sensor {sensors[0].name!r}"
-    groups = _groups(config, sensors)
+    groups = _groups(sensors)
     reading = as_vector(z, names, "z", owner, groups)
     interval = 0.0 if dt is None else as_number(dt, "dt")
     if dt is None:
@@ -89,13 +89,13 @@ def check_rows(config: Config, ts: Any, zs: Any, u: Any, ts_ns: Any = None, give
     if times is not None and times.size and not -LARGEST_STAMP < times.min() <= times.max() < LARGEST_STAMP:
         row = int(np.argmin(np.abs(times) < LARGEST_STAMP))
         check_time(times[row], f"ts[{row}]")
-    readings = as_matrix(zs, len(stamps), config.columns, "zs", _groups(config, config.sensors))
+    readings = as_matrix(zs, len(stamps), config.columns, "zs", _groups(config.sensors))
     _check_periods(config.sensors, readings)
     inputs = (
         None if u is None else finite_inputs(as_matrix(u, len(stamps), config.model.inputs, "u", config.model.groups))
     )
     if given is not None or config.given_columns:
-        names, groups = config.given_columns, _groups(config, config.sensors)
+        names, groups = config.given_columns, _groups(config.sensors)
         readings = np.hstack([readings, as_matrix({} if given is None else given, len(stamps), names, "given", groups)])
     return Rows(times, np.ascontiguousarray(stamps, dtype=np.int64) if times is None else None, readings, inputs)
 
@@ -145,7 +145,7 @@ def check_time(t: Any, name: str = "t") -> float:
     return seconds
 
 
-def _groups(config: Config, sensors: Sequence[Sensor]) -> Groups:
+def _groups(sensors: Sequence[Sensor]) -> Groups:
     """In a row of several sensors, a vector that two of them share is written SENSOR.VECTOR."""
     if len(sensors) == 1:
         return sensors[0].groups
@@ -162,7 +162,7 @@ def _given(config: Config, index: int | None, given: Any, owner: str) -> Array:
     names = config.given_columns if index is None else sensors[0].given
     if not names:
         raise InputError(f"given: {owner} takes no given values. Name them in sensors.NAME.given")
-    return as_vector(given, names, "given", owner, _groups(config, sensors))
+    return as_vector(given, names, "given", owner, _groups(sensors))
 
 
 def _reading_cov(config: Config, index: int | None, cov: Any, std: Any) -> Array:

@@ -17,7 +17,7 @@ def cautions(config: Config, stepper: Stepper) -> list[str]:
         )
     for sensor, counters in zip(config.sensors, stepper.sensors.counters(), strict=True):
         if counters["beyond_radians"]:
-            names = [name for c, name in enumerate(sensor.components) if c not in sensor.rotations]
+            names = [sensor.components[c] for c in sensor.measured_components]
             angle = next(
                 x for x, wraps, unit in zip(names, sensor.is_angle, sensor.scales, strict=True) if wraps and unit == 1
             )

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, suggestion
+from .._filters import KINDS
 from .._native.densities import DensityKernel
 from .._native.gaussian import GaussianSum
 from .._native.mixture_closure import ClosedMixture
@@ -164,9 +165,10 @@ def _posterior_of(assembly: Assembly, call: str) -> _LatticePosterior | _Particl
         return _LatticePosterior(kernel)
     if isinstance(kernel, ParticleFilter):
         return _ParticlePosterior(kernel, cov)
+    able = ", ".join(repr(name) for name, kind in KINDS.items() if kind.has_posterior)
     raise InputError(
         f"{call}: the kind {assembly.setup.kind!r} does not carry the posterior itself. "
-        "Use 'grid', 'yau_yau', 'direct', 'sir', 'gaussian_sum', or 'moment' with closure = 'mixture'"
+        f"Use {able}, or 'moment' with closure = 'mixture'"
     )
 
 

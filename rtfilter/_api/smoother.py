@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 
 from .._config import Config, limits
 from .._errors import InputError
-from .._filters import GAUSSIAN_KINDS
-from .._filters.features import listed
+from .._filters import features
 from .._native.gaussian import Bounds, RtsSmoother
 from .._native.runtime import NativeFilter
 from .._types import Array
@@ -22,10 +21,7 @@ def smooth(
     The statuses and the filter's state afterwards are those of `run`.
     """
     config, count, n = assembly.setup.config, len(rows.z), assembly.kernel.n
-    if assembly.setup.kind not in GAUSSIAN_KINDS:
-        raise InputError(f"filter.kind: {assembly.setup.kind!r} has no smoother. Use {listed(GAUSSIAN_KINDS)}")
-    if config.modes:
-        raise InputError("modes: a filter with modes has no smoother. Smooth with one mode's parameters, or use run")
+    features.require(assembly.setup, "smoother")
     instants, size = _most_instants(config, count), len(config.model.mean_names)
     needed = 8 * (3 * instants + count) * (1 + size + n * n)
     if needed > limits.MEMORY_BYTES:

@@ -23,7 +23,7 @@ def equation_paragraphs(assembly: Assembly, latex: bool, whole: bool, until: flo
     parts: dict[str, Callable[[], str]] = {"The model's": functools.partial(_of_the_model, config, latex)}
     if describe := getattr(builder_of(setup.kind), "describe", None):
         parts[f"The {setup.kind} filter's"] = lambda: (
-            f"The {setup.kind} filter\n{describe(setup, assembly.options, latex).rstrip()}"
+            f"The {setup.kind} filter\n{describe(setup, assembly.setup.options, latex).rstrip()}"
         )
     tables = [config.tables.get(name) for name in ("model", "sensors", "filter", "prior", "modes")]
     for owner, write in parts.items():

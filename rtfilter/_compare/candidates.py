@@ -7,13 +7,11 @@ from dataclasses import dataclass
 from .._api.filter import Filter
 from .._config import Config
 from .._config.source import parse_assignment
-from .._errors import ConfigError, InputError
-from .._filters import BUILDERS
+from .._errors import ConfigError, InputError, KindError
+from .._filters import KINDS
 from .._filters.moment.curvature import curved_states
 
 _BEFORE_OPTION = re.compile(r"[\s,:]+(?=\w+\s*=)")
-_EXACT_KINDS = ("kalman", "grid", "direct", "yau_yau")
-"""In order of preference as the reference."""
 _MOST_STATES_FOR_EVERY_VARIANT = 2
 _MOST_STATES_FOR_MIXTURES = 6
 
@@ -27,9 +25,7 @@ class Candidate:
     def exactness(self) -> int | None:
         """Its rank among the filters that compute the true posterior; None for an approximate one."""
         kind = self.config.filter["kind"]
-        if kind not in _EXACT_KINDS or (kind == "kalman" and not self.config.prior.is_gaussian):
-            return None
-        return _EXACT_KINDS.index(kind)
+        return None if kind == "kalman" and not self.config.prior.is_gaussian else KINDS[kind].exactness
 
 
 def variants(config: Config) -> list[str]:
@@ -55,7 +51,7 @@ def choose_candidates(
     """The named filters, such as "sir particles=50"; or else every kind that applies, and why the others do not."""
     candidates: list[Candidate] = []
     refusals: dict[str, str] = {}
-    for name in dict.fromkeys(names or [*BUILDERS, *(variants(config) if with_variants else [])]):
+    for name in dict.fromkeys(names or [*KINDS, *(variants(config) if with_variants else [])]):
         kind, *assignments = _BEFORE_OPTION.split(name.strip())
         try:
             options = dict(map(parse_assignment, assignments)) | {"kind": kind}
@@ -65,7 +61,7 @@ def choose_candidates(
             reason = str(error).removeprefix(f"{config.path}: ")
             if names:
                 raise InputError(f"--filter {name!r}: {reason}") from None
-            reason = re.sub(r"^filter\.kind: .*? cannot take this model: |\. The kinds? '\w+'.* can$", "", reason)
+            reason = error.reason if isinstance(error, KindError) else reason
             if name == kind or refusals.get(kind) != reason:
                 refusals[name] = reason
         else:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from .._errors import ConfigError, InputError
+from .._errors import ConfigError, InputError, KindError
 from .._types import Table
 from . import limits, lookups, settings, source, trees, values
 from .formula import Scope
@@ -17,7 +17,7 @@ from .model import Model, read_model
 from .modes import Mode, read_variants
 from .names import roles_in
 from .noise_model import NoiseModel
-from .prior import Prior, Start, read_prior
+from .prior import Prior, read_prior
 from .sensors import Sensor, column_names, given_names, read_sensors
 
 __all__ = [
@@ -112,6 +112,8 @@ def blaming(path: Path | None) -> Iterator[None]:
     except InputError as error:
         if path is None or str(error).startswith(f"{path}: "):
             raise
+        if isinstance(error, KindError):
+            raise KindError(f"{path}: {error}", error.reason) from None
         raise ConfigError(f"{path}: {error}") from None
 
 

@@ -92,6 +92,23 @@ class Model:
     def first_constant(self) -> int:
         return 1 + len(self.inputs)
 
+    @property
+    def is_map_in_dt(self) -> bool:
+        return self.discrete and self.period is None
+
+    @property
+    def bounded(self) -> list[int]:
+        return np.flatnonzero(np.isfinite(self.bounds).any(axis=1)).tolist()
+
+    @property
+    def bounds_are_followed(self) -> bool:
+        """Whether the motion of another state depends on a bounded one."""
+        bounded = {("state", i) for i in self.bounded}
+        return any(
+            (bounded - {("state", i)}).intersection(formula.leaves(motion, *noise))
+            for i, (motion, noise) in enumerate(zip(self.motion, self.noise, strict=True))
+        )
+
     def to_public(self, points: Array, nominals: Array | None = None) -> Array:
         """Rows of coordinates as rows of `mean_names`. The nominal quaternions default to the prior's."""
         columns = list(np.moveaxis(np.asarray(points, dtype=float) * self.scales, -1, 0))

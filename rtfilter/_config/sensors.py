@@ -73,12 +73,9 @@ class Sensor:
     offset: float
 
     @property
-    def dof(self) -> float | None:
-        return self.noise_model.dof or None
-
-    @property
-    def side(self) -> str:
-        return ("both", "above", "below")[int(self.noise_model.side)]
+    def measured_components(self) -> list[int]:
+        """The component that goes with each measure. A rotation's w has none."""
+        return [c for c in range(len(self.components)) if c not in self.rotations]
 
     @property
     def is_correlated(self) -> bool:

@@ -121,10 +121,6 @@ def number(value: object, parameters: Parameters, place: str) -> float:
     return float(formula.parse(value, names, place)[1])
 
 
-def vector(value: object, names: Sequence[str], parameters: Parameters, place: str, default: Any = None) -> Array:
-    return np.array(per_name(value, names, place, lambda item, at: number(item, parameters, at), default))
-
-
 def checked_covariance(matrix: Array, place: str) -> Array:
     """Refuses a matrix that is not symmetric and semidefinite."""
     if (np.diag(matrix) < 0).any():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .._config import Config
 from .._errors import ConfigError
+from .._filters import KINDS, read_options
 from .._trials.probe import Probe
 from .._trials.simulation import natural_step
 
@@ -70,8 +71,9 @@ def _what_would_fit(config: Config, costs: Costs, deadline: float) -> list[str]:
         ("timing.history", config.timing.history, costs.refiltering),
         ("streams.count", config.streams.count, costs.forecasts),
     ]
-    if config.filter.get("kind") == "sir":
-        levers.append(("filter.particles", config.filter.get("particles", 1000), costs.worst))
+    choice, options = read_options(config)
+    if size_key := KINDS[choice.kind].size_key:
+        levers.append((f"filter.{size_key}", getattr(options, size_key), costs.worst))
     for key, value, share in levers:
         fitting = math.floor(value * (room - (costs.worst - share)) / share) if share else 0
         if fitting >= 1:

@@ -41,7 +41,6 @@ def derive(model: Formulas) -> Derivation:
         "linear_motion": is_affine(model.motion, F, states),
         "linear_sensors": linear_sensors,
         "time_varying": depends([*model.motion, *noise], [model.time]),
-        "input_scaled": depends([*F, *noise], model.changing),
         "cubic_sensor": still
         and not model.discrete
         and len(states) == 1

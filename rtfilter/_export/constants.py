@@ -8,7 +8,6 @@ import numpy as np
 
 from .._api.chi_squared import gate_limits
 from .._config import Sensor
-from .._derive.graph import leaves_of
 from .._types import Array
 from . import names, text
 from .equations import Equations
@@ -52,7 +51,7 @@ def macros(equations: Equations) -> dict[str, float | int | str]:
         "MOST_ATTEMPTS": _ATTEMPTS_PER_SUBSTEP * model.max_substeps + 24,
         "LONGEST_SUBSTEP": (model.max_step or math.inf) * (1 + 1e-6),
         "ITERATIONS": getattr(subject.options, "iterations", 1),
-        "ARE_FOLLOWED": int(_bounds_are_followed(equations)),
+        "ARE_FOLLOWED": int(model.bounds_are_followed),
         "RECOVER_AFTER": min(config.recovery.after, 2**31 - 1),
         "INFLATES": int(config.recovery.action == "inflate"),
         "ONLY_FLAGS": int(config.recovery.action == "none"),
@@ -65,7 +64,7 @@ def macros(equations: Equations) -> dict[str, float | int | str]:
     if subject.rule:
         # Taking this multiple of the mean's shift from each bend adds the centre point's term to their squares.
         radius, n = subject.rule.radius, equations.n
-        root = math.sqrt(max(radius**2 + n * subject.rule.centre_weight, 0))
+        root = math.sqrt(max(subject.rule.definiteness(n), 0))
         found |= {"RADIUS": radius, "CENTRING": (radius - root) / n}
         found["FIRST_SHARE"] = _GOLDEN if subject.facts["time_varying"] and model.max_substeps > 1 else 1.0
     return found
@@ -90,14 +89,13 @@ def tables(equations: Equations) -> str:
         return f"static const {kind} {kind}s[] = {{\n{lines}}};\n"
 
     sensors = config.sensors
-    bounded = np.flatnonzero(np.isfinite(model.bounds).any(axis=1))
     parts = [
         _TYPES + "\n",
         structs("sensor", _sensor_rows(equations)),
         # Only modes compare densities here, and between them the peak cancels.
         structs("noise_model", ((sensor.name, sensor.noise_model._replace(log_peak=0.0)) for sensor in sensors)),
         structs("measure", _measure_rows(sensors)),
-        structs("bound", ((model.states[i], (equations.places[i], *model.bounds[i])) for i in bounded)),
+        structs("bound", ((model.states[i], (equations.places[i], *model.bounds[i])) for i in model.bounded)),
         flat("real", "noise_covs", (x for s in sensors for x in s.cov.ravel() / _interval(s))),
         flat("real", "gates", (x for s in sensors for x in gate_limits(s.gate, len(s.measures))[1:])),
         flat("int", "given_columns", (config.given_columns.index(name) for s in sensors for name in s.given)),
@@ -137,20 +135,10 @@ def _measure_rows(sensors: Iterable[Sensor]) -> Iterator[tuple[str, Iterable[flo
     first = 0
     for sensor in sensors:
         axes = {w + axis: axis for w in sensor.rotations for axis in (1, 2, 3)}
-        for m, c in enumerate(c for c in range(len(sensor.components)) if c not in sensor.rotations):
+        for m, c in enumerate(sensor.measured_components):
             unit = float(sensor.scales[m] * _interval(sensor))
             yield sensor.components[c], (first + c, axes.get(c, 0), int(sensor.is_angle[m]), unit)
         first += len(sensor.components)
-
-
-def _bounds_are_followed(equations: Equations) -> bool:
-    """Whether the motion of another state depends on a bounded one."""
-    formulas = equations.formulas
-    bounded = [
-        x for x, ends in zip(formulas.states, equations.config.model.bounds, strict=True) if np.isfinite(ends).any()
-    ]
-    rows = zip(formulas.states, formulas.motion, formulas.noise, strict=True)
-    return any(leaves_of([motion, *noise]) & leaves_of(bounded) & ~x.leaves for x, motion, noise in rows)
 
 
 def _packed_factor(cov: Array) -> list[float]:

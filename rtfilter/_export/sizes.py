@@ -1,7 +1,5 @@
 """The sizes and the features of an exported filter, which its header and its source share."""
 
-import numpy as np
-
 from .equations import Equations
 
 
@@ -15,7 +13,7 @@ def sizes_of(equations: Equations) -> dict[str, int]:
         "POINT": n + 4 * len(model.rotations),
         "PACKED": n * (n + 1) // 2,
         "MODES": len(config.modes) or 1,
-        "BOUNDS": int(np.isfinite(model.bounds).any(axis=1).sum()),
+        "BOUNDS": len(model.bounded),
         "SENSORS": len(config.sensors),
         "WIDEST": widest,
         "MOST_VALUES": max(n, widest),
@@ -45,8 +43,8 @@ def flags_of(equations: Equations) -> dict[str, object]:
         "HAS_POINT_SENSORS": equations.has_point_sensors,
         "HAS_ITERATIONS": iterates and not all(subject.facts["linear_sensors"]),
         "HAS_ROTATIONS": model.rotations,
-        "HAS_BOUNDS": np.isfinite(model.bounds).any(),
-        "CAN_BE_CUT": not subject.facts["still"] and (model.period or not model.discrete),
+        "HAS_BOUNDS": model.bounded,
+        "CAN_BE_CUT": not subject.facts["still"] and not model.is_map_in_dt,
         "HAS_MODES": config.modes,
         "HAS_OUTPUTS": model.outputs,
         "HAS_START": config.prior.start,

@@ -2,22 +2,20 @@
 
 import contextlib
 import dataclasses
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._config import Config, Sensor, formula
 from .._config.angles import in_radians
-from .._derive.step.phases import Rule
+from .._derive.step.phases import AxisRule
 from .._errors import ConfigError
-from .._filters import read_options
-from .._filters.features import build_kernel, listed
+from .._filters.features import EXPORTED_GAUSSIAN, listed, require
 from .._filters.moment import read_truncation
 from .._filters.setup import Setup
+from .._filters.sigma_point import axis_rule
+from .._filters.wrapping import build_kernel
 from .._native.moments import CubicSensor
-
-_GAUSSIAN_KINDS = ("kalman", "ekf", "ukf", "ckf")
 
 
 class Subject(NamedTuple):
@@ -25,7 +23,7 @@ class Subject(NamedTuple):
     kind: str
     options: Any
     facts: dict[str, Any]
-    rule: Rule | None
+    rule: AxisRule | None
     is_single: bool
 
     @property
@@ -38,60 +36,28 @@ class Subject(NamedTuple):
 
 
 def read_subject(config: Config, is_single: bool) -> Subject:
-    choice, options = read_options(config)
-    if choice.kind not in (*_GAUSSIAN_KINDS, "moment"):
-        raise ConfigError(f"filter.kind: {choice.kind!r} cannot be exported. Use {listed(_GAUSSIAN_KINDS)}")
-    setup = Setup(config, choice.kind, "portable")
-    is_cubic = choice.kind == "moment"
-    # Building the kernel refuses all that `replay` would.
-    if is_cubic and not (
-        setup.facts["cubic_sensor"] and isinstance(build_kernel(setup, options).innermost(), CubicSensor)
+    setup = Setup(config, "portable")
+    kind, options, n = setup.kind, setup.options, setup.system.n
+    if kind == "moment" and not (
+        setup.facts["cubic_sensor"] and isinstance(build_kernel(setup).innermost(), CubicSensor)
     ):
         raise ConfigError(
             "filter.kind: 'moment' can be exported only as equations (14) and (16): a random walk seen through its "
-            f"cube, with truncation 2 or 3 and the other keys as they default. Use {listed(_GAUSSIAN_KINDS)}"
+            f"cube, with truncation 2 or 3 and the other keys as they default. Use {listed(EXPORTED_GAUSSIAN)}"
         )
-    if not is_cubic:
-        build_kernel(setup, options)
-    _check_features(config, is_cubic)
-    rule = _rule(choice.kind, options, len(config.model.states))
-    if rule and options.iterations > 1 and not all(setup.facts["linear_sensors"]):
-        raise ConfigError(f"filter.iterations: it cannot be exported with {choice.kind!r}. Remove it, or use 'ekf'")
-    config = dataclasses.replace(config, sensors=tuple(_with_live_std(config, sensor) for sensor in config.sensors))
-    return Subject(config, choice.kind, options, setup.facts, rule, is_single)
-
-
-def _check_features(config: Config, is_cubic: bool) -> None:
-    if config.timing.max_lag:
-        raise ConfigError("timing.max_lag: an exported filter keeps no history, and drops late readings. Remove it")
-    if is_cubic and np.isfinite(config.model.bounds).any():
-        raise ConfigError("model.bounds: they cannot be exported with 'moment'. Remove them")
+    require(setup, "export")
+    build_kernel(setup)  # refuses all that `replay` would
     for sensor in config.sensors:
-        place = f"sensors.{sensor.name}"
-        if sensor.offset:
-            raise ConfigError(f"{place}.offset: it cannot be exported. Remove it, and add it to that sensor's stamps")
-        if sensor.kind != "sample" and not (is_cubic and sensor.kind == "increment"):
-            raise ConfigError(
-                f"{place}.kind: {sensor.kind!r} cannot be exported with this filter. Divide each change by its "
-                "interval, and read that as a 'sample'"
-            )
         if sensor.kind == "increment" and not sensor.period:
-            raise ConfigError(f"{place}.period: an exported sensor of increments needs one")
-
-
-def _rule(kind: str, options: Any, n: int) -> Rule | None:
-    if kind == "ckf":
-        return Rule(math.sqrt(n), -1.0)
-    if kind != "ukf":
-        return None
-    alpha = options.alpha or math.sqrt(3 / (n + options.kappa))
-    rule = Rule(alpha * math.sqrt(n + options.kappa), options.beta - alpha**2)
-    if rule.radius**2 + n * rule.centre_weight < -1e-12:
+            raise ConfigError(f"sensors.{sensor.name}.period: an exported sensor of increments needs one")
+    rule = axis_rule(kind, n, options)
+    if rule and rule.definiteness(n) < -1e-12:
         raise ConfigError(
             "filter.beta: with this alpha and kappa the points' covariance can be indefinite, which cannot be "
-            f"exported. Raise it to {-(alpha**2) * options.kappa / n:.3g} or more"
+            f"exported. Raise it to {options.beta - rule.definiteness(n) / n:.3g} or more"
         )
-    return rule
+    config = dataclasses.replace(config, sensors=tuple(_with_live_std(config, sensor) for sensor in config.sensors))
+    return Subject(config, kind, options, setup.facts, rule, is_single)
 
 
 def _with_live_std(config: Config, sensor: Sensor) -> Sensor:

@@ -54,8 +54,6 @@ def describe(setup: Setup, options: Options, latex: bool) -> str:
 
 def _transform(setup: Setup) -> Compiled:
     """The change of variables. Whether it works depends on the parameters' values, so its formulas are probed."""
-    if setup.system.period:
-        raise setup.refusal("it needs continuous time", "grid")
     if not setup.system.additive:
         raise setup.refusal("it is not a Yau system: its diffusion depends on the state", "grid")
     if not _is_definite(setup):

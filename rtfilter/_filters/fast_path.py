@@ -1,19 +1,22 @@
 """Chooses the fast path that takes a filter's ordinary steps: for the Gaussian filters, the generated step."""
 
 import math
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
-from .._compiler import derive, native, step
+from .._compiler import derive, native
+from .._compiler.step import load
 from .._derive.step.limits import UnsuitedError
+from .._derive.step.phases import AxisRule
 from .._derive.step.whole import Shape
 from .._native.core import FastPath, GuardedStep, Kernel
 from .._native.gaussian import ExtendedKalman
 from .._native.wrappers import MovingIncrements
 from .._types import Array
-from . import GAUSSIAN_KINDS
+from . import GAUSSIAN_KINDS, features
 from .setup import Setup
+from .sigma_point import axis_rule
 
 _MOST_STATES = 64
 _MOST_OPERATIONS = 12_000
@@ -23,52 +26,40 @@ _KERNEL_COST, _KERNEL_COST_WITH_POINTS = 120, 300
 """What the general kernel spends on a small model beside its formulas, in interpreted operations."""
 
 
-def find_fast_path(setup: Setup, options: Any, kernel: Kernel) -> tuple[FastPath | None, str]:
+def find_fast_path(setup: Setup, kernel: Kernel) -> tuple[FastPath | None, str]:
     """Also says which step a Gaussian filter got, and why."""
-    if isinstance(kernel, MovingIncrements) and len(setup.config.sensors) == 1:
-        fast_path, step = _find_unguarded(setup, options, kernel.innermost())
-        return fast_path and GuardedStep(kernel, fast_path), step
-    if setup.kind in GAUSSIAN_KINDS and any(sensor.kind != "sample" for sensor in setup.config.sensors):
-        return None, "general, since it reads increments beside another sensor or feature"
-    return _find_unguarded(setup, options, kernel)
+    obstacles, is_gaussian = list(features.obstacles(setup, "generated")), setup.kind in GAUSSIAN_KINDS
+    sensors = set(range(len(setup.config.sensors))) - {obstacle.sensor for obstacle in obstacles}
+    for name, feature, _, _ in obstacles:
+        if not (feature.spares_other_sensors and sensors):
+            return None, f"general, since it has {name}" if is_gaussian else ""
+    if is_gaussian:
+        try:
+            fast_path = _generate(setup, kernel, tuple(sorted(sensors)))
+        except (UnsuitedError, native.BuildError) as error:
+            return None, f"general, since {error}"
+        step = "generated" if setup.backend == "native" else "generated, interpreted"
+    else:
+        own, step = getattr(kernel.innermost(), "fast_path", None), ""
+        fast_path = own and own(setup.config.sensors)
+    return GuardedStep(kernel, fast_path) if fast_path and isinstance(kernel, MovingIncrements) else fast_path, step
 
 
-def _find_unguarded(setup: Setup, options: Any, kernel: Kernel) -> tuple[FastPath | None, str]:
-    if setup.kind not in GAUSSIAN_KINDS:
-        own = getattr(kernel, "fast_path", None)
-        return own(setup.config.sensors) if own else None, ""
-    try:
-        derivation = derive(setup.config, "step.whole", shape=_shape(setup, options, kernel))
-        if "unsuited" in derivation.facts:
-            raise UnsuitedError(derivation.facts["unsuited"])
-        is_native = setup.backend == "native"
-        fast_path = step.load(derivation, setup.system, _longest_span(setup), is_native)
-    except (UnsuitedError, native.BuildError) as error:
-        return None, f"general, since {error}"
-    return fast_path, "generated" if is_native else "generated, interpreted"
+def _generate(setup: Setup, kernel: Kernel, sensors: tuple[int, ...]) -> FastPath:
+    derivation = derive(setup.config, "step.whole", shape=_shape(setup, kernel, sensors))
+    if "unsuited" in derivation.facts:
+        raise UnsuitedError(derivation.facts["unsuited"])
+    return load(derivation, setup.system, _longest_span(setup), setup.backend == "native")
 
 
-def _shape(setup: Setup, options: Any, kernel: Kernel) -> Shape:
-    config, model, n = setup.config, setup.config.model, kernel.n
-    is_native, rule = setup.backend == "native", _rule(setup, options)
-    iterates = getattr(options, "iterations", 1) > 1
-    sensors = tuple(
-        index
-        for index, (sensor, is_linear) in enumerate(zip(config.sensors, setup.facts["linear_sensors"], strict=True))
-        if np.count_nonzero(sensor.cov) == len(sensor.measures) and (is_linear or not iterates)
-    )
+def _shape(setup: Setup, kernel: Kernel, sensors: tuple[int, ...]) -> Shape:
+    config, model = setup.config, setup.config.model
+    is_native, rule = setup.backend == "native", _rule(setup)
     is_contested = not (is_native or _must_integrate(setup))
-    obstacles = {
-        "filter.square_root is set": options.square_root,
-        "the filter has modes": config.modes,
-        "the model is too large to gain from it": n > _MOST_STATES
-        or setup.system.programs["linearised"].operations > _MOST_OPERATIONS,
-        "each sensor has correlated noise or needs iterations": not sensors,
-        "it would gain nothing without a compiler": is_contested and n > _MOST_INTERPRETED_STATES,
-    }
-    for obstacle, is_there in obstacles.items():
-        if is_there:
-            raise UnsuitedError(obstacle)
+    if kernel.n > _MOST_STATES or setup.system.programs["linearised"].operations > _MOST_OPERATIONS:
+        raise UnsuitedError("the model is too large to gain from it")
+    if is_contested and kernel.n > _MOST_INTERPRETED_STATES:
+        raise UnsuitedError("it would gain nothing without a compiler")
     return Shape(
         may_use_rows=is_native,
         most_operations=_break_even(setup, rule is not None) if is_contested else _MOST_OPERATIONS,
@@ -79,11 +70,7 @@ def _shape(setup: Setup, options: Any, kernel: Kernel) -> Shape:
         prior_links=tuple(dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in config.prior.cov)),
         nominal_at=kernel.nominal_at,
         form_at=cast(ExtendedKalman, kernel.innermost()).form_at,
-        bounds=tuple(
-            (i, low, high)
-            for i, (low, high) in enumerate(model.bounds.tolist())
-            if math.isfinite(low) or math.isfinite(high)
-        ),
+        bounds=tuple((i, *model.bounds[i].tolist()) for i in model.bounded),
         angles=(model.is_angle, *(sensor.is_angle for sensor in config.sensors)),
         held_backward=model.held_backward,
     )
@@ -107,7 +94,7 @@ def _break_even(setup: Setup, has_points: bool) -> int:
     return formulas + (_KERNEL_COST_WITH_POINTS if has_points else _KERNEL_COST)
 
 
-def _rule(setup: Setup, options: Any) -> tuple[float, float] | None:
+def _rule(setup: Setup) -> AxisRule | None:
     """None where Kalman's own steps serve: every rule is exact for a linear model."""
     system, n = setup.system, setup.system.n
     if setup.kind in ("kalman", "ekf") or (
@@ -117,15 +104,12 @@ def _rule(setup: Setup, options: Any) -> tuple[float, float] | None:
         and not setup.config.model.rotations
     ):
         return None
-    if setup.kind == "ckf":
-        return math.sqrt(n), -1.0
-    if setup.kind != "ukf":
+    rule = axis_rule(setup.kind, n, setup.options)
+    if rule is None:
         raise UnsuitedError("its points do not all lie on the axes")
-    alpha = options.alpha or math.sqrt(3 / (n + options.kappa))
-    squared_radius, centre_weight = alpha**2 * (n + options.kappa), options.beta - alpha**2
-    if centre_weight * n < -squared_radius or alpha < 0.01:
+    if setup.kind == "ukf" and (rule.definiteness(n) < -1e-12 or (setup.options.alpha or 1) < 0.01):
         raise UnsuitedError("these values of alpha, beta and kappa need repairs that only the general step makes")
-    return math.sqrt(squared_radius), centre_weight
+    return rule
 
 
 def _longest_span(setup: Setup) -> float:

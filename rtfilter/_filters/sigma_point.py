@@ -5,6 +5,7 @@ from typing import Annotated
 
 import msgspec
 
+from .._derive.step.phases import AxisRule
 from .._errors import ConfigError
 from .._native.core import Kernel
 from .._native.gaussian import SigmaPointFilter
@@ -31,14 +32,25 @@ def build(setup: Setup, options: Options) -> Kernel:
     return kernel
 
 
+def axis_rule(kind: str, n: int, options: Options) -> AxisRule | None:
+    """For the generated step and the export, which take only points that lie on the axes."""
+    if kind != "ukf":
+        return AxisRule(math.sqrt(n), -1.0) if kind == "ckf" else None
+    alpha = _alpha(n, options)
+    return AxisRule(math.sqrt(alpha**2 * (n + options.kappa)), options.beta - alpha**2)
+
+
+def _alpha(n: int, options: Options) -> float:
+    """The default puts the points at the root of 3, where they match each axis's fourth moment, for any n."""
+    if n + options.kappa < 1e-3:
+        raise ConfigError(f"filter.kappa: it must be above minus the number of states, {-n}, got {options.kappa:g}")
+    return options.alpha or math.sqrt(3 / (n + options.kappa))
+
+
 def _choose_rule(setup: Setup, options: Options) -> rules.Rule:
     n, level = setup.system.n, options.level
     if setup.kind == "ukf":
-        if n + options.kappa < 1e-3:
-            raise ConfigError(f"filter.kappa: it must be above minus the number of states, {-n}, got {options.kappa:g}")
-        # The default puts the points at the root of 3, where they match each axis's fourth moment, for any n.
-        alpha = options.alpha or math.sqrt(3 / (n + options.kappa))
-        return rules.unscented(n, alpha, options.beta, options.kappa)
+        return rules.unscented(n, _alpha(n, options), options.beta, options.kappa)
     if setup.kind == "ckf":
         return rules.spherical(n)
     is_product = setup.kind == "ghkf"

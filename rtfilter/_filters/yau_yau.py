@@ -27,8 +27,6 @@ class Options(window.Options):
 def build(setup: Setup, options: Options) -> Kernel:
     n = setup.system.n
     window.check_states(setup, 2)
-    if setup.system.period:
-        raise setup.refusal("it needs continuous time", "grid")
     modes, side = _sizes(setup, options)
     basis = HermiteDiffuser(n, _TAIL, *_FILLS[n - 1], *_solve_off_line(modes, side))
     return window.start(YauYauFilter(setup.system, basis), setup, options.bounds)

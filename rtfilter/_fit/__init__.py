@@ -75,7 +75,7 @@ def fit(
     on_stage: Callable[[str], None] = lambda _: None,
 ) -> Fit:
     on_stage("1 of 4, trying values far from the start")
-    is_random = hasattr(Filter(config)._assembly.options, "seed")
+    is_random = hasattr(Filter(config)._assembly.setup.options, "seed")
     lead_in, log = _split(log, Start(start))
     whole = (TruthError if to_truth else Likelihood)(config, choose_unknowns(config, free), log, lead_in, on_trial)
     _check_log(whole)

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from .._config import Config, Sensor, formula, values
 from .._errors import ConfigError
-from .._logs.layout import measured_components
 from .cells import Cell, Place, Unknown
 
 _ROOT = re.compile(r"\s*sqrt\(([-+.\deE\s]+)\)\s*")
@@ -42,7 +41,7 @@ def _parameter(name: str, place: Place, given: object, is_entry: bool = False) -
 
 def _of_sensor(sensor: Sensor, config: Config) -> Iterator[Unknown]:
     place, table = ("sensors", sensor.name), config.tables["sensors"][sensor.name]
-    key, names = "std" if "std" in table else "cov", [sensor.components[c] for c in measured_components(sensor)]
+    key, names = "std" if "std" in table else "cov", [sensor.components[c] for c in sensor.measured_components]
     entries = _entries((*place, key), table[key], names, sensor.groups)
     if key == "cov" and isinstance(table[key], list) and all(isinstance(row, list) for row in table[key]):
         yield from _variances((*place, key), table[key], names)
@@ -52,7 +51,7 @@ def _of_sensor(sensor: Sensor, config: Config) -> Iterator[Unknown]:
                 yield Unknown(name, cell._replace(is_compiled=True))
     else:
         yield from _levels(entries)
-    if sensor.dof and (cell := _cell((*place, "tails", "dof"), table["tails"].get("dof"))):
+    if sensor.noise_model.dof and (cell := _cell((*place, "tails", "dof"), table["tails"].get("dof"))):
         yield Unknown(_dotted(cell.place), cell, on_request=True)
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from .._config import Config, Model, Sensor
+from .._config import Config, Model
 
 
 def sensor_columns(config: Config) -> Iterator[slice]:
@@ -11,11 +11,6 @@ def sensor_columns(config: Config) -> Iterator[slice]:
     first = 0
     for sensor in config.sensors:
         yield slice(first, first := first + len(sensor.components))
-
-
-def measured_components(sensor: Sensor) -> list[int]:
-    """The component that goes with each measure. A rotation's w has none."""
-    return [component for component in range(len(sensor.components)) if component not in sensor.rotations]
 
 
 def mean_columns(model: Model) -> list[int]:
@@ -28,7 +23,7 @@ def angle_periods(config: Config) -> dict[str, float]:
     model = config.model
     periods = {f"true_{x}": math.tau * model.scales[i] for i, x in enumerate(model.states) if model.is_angle[i]}
     for sensor, columns in zip(config.sensors, sensor_columns(config), strict=True):
-        for measure, component in enumerate(measured_components(sensor)):
+        for measure, component in enumerate(sensor.measured_components):
             if sensor.is_angle[measure]:
                 periods[config.columns[columns][component]] = math.tau * sensor.scales[measure]
     return periods

@@ -58,7 +58,6 @@ class System:
     additive: bool
     linear_motion: bool
     time_varying: bool
-    input_scaled: bool
     programs: dict[str, Program]
     def __init__(
         self, model: Model, sensors: Sequence[Sensor], programs: dict[str, Program], facts: dict[str, Any]

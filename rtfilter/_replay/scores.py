@@ -49,7 +49,7 @@ class SensorScores:
         self.readings += int(np.count_nonzero(sizes[passed]))
         self.components += int(sizes[passed].sum())
         self.nis += float(nis[passed].sum())
-        if self.sensor.dof is not None:
+        if not self.sensor.noise_model.is_gaussian:
             self.within_std += int(np.count_nonzero(np.abs(innovations[passed]) < 1))
         self.outliers += int(np.count_nonzero(outlying))
         self.outlier_components += int(sizes[outlying].sum())

@@ -100,7 +100,7 @@ def _judge(scores: SensorScores, noise: Key, process: Key) -> Finding:
         )
     if scores.readings < _FEWEST_READINGS:
         return Finding("too few readings to judge." if total else "no readings to judge.")
-    if scores.sensor.dof is not None:
+    if not scores.sensor.noise_model.is_gaussian:
         return _judge_heavy_tails(scores, noise)
     mismatch = _mismatch(scores.nis, scores.components)
     is_rare = scores.outliers <= max(1, 0.05 * scores.readings)

@@ -29,15 +29,16 @@ def readings_of(sensor: Sensor, clean: Array, stds: Array | None, dt: float, gen
 
 def _noise(sensor: Sensor, rows: int, generator: "np.random.Generator") -> Array:
     normal: Array = generator.standard_normal((rows, len(sensor.measures))) @ np.linalg.cholesky(sensor.cov).T
-    if sensor.dof is None:
+    dof, side, _ = sensor.noise_model
+    if sensor.noise_model.is_gaussian:
         return normal
     # With a tiny dof the divisor underflows, and a log cannot hold infinity.
-    heavy = normal / np.sqrt(generator.chisquare(sensor.dof, (rows, 1)) / sensor.dof).clip(1e-12)
-    return heavy if sensor.side == "both" else np.where((normal > 0) == (sensor.side == "above"), heavy, normal)
+    heavy = normal / np.sqrt(generator.chisquare(dof, (rows, 1)) / dof).clip(1e-12)
+    return np.where((normal > 0) == (side > 0), heavy, normal) if side else heavy
 
 
 def _disturbed(sensor: Sensor, clean: Array, noise: Array) -> Array:
-    components = [c for c in range(len(sensor.components)) if c not in sensor.rotations]
+    components = sensor.measured_components
     readings = clean.copy()
     readings[:, components] += noise
     for measure in np.flatnonzero(sensor.is_angle):

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._config import Config, blaming, limits
 from .._errors import InputError
-from .._filters import read_options
 from .._filters.setup import Setup
 from .._native.dynamics import draw_path, evaluate_rows
 from .._status import Status
@@ -42,12 +41,11 @@ class Simulator:
         self.config = config
         with blaming(config.path):
             self.scenario = scenario = read_scenario(config)
-            choice, _ = read_options(config)
             if formulas := [*scenario.inputs.values(), *scenario.given.values()]:
                 # As the model's outputs, they are compiled like any other formula.
                 outputs = {str(i): tree for i, tree in enumerate(formulas)}
                 config = replace(config, model=replace(config.model, outputs=outputs))
-            self.system = Setup(config, choice.kind, choice.backend).system
+            self.system = Setup(config).system
 
     def path(self, steps: int, seed: int, dt: float | None = None) -> Simulation:
         """The start is drawn from the prior, and the inputs are those of the table [simulate]."""

@@ -18,7 +18,7 @@ from rtfilter._compare import Study, executors
 from rtfilter._compare.scores import Losses, Score, recommend
 from rtfilter._compare.trials import Outcome, Paths
 from rtfilter._config import read_config
-from rtfilter._filters import BUILDERS
+from rtfilter._filters import KINDS
 
 THREE = ["moment", "ekf", "sir particles=50"]
 
@@ -55,7 +55,7 @@ def test_a_linear_model_scores_its_closed_form():
 
 def test_every_kind_is_scored_or_left_out_with_a_reason():
     comparison = compared(CONFIGS / "cubic_sensor.toml", Paths(range(2), 100))
-    assert sorted([*by_name(comparison), *comparison.refusals]) == sorted(BUILDERS)
+    assert sorted([*by_name(comparison), *comparison.refusals]) == sorted(KINDS)
     assert "linear" in comparison.refusals["kalman"]
     assert comparison.exact == "grid"
 

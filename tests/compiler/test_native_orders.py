@@ -93,10 +93,14 @@ def test_the_fields_of_a_term():
 
 
 def test_status_bits():
-    native = enum(f"{CORE}/kernel.pxd", "OK")
-    public = enum("cython_kernels/runtime/stepper.pxd", "PUBLIC_BITS")["PUBLIC_BITS"]
-    assert public == sum(Status)
-    assert {name: bit for name, bit in native.items() if bit <= public} == Status.__members__
+    rules, header = (
+        (ROOT / "rtfilter" / path).read_text() for path in ("_compiler/step_rules.h", "_export/c/header.h")
+    )
+    native = {name: int(bit) for name, bit in re.findall(r"(\w+)_BIT = (\d+)", rules)}
+    exported = {name: int(bit) for name, bit in re.findall(r"#define MODEL_([A-Z]+) (\d+)", header)}
+    assert f"PUBLIC_BITS = {sum(Status)}," in rules
+    assert {"OK": 0} | {name: bit for name, bit in native.items() if bit <= sum(Status)} == Status.__members__
+    assert len(exported) == 7 and exported.items() <= native.items()
 
 
 @pytest.mark.parametrize(

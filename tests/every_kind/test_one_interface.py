@@ -11,7 +11,7 @@ from support.daemons import moments
 from support.kinds import VARIANTS, every_kind, small
 
 import rtfilter
-from rtfilter._filters import BUILDERS
+from rtfilter._filters import KINDS
 from rtfilter._native.numerics import allow_avx2
 
 
@@ -77,7 +77,7 @@ def test_the_back_ends_agree(options):
     np.testing.assert_array_equal(native.status, portable.status)
 
 
-@pytest.mark.parametrize("kind", BUILDERS)
+@pytest.mark.parametrize("kind", KINDS)
 def test_the_daemon_gives_the_api_s_numbers_across_streams_and_a_restart(rig, kind):
     config = model_for(VARIANTS[kind], streams={"count": 2}, checkpoint={"path": str(rig.folder / "state")})
     signs, ts, estimates = {"up": 1, "down": -1}, [0.1, 0.2, 0.35, 0.4], []

@@ -5,13 +5,15 @@ They say that something has changed, not what is right. `make snapshots` renews 
 
 import io
 import os
+import re
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
 from support.exports import simulated
-from support.files import CONFIGS
+from support.features import manual_table
+from support.files import CONFIGS, ROOT
 
 import rtfilter
 from rtfilter._compiler import native
@@ -62,6 +64,11 @@ def test_exported_c(name, is_single):
     exported = export(read_config(read_config(OWN[name]).tables), name, is_single)
     for suffix, text in (("h", exported.header), ("c", exported.source)):
         assert_kept(f"{name}.exported.{suffix}", text.replace(rtfilter.__version__, "VERSION"))
+
+
+def test_the_manuals_table_of_features():
+    page = ROOT / "docs" / "features.md"
+    assert_kept(page, re.sub(r"(^\|.*\n)+", manual_table(), page.read_text(), flags=re.MULTILINE))
 
 
 def readings(name, config):

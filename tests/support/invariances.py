@@ -7,6 +7,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import rtfilter
+from rtfilter._errors import KindError
 
 from .random_models import LINEAR, Frame, random_model
 
@@ -26,9 +27,7 @@ def load(model, options, frame=PLAIN):
     sizes = {key: POINTS for key in ("particles", "members") if key in options}
     try:
         return rtfilter.load(model.config(frame), backend="portable", **options | sizes)
-    except rtfilter.ConfigError as error:
-        if "cannot take this model" not in str(error):
-            raise
+    except KindError:
         return None
 
 

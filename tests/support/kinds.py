@@ -2,9 +2,9 @@
 
 import pytest
 
-from rtfilter._filters import BUILDERS
+from rtfilter._filters import KINDS
 
-VARIANTS = {kind: {"kind": kind} for kind in BUILDERS} | {
+VARIANTS = {kind: {"kind": kind} for kind in KINDS} | {
     "sir": {"kind": "sir", "particles": 100_000},
     "enkf": {"kind": "enkf", "members": 100_000},
     "moment-4": {"kind": "moment", "truncation": 4},

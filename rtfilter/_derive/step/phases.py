@@ -27,12 +27,16 @@ MOST_LEARNT = 0.5
 PointFunction: TypeAlias = Callable[[Point, Limits], Vector]
 
 
-class Rule(NamedTuple):
+class AxisRule(NamedTuple):
     """Points on the axes: Julier's scaled transform, of which the cubature rule is a case."""
 
     radius: float
     centre_weight: float
     """beta - alpha^2."""
+
+    def definiteness(self, n: int) -> float:
+        """If this is negative, the points' covariance can be indefinite."""
+        return self.radius**2 + n * self.centre_weight
 
 
 class Step:
@@ -47,7 +51,7 @@ class Step:
         mean: Point,
         cov: Covariance,
         limits: Limits,
-        rule: Rule | None = None,
+        rule: AxisRule | None = None,
         new_leaves: Callable[[int], Vector] | None = None,
     ) -> None:
         """A rule needs a source of unused leaves. The mean's rotations must have zero coordinates."""

@@ -17,7 +17,7 @@ from .covariance import ScalarCovariance
 from .limits import UnsuitedError
 from .model import Model, Point
 from .noise_model import Reweighting
-from .phases import Rule, Step
+from .phases import AxisRule, Step
 from .plan import SCALARS, STATE, WORK, Planner
 from .rows import RowCovariance
 
@@ -36,7 +36,7 @@ class Shape(msgspec.Struct, frozen=True):
     may_use_rows: bool
     """Whether a large covariance may be rows for vector registers."""
     most_operations: int
-    rule: tuple[float, float] | None
+    rule: AxisRule | None
     sensors: tuple[int, ...]
     """Those that get an update."""
     noise_models: tuple[NoiseModel, ...]
@@ -196,14 +196,13 @@ class _Layout:
         values = iter(planner.read(array, self.mean_in_state if array == STATE else self.mean_in_work))
         coordinates = [next(values) if i in self.plain else planner.graph.zero for i in range(n)]
         mean = Point(coordinates, [[next(values) for _ in range(4)] for _ in self.model.rotations])
-        rule = Rule(*self.shape.rule) if self.shape.rule else None
         if self.rows:
             (self.rows.load if array == STATE else self.rows.resume)()
-            return Step(self.model, mean, self.rows, planner.limits, rule, planner.new_leaves)
+            return Step(self.model, mean, self.rows, planner.limits, self.shape.rule, planner.new_leaves)
         places = [n + i * n + j for i, j in self.upper] if array == STATE else self.cov_in_work
         entries = dict(zip(self.upper, planner.read(array, places), strict=True))
         cov = ScalarCovariance(mx.symmetric(n, lambda i, j: entries.get((i, j), planner.graph.zero)), planner.limits)
-        return Step(self.model, mean, cov, planner.limits, rule, planner.new_leaves)
+        return Step(self.model, mean, cov, planner.limits, self.shape.rule, planner.new_leaves)
 
     def _put_down(self, step: Step) -> None:
         for index, low, high in self.shape.bounds:

@@ -105,7 +105,9 @@ def _build_by_hand(setup: Setup, options: Options) -> Kernel | None:
 def _build_derived(setup: Setup, options: Options) -> Kernel:
     box, prior = _read_box(setup, options), setup.config.prior
     if options.scheme == "euler" and setup.system.period:
-        raise ConfigError('filter.scheme: "euler" integrates continuous time, and model.period is set. Use "stable"')
+        raise ConfigError(
+            'filter.scheme: "euler" integrates continuous time, and this model has a transition. Use "stable"'
+        )
     powers = monomials.higher_powers(box)
     start = np.concatenate([prior.mean, prior.cov.ravel(), prior_moments(setup, powers)])
     programs = setup.compile("moments.moment", **{**msgspec.structs.asdict(options), "truncation": box}).programs

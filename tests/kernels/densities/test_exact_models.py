@@ -158,5 +158,5 @@ def test_a_fold_without_noise_is_flagged():
 
 @pytest.mark.parametrize("kind", ["yau_yau", "direct"])
 def test_discrete_time_is_left_to_the_grid(kind):
-    with pytest.raises(rtfilter.ConfigError, match=r"needs continuous time\. The kind 'grid' can"):
+    with pytest.raises(rtfilter.ConfigError, match=r"cannot have discrete time.* or 'grid'"):
         rtfilter.load(discrete(["x"], "x", 1, "x", 1), kind=kind)
