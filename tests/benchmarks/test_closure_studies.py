@@ -1,4 +1,4 @@
-"""The errors and times that docs/mixture-closure.md and docs/moment-filters.md give for the closures."""
+"""The closures' errors, which docs/moment-filters.md gives, and their times."""
 
 import functools
 import time
