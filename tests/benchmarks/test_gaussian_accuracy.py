@@ -1,4 +1,4 @@
-"""The figures of docs/gaussian-filters.md."""
+"""The figures of docs/gaussian-filters.md, and the smoother's in docs/jobs.md."""
 
 import numpy as np
 import pytest

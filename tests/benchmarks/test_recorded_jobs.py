@@ -1,4 +1,4 @@
-"""The figures of the recorded jobs in docs/gaussian-filters.md."""
+"""The figures of the recorded jobs in docs/jobs.md."""
 
 import numpy as np
 import pytest
