@@ -66,7 +66,7 @@ cdef class CheckpointBuffer:
                     store(&self.wanted, False)
                     return
                 label = <Label*>(self.buffer + self.filled)
-                label[0] = Label(member.id, member.stamp_host_ns, size)
+                label.id, label.stamp_host_ns, label.size = member.id, member.stamp_host_ns, size
                 write_snapshot(server.streams, header, <char*>(label + 1))
                 self.filled, budget = self.filled + sizeof(Label) + size, budget - size
             self.next_index, budget = self.next_index + 1, budget - sizeof(Member)
