@@ -7,39 +7,43 @@ import os
 import platform
 import re
 import shutil
+import subprocess
 import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
+from Cython.Compiler import Options
 from setuptools import Extension, setup
-from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 
 FOLDERS = sorted(path for top in ("cython_kernels", "io") for path in Path(top).iterdir() if path.is_dir())
 HEADER_FOLDERS = ["cython_kernels", "io", "rtfilter/_compiler"]
+HEADERS = sorted(str(path) for top in HEADER_FOLDERS for path in Path(top).rglob("*.h"))
 PACKAGE = Path("build/cython/rtfilter/_native")
 # An editable install would compile in a temporary folder, and the next build or wheel would start over.
 BUILT = {"build_lib": f"build/lib.{sysconfig.get_config_var('SOABI')}"}
 SANITIZE = ["-fsanitize=address", "-O1", "-g"] if os.environ.get("RTFILTER_SANITIZE") else []
+# For developers only: a user's newer compiler may know new warnings.
+STRICT = bool(os.environ.get("RTFILTER_STRICT"))
 # No contraction into FMA: the AVX2 and the portable path, and both back ends, then round alike.
 ARITHMETIC = ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv"]
-# Passes that cost more time than they save. Warnings would be about Cython's C, not about our source.
-QUICK = ["-g0", "-w", "-Wno-all", "-Wno-psabi", "-fno-unswitch-loops", "--param=vect-epilogues-nomask=0"]
-QUICK += ["-fno-schedule-insns2"] * (platform.machine() == "x86_64")
+# psabi is a note on how wide vectors are passed, and only inline functions pass them.
+WARNINGS = ["-Wall", "-Wno-psabi", *["-Werror"] * STRICT]
+# GCC's passes that cost more time than they save. Clang does not know these flags.
+SKIPPED_PASSES = ["-fno-unswitch-loops", "--param=vect-epilogues-nomask=0"]
+SKIPPED_PASSES += ["-fno-schedule-insns2"] * (platform.machine() == "x86_64")
+IS_CLANG = "clang" in subprocess.getoutput(f"{os.environ.get('CC') or sysconfig.get_config_var('CC')} --version")
 # Their inner loops need unrolling and vectorising. Elsewhere -O3 only costs time.
 UNROLLED = ("numerics", "core", "gaussian", "densities")
 # They pass sizes to inline functions as constants, which helps only if those are always inlined.
 SPECIALISED = ("dynamics", "runtime", "moments", "mixture_closure")
+ALWAYS_INLINE = "-DCYTHON_INLINE=inline __attribute__((always_inline))"
+# Cython's fast paths for Python objects take long to compile, and only the runtime's `step` gains by them.
+PLAIN_OBJECTS = [f"-DCYTHON_{name}=0" for name in ("VECTORCALL_TPNEW", "USE_PYLONG_INTERNALS", "FAST_THREAD_STATE")]
 
 NEIGHBOUR = re.compile(r"^from \.(\w+) cimport (?:\([^)]*\)|.*)", re.MULTILINE)
 OTHER_FOLDER = re.compile(r"^from \.\.(\w+)\.\w+ (c?import)", re.MULTILINE)
 DEFINITION = re.compile(r"^(?:def |cdef [\w *]+[ *])?(\w+)(?:\(| =)", re.MULTILINE)
-
-C_FUNCTION = re.compile(r"^static [^\n;=]*?(__pyx_\w+)\([^;{]*\{\n.*?^\}", re.MULTILINE | re.DOTALL)
-CYTHON_SUPPORT = "/* #### Code section: module_exttypes ### */"
-SUPPORT_FAST_PATHS = ("VECTORCALL_TPNEW", "USE_PYLONG_INTERNALS", "FAST_THREAD_STATE", "UNPACK_METHODS")
-OWN_INLINE = re.compile(r"^static CYTHON_INLINE (?=[^\n(]*__pyx_f_)", re.MULTILINE)
-RUNS_PER_READING = re.compile(r"(NativeFilter|Scanner)_(?!\d*__init__)|read_floats|_address$|_to_array$")
 
 
 def check_names(folder: Path) -> None:
@@ -77,42 +81,18 @@ def join(folder: Path) -> Path:
 
 def extension(folder: Path) -> Extension:
     check_names(folder)
-    headers = [header for top in HEADER_FOLDERS for header in Path(top).rglob("*.h")]
-    includes_c = any(re.search(r'from "(\w+/\w+|formula_math)\.h"', path.read_text()) for path in folder.glob("*.p*"))
+    flags = ["-O3" if folder.name in UNROLLED else "-O2", "-g0", *ARITHMETIC, *WARNINGS, *SANITIZE]
+    flags += [ALWAYS_INLINE] * (folder.name in SPECIALISED) + PLAIN_OBJECTS * (folder.name != "runtime")
+    flags += SKIPPED_PASSES * (not IS_CLANG)
     return Extension(
         f"rtfilter._native.{folder.name}",
         [str(join(folder))],
         include_dirs=HEADER_FOLDERS,
-        depends=[str(header) for header in headers] if includes_c else [],
-        define_macros=[] if folder.name == "runtime" else [(f"CYTHON_{name}", "0") for name in SUPPORT_FAST_PATHS],
+        depends=[*HEADERS, "setup.py"],
         libraries=["m", "dl"],
-        extra_compile_args=["-O3" if folder.name in UNROLLED else "-O2", *ARITHMETIC, *QUICK, *SANITIZE],
+        extra_compile_args=flags,
         extra_link_args=SANITIZE,
     )
-
-
-def spare_set_up(function: re.Match[str]) -> str:
-    holds_objects = "__Pyx_RefNannyDeclarations" in function[0]
-    lets_go_of_the_gil = "PyEval_SaveThread" in function[0] or "Py_UNBLOCK_THREADS" in function[0]
-    is_spared = holds_objects and not (lets_go_of_the_gil or RUNS_PER_READING.search(function[1]))
-    return '__attribute__((cold, optimize("O0"))) ' * is_spared + function[0]
-
-
-class BuildWithPlainSetUp(build_ext):
-    """Code that handles Python objects mostly runs once, yet optimising it would take a third of the build."""
-
-    # An editable install finds the command's options by this name.
-    command_name = "build_ext"
-
-    def build_extension(self, module: Extension) -> None:
-        source = Path(module.sources[0])
-        text = C_FUNCTION.sub(spare_set_up, source.read_text())
-        if source.stem in SPECIALISED:
-            text = OWN_INLINE.sub("static inline __attribute__((always_inline)) ", text)
-        if source.stem != "runtime":  # `step` reads its arguments through Cython's support code
-            text = text.replace(CYTHON_SUPPORT, '#pragma GCC optimize("O0")')
-        write_if_changed(source, text)
-        super().build_extension(module)
 
 
 class BuildWithExamples(build_py):
@@ -121,12 +101,13 @@ class BuildWithExamples(build_py):
         shutil.copytree("configs", Path(self.build_lib) / "rtfilter" / "_examples", dirs_exist_ok=True)
 
 
+Options.warning_errors = STRICT
 # Cython makes many objects and little garbage.
-gc.set_threshold(50_000)
+gc.disable()
 for package in (PACKAGE, PACKAGE.parent):
     write_if_changed(package / "__init__.py", "")
 setup(
-    cmdclass={"build_ext": BuildWithPlainSetUp, "build_py": BuildWithExamples},
+    cmdclass={"build_py": BuildWithExamples},
     options={"build": BUILT, "build_ext": BUILT | {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
         [extension(folder) for folder in FOLDERS],
@@ -140,6 +121,9 @@ setup(
             "cpow": True,
             "auto_pickle": False,
             "binding": False,
+            "optimize.unpack_method_calls": False,
+            "embedsignature": True,
+            "embedsignature.format": "clinic",  # which `help` and `inspect.signature` read
             "emit_code_comments": bool(SANITIZE),
         },
     ),
