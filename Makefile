@@ -1,21 +1,37 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-NATIVE_SOURCES := $(wildcard cython_kernels/*/* io/*/*) rtfilter/_compiler/formula_math.h setup.py
+NATIVE_SOURCES := $(wildcard cython_kernels/*/* io/*/* rtfilter/_compiler/*.h) setup.py
 
 # The tests start hundreds of processes, which should not each compile their imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: cortex-m4 aarch64 demo test snapshots lint lint-python lint-cython bench papers wheel-test sanitize build clean
+.PHONY: cortex-m4 aarch64 demo test quick snapshots warnings lint lint-python lint-cython bench papers wheel-test sanitize build clean
 
 demo: $(VENV)/.installed build
 	$(BIN)/rtfilter demo
 
-test: $(VENV)/.developer build
-	$(BIN)/python -m pytest -n auto --dist worksteal -q -p no:benchmark
+# Under a minute on two cores: the snapshots, a real daemon, and cheap files from every other folder of tests/.
+quick: TESTS = $(addprefix tests/, snapshots api config compiler/test_graph.py every_kind/test_integration.py \
+	every_kind/test_stored_state.py io/logs io/wire/test_vectors.py logs/test_reading.py replay/test_features.py \
+	compare/test_variants_and_features.py fit/test_truth_and_doubt.py export/test_the_files.py \
+	cli/test_init_and_check.py daemon/test_serving.py::test_an_estimate_has_the_documented_keys \
+	$(addprefix kernels/, numerics runtime particles wrappers/test_bounds.py wrappers/test_modes.py \
+		dynamics/test_simulated_paths.py fast_path/test_handing_over.py gaussian/test_nonlinear_models.py \
+		densities/test_posterior.py moments/test_safeguards.py mixture_closure/test_closure_models.py))
+
+test quick: $(VENV)/.developer build
+	$(BIN)/python -m pytest -n auto --dist worksteal -q -p no:benchmark $(TESTS)
 
 snapshots: $(VENV)/.developer build
 	RTFILTER_RENEW_SNAPSHOTS=1 $(BIN)/python -m pytest -q -p no:benchmark tests/snapshots
+
+# From scratch with Cython and gcc, some of whose warnings come from its optimiser. Clang need only parse the C.
+warnings: $(VENV)/.developer
+	rm -rf build/cython
+	RTFILTER_STRICT=1 CC=gcc $(BIN)/python setup.py --quiet build_ext --inplace
+	clang -fsyntax-only -Wall -Wsign-compare -Werror -DNDEBUG -Icython_kernels -Iio -Irtfilter/_compiler \
+		-I"$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" build/cython/rtfilter/_native/*.c
 
 lint: lint-python lint-cython
 
