@@ -29,7 +29,7 @@ def check_sources(sdist: Path) -> None:
 def check_contents(wheel: Path) -> None:
     with zipfile.ZipFile(wheel) as archive:
         names = set(archive.namelist())
-    wanted = {"rtfilter/py.typed", "rtfilter/_compiler/formula_math.h"}
+    wanted = {"rtfilter/py.typed", *(str(header.relative_to(ROOT)) for header in ROOT.glob("rtfilter/**/*.h"))}
     wanted |= {f"rtfilter/_examples/{config.name}" for config in ROOT.glob("configs/*")}
     wanted |= {f"rtfilter/_native/{stub.name}" for stub in ROOT.glob("rtfilter/_native/*.pyi")}
     expect(wanted <= names, f"the wheel lacks {sorted(wanted - names)}")
