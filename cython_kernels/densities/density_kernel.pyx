@@ -123,6 +123,7 @@ cdef class DensityKernel(Kernel):
         return FAILED
 
     cdef int update(self, Observation* obs) noexcept nogil:
+        """p(x) <- p(x) p(z | x) / p(z), Bayes's rule, on each of the lattice's side^n cells (Bucy and Senne, 1971)."""
         self.bind()
         if not self.conditioner.expect(obs):
             return FAILED

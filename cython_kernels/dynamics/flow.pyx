@@ -40,6 +40,7 @@ cdef class Flow:
         self.work = self.arena.doubles(4 * n + 3 * n * n)
 
     cdef int propagate(self, double* x, const double* cov, double t, double dt) noexcept nogil:
+        """dx/dt = f, dPhi/dt = F Phi, dQ/dt = F Q + Q F' + g g', from Phi = I and Q = 0, n x n (Jazwinski, 1970)."""
         cdef int n = self.n
         self.step_count = 0
         if self.system.period != 0:

@@ -49,6 +49,7 @@ cdef class LinearFlow:
         self.transition, self.integral, self.noise, self.ramp = first, first + size, first + 2 * size, first + 3 * size
 
     cdef void discretise(self, const double* F, double dt) noexcept nogil:
+        """Phi = exp(F dt), and Q = the integral of exp(F s) D exp(F s)' up to dt, all n x n (as in Van Loan, 1978)."""
         if not self.recall(F, dt):
             self.scale_and_square(F, dt)
 

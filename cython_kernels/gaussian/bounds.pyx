@@ -40,7 +40,10 @@ cdef class Bounds:
         self.clip(x, stride)
 
     cdef double project(self, double* mean, const double* cov) noexcept nogil:
-        """Hildreth's method: each bound in turn takes its push back, and pushes again as far as it must."""
+        """Minimises (x - mean)' P^-1 (x - mean) within the bounds, with P n x n (Hildreth, 1957).
+
+        Each bound in turn takes its push back, and pushes again as far as it must.
+        """
         cdef int n = self.n, b, i, j
         cdef double variance, change, moved, distance = 0
         for b in range(self.count):

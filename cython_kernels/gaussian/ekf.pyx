@@ -32,13 +32,17 @@ cdef class ExtendedKalman(Kernel):
         restart_belief(self.stored_belief(), self.work)
 
     cdef int predict(self, double t, double dt) noexcept nogil:
+        """x <- f(x) and P <- F P F' + Q, with the Jacobian F and the process noise Q both n x n (Jazwinski, 1970)."""
         cdef int status = self.flow.propagate(self.state, self.state + self.n, t, dt)
         if not status & FAILED:
             ExtendedKalman.propagate_cov(self, self.flow.transition, self.flow.noise)
         return status
 
     cdef int update(self, Observation* obs) noexcept nogil:
-        """One component at a time, all linearised at the predicted mean: this equals the joint update."""
+        """S = H P H' + R, K = P H' S^-1, x <- x + K (z - h(x)) and P <- P - K S K' (Kalman, 1960). H is m x n.
+
+        It takes one component at a time, all linearised at the predicted mean, which equals the joint update.
+        """
         cdef int k
         if obs.count < obs.size or obs.whitening != NULL:
             linearise_reading(self.system, obs, self.state, self.measured, obs.innovation, self.H)

@@ -122,6 +122,7 @@ cdef class GaussianSum(Kernel):
         return status if self.mixture.prune() else status | FAILED
 
     cdef int update(self, Observation* obs) noexcept nogil:
+        """Kalman's update of each part, and w_k <- w_k N(z; h_k, S_k) with S_k m x m (Alspach and Sorenson, 1972)."""
         cdef Task task = Task(obs, 0, 0)
         cdef int status = OK, own, index
         self.begin_step()

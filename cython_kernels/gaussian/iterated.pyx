@@ -65,7 +65,10 @@ cdef class IteratedKalman(ExtendedKalman):
         return belief.cov[at * (n + 1)] + belief.cov[(at + 1) * (n + 1)] + belief.cov[(at + 2) * (n + 1)]
 
     cdef int find_peak(self, Observation* obs, int iterations, int unknown_at) noexcept nogil:
-        """`unknown_at` is where a rotation starts that may be half a turn off, or -1."""
+        """Minimises s's + r' R^-1 r, with r = z - h(x + chol(P) s), by Gauss-Newton steps (Bell and Cathey, 1993).
+
+        s has n entries and r has m. `unknown_at` is where a rotation starts that may be half a turn off, or -1.
+        """
         cdef int n = self.n, i
         cdef Belief belief = self.belief()[0]
         write_factor(&belief, self.chol)

@@ -39,6 +39,10 @@ cdef class SigmaPointFilter(SigmaPointUpdate):
         self.noise, self.widened = self.arena.doubles(n * n), self.arena.doubles(n * n)
 
     cdef int predict(self, double t, double dt) noexcept nogil:
+        """x <- sum w_k f(X_k) and P <- their covariance + Q, for the sigma points X_k = x + chol(P) node_k.
+
+        The points are n x stride. This is the Gaussian filter of Ito and Xiong (2000), with the rule as a parameter.
+        """
         # Every rule is exact for a linear function, so its points would only add rounding and work.
         if self.system.linear_motion and self.system.additive:
             return ExtendedKalman.predict(self, t, dt)

@@ -26,6 +26,10 @@ cdef class SigmaPointUpdate(IteratedKalman):
         self.scatter, self.variance = self.arena.doubles(most * most), self.arena.doubles(system.widest)
 
     cdef int update_nonlinear(self, Observation* obs) noexcept nogil:
+        """Kalman's update with H = Pxz' P^-1 (m x n) and the noise R + Pzz - H P H', from the sigma points' moments.
+
+        This statistical linear regression equals the unscented update (Lefebvre, Bruyninckx and De Schutter, 2002).
+        """
         if not self.linearise_sensor(obs, obs.innovation):
             # A point lies outside the formula's domain, but the mean may not.
             return ExtendedKalman.update(self, obs) | REPAIRED

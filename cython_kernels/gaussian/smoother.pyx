@@ -167,6 +167,10 @@ cdef class RtsSmoother(Kernel):
             cholesky(n, self.trace + n * n, node.noise_chol)
 
     cdef void sweep_back(self) noexcept nogil:
+        """x <- x + G (x_later - x_predicted) and P <- P + G (P_later - P_predicted) G', with G = P F' P_predicted^-1.
+
+        All are n x n, and each P is held as its lower factor (Rauch, Tung and Striebel, 1965).
+        """
         cdef Py_ssize_t n = self.n, index, i
         cdef Node node, later
         cdef double* surprise = self.predicted

@@ -1,4 +1,4 @@
-"""The moment filter with the mixture closure. docs/mixture-closure.md explains it."""
+"""The moment filter with the mixture closure. docs/moment-filters.md explains it."""
 
 cimport cython
 from libc.string cimport memcpy, memset

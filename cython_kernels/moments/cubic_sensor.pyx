@@ -78,7 +78,10 @@ cdef inline int check(const Moments* m) noexcept nogil:
 cdef inline double update_stably(
     Moments* m, bint third, double z, double r, double* innovation, double* S
 ) noexcept nogil:
-    """Returns 1 / S, as does the next."""
+    """x <- x + K (z - E[h]) / S and P2 <- P2 r / S, with K = E[e h] and S = r + K^2 / P2; all scalars.
+
+    To first order in dt these are (14) and (16) of Luo et al. (2016). Returns 1 / S, as does the next.
+    """
     cdef SensorMoments h = close(m, third)
     innovation[0], S[0] = z - h.expected, r
     if m.p2 < 1e-100:

@@ -77,6 +77,7 @@ cdef void rank_n_update(int n, double* chol, double scale, const double* matrix,
 cdef void transform_chol(
     int n, const double* transition, double* chol, const double* noise_chol, double* work
 ) noexcept nogil:
+    """chol <- the lower factor of [F chol | chol(Q)], n x 2 n, by modified Gram-Schmidt (Kaminski et al., 1971)."""
     cdef int i
     multiply(n, transition, chol, work)
     join(n, work, noise_chol, work + n * n)
@@ -93,7 +94,10 @@ cdef void fuse_chol(
     int n, double* mean, double* chol, int count, const double* H, const double* variance, double* innovation,
     double* S, double* work,
 ) noexcept nogil:
-    """Rotates the reading's share out of each column, from the last to the first, which keeps the triangle."""
+    """Rotates [sqrt(R), h chol; 0, chol] to [sqrt(S), 0; K sqrt(S), chol] for each row h of H (Carlson, 1973).
+
+    H is count x n. It goes from the last column to the first, which keeps the triangle.
+    """
     cdef double* gain = work
     cdef double* move = work + n
     cdef const double* gradient

@@ -44,6 +44,7 @@ cdef void fuse_in_turn(
     int n, double* mean, double* cov, int count, const double* H, const double* variance, double* innovation,
     double* S, double* work,
 ) noexcept nogil:
+    """For each row h of H (count x n): S = h P h' + R, x <- x + P h' y / S, P <- P - P h' h P / S (Kalman, 1960)."""
     cdef Scalars scalars = Scalars(count, H, variance, innovation, S)
     rt_fuse(wide(n), n, mean, cov, &scalars, work)
 

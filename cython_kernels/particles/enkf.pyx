@@ -112,7 +112,10 @@ cdef class EnsembleKalman(Kernel):
         return self.check_moments()
 
     cdef void fuse(self, Observation* obs, int k) noexcept nogil:
-        """One component moves the members, and with them their predictions of the later components."""
+        """x_j <- x_j + K (z + v_j - h(x_j)) for each member, with K = cov(x, h) / S, n x 1 (Burgers et al., 1998).
+
+        One component moves the members, and with them their predictions of the later components.
+        """
         cdef Py_ssize_t stride = self.stride, i
         cdef const double* excess = self.excess + k * stride
         cdef double centre = self.average(excess), deviation = sqrt(obs.variance[k]), gain

@@ -99,7 +99,7 @@ cdef class ParticleFilter(Kernel):
         return self.propagator.advance(self.particles(0), self.header().generator, self.state, t, dt)
 
     cdef int update(self, Observation* obs) noexcept nogil:
-        """Algorithm 4 of Arulampalam et al. (2002), with log weights."""
+        """log w_k <- log w_k + log p(z | x_k), for particles n x stride: algorithm 4 of Arulampalam et al. (2002)."""
         measure_residuals(self.system, obs, self.particles(0), self.stride, self.residuals, self.variances)
         if not self.summarise_reading(obs):
             self.drop_lost(self.residuals, obs.count)

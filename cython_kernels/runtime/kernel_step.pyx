@@ -115,6 +115,7 @@ cdef class KernelStep:
 
     @cython.final
     cdef inline int update(self, Sensor* sensor) noexcept nogil:
+        """NIS = sum y_k^2 / S_k over the m innovations, gated at its chi-squared quantile (Bar-Shalom et al., 2001)."""
         cdef Observation* obs = &sensor.obs
         cdef double nis = 0
         cdef int count = obs.count, k

@@ -167,7 +167,7 @@ cdef void fill_slots(Sensor* sensor, const Reading* reading) noexcept nogil:
 
 
 cdef void factor_noise(Sensor* sensor, const double* own_cov) noexcept nogil:
-    """Eliminates on [R | I], which leaves the variances of R = L D L' and the inverse of L."""
+    """R = L D L', m x m, by Gauss's elimination on [R | I]. That leaves the variances D and the whitening L^-1."""
     cdef Observation* obs = &sensor.obs
     cdef int m = obs.count, i, j, k, a, b
     cdef double* noise = sensor.work + m * m

@@ -122,7 +122,10 @@ cdef class Imm(Kernel):
         return status | self.check_moments()
 
     cdef void interact(self, double dt) noexcept nogil:
-        """Each mode starts from a mix of the modes that it may have come from."""
+        """Mode j starts from a mix of the modes i, weighted by p_i T_ij / sum_i p_i T_ij (Blom and Bar-Shalom, 1988).
+
+        T holds the chances of each switch over dt, modes x modes. The sum is mode j's probability before the reading.
+        """
         cdef const double* chances = self.switching.over(dt)
         cdef int count = self.mode_count, source, mode
         cdef bint factored = self.system.use_square_root

@@ -43,7 +43,10 @@ cdef class Reweighted(SensorWrapper):
         return status
 
     cdef int update_in_turn(self, Observation* obs) noexcept nogil:
-        """Each component is judged given those before it. If its equivalent reading differs, the update is redone."""
+        """R_k <- R_k max(1, (dof + NIS_k) / (dof + 1)) for each of the m components: one EM step of Student's t.
+
+        See `rt_equivalent`. Each component is judged given those before it, and if it changes the update is redone.
+        """
         cdef double log_likelihood = 0, innovation, S
         cdef int status, k
         memcpy(self.before, self.state, self.state_size * sizeof(double))

@@ -128,7 +128,10 @@ cdef class Rotations(StateWrapper):
         return sqrt(longest)
 
     cdef int inject_and_reset(self, bint updated) noexcept nogil:
-        """Moves the nominal quaternions to the mean. `updated` says that Kalman's update has put it there."""
+        """q <- q exp(e), P <- G P G' and e <- 0 for each rotation's error state e, with G 3 x 3 (Sola, 2017).
+
+        G is the right Jacobian at e or, if Kalman's update has `updated` e, the matrix of exp(-e).
+        """
         cdef int status = OK, r
         if self.has_samples:
             status = self.gather(updated)

@@ -79,7 +79,7 @@ class Sensor:
 
     @property
     def is_correlated(self) -> bool:
-        return np.count_nonzero(self.cov) > len(self.cov)
+        return bool(np.count_nonzero(self.cov) > len(self.cov))
 
     @property
     def slots(self) -> int:

@@ -1,4 +1,4 @@
-"""The tables that govern time keeping and the daemon. docs/config.md gives each key's unit and meaning."""
+"""The tables that govern time keeping and the daemon. docs/config.md says where each key is described."""
 
 from typing import Annotated, Literal, TypeAlias
 

@@ -33,6 +33,7 @@ def find_fast_path(setup: Setup, kernel: Kernel) -> tuple[FastPath | None, str]:
     for name, feature, _, _ in obstacles:
         if not (feature.spares_other_sensors and sensors):
             return None, f"general, since it has {name}" if is_gaussian else ""
+    fast_path: FastPath | None
     if is_gaussian:
         try:
             fast_path = _generate(setup, kernel, tuple(sorted(sensors)))
@@ -70,7 +71,7 @@ def _shape(setup: Setup, kernel: Kernel, sensors: tuple[int, ...]) -> Shape:
         prior_links=tuple(dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in config.prior.cov)),
         nominal_at=kernel.nominal_at,
         form_at=cast(ExtendedKalman, kernel.innermost()).form_at,
-        bounds=tuple((i, *model.bounds[i].tolist()) for i in model.bounded),
+        bounds=tuple((i, float(model.bounds[i, 0]), float(model.bounds[i, 1])) for i in model.bounded),
         angles=(model.is_angle, *(sensor.is_angle for sensor in config.sensors)),
         held_backward=model.held_backward,
     )

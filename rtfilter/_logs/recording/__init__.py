@@ -1,4 +1,4 @@
-"""Reads a daemon's flight recording as a log. docs/recording.md describes it."""
+"""Reads a daemon's flight recording as a log. docs/operations.md describes it."""
 
 import contextlib
 import re
