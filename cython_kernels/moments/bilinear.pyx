@@ -185,9 +185,9 @@ cdef class BilinearFilter(MomentFlow):
             (<Program>self.sensors[obs.sensor]).run(self.state, self.system.env, self.measured)
             self.powers.gaussian(self.state + self.n, self.means, m)
             for j in range(k + 1):
-                h = self.measured + j * m
                 if obs.index[j] != j:
-                    memcpy(h, self.measured + obs.index[j] * m, m * sizeof(double))
+                    memcpy(self.measured + j * m, self.measured + obs.index[j] * m, m * sizeof(double))
+            h = self.measured + k * m
             obs.innovation[k] = residual_of(obs, k, self.centre(h))
             for j in range(k if obs.whitening != NULL else 0):
                 residual = residual_of(obs, j, self.centre(self.measured + j * m))
