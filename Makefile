@@ -30,8 +30,7 @@ snapshots: $(VENV)/.developer build
 warnings: $(VENV)/.developer
 	rm -rf build/cython
 	RTFILTER_STRICT=1 CC=gcc $(BIN)/python setup.py --quiet build_ext --inplace
-	clang -fsyntax-only -Wall -Wsign-compare -Werror -DNDEBUG -Icython_kernels -Iio -Irtfilter/_compiler \
-		-I"$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" build/cython/rtfilter/_native/*.c
+	RTFILTER_STRICT=1 CC="clang -fsyntax-only" LDSHARED=true $(BIN)/python setup.py --quiet build_ext --force
 
 lint: lint-python lint-cython
 
