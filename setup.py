@@ -36,7 +36,7 @@ IS_CLANG = "clang" in subprocess.getoutput(f"{os.environ.get('CC') or sysconfig.
 # Their inner loops need unrolling and vectorising. Elsewhere -O3 only costs time.
 UNROLLED = ("numerics", "core", "gaussian", "densities")
 # They pass sizes to inline functions as constants, which helps only if those are always inlined.
-SPECIALISED = ("dynamics", "runtime", "moments", "mixture_closure")
+SPECIALISED = ("runtime", "moments", "mixture_closure")
 ALWAYS_INLINE = "-DCYTHON_INLINE=inline __attribute__((always_inline, unused))"  # as Cython's own, it may go unused
 # Cython's fast paths for Python objects take long to compile, and only the runtime's `step` gains by them.
 PLAIN_OBJECTS = [f"-DCYTHON_{name}=0" for name in ("VECTORCALL_TPNEW", "USE_PYLONG_INTERNALS", "FAST_THREAD_STATE")]
