@@ -26,10 +26,9 @@ cdef int assign_states(Stepper stepper, const double* request) noexcept nogil:
 
 
 cdef int forecast_to(Stepper stepper, const Stamp* stamp) noexcept nogil:
-    cdef Reading nothing = Reading(stamp[0], NO_SENSOR, NO_SEQ, 0, NULL, NULL, NULL, NULL, NULL)
+    cdef Reading nothing = Reading(Stamp(0, 0, False), NO_SENSOR, NO_SEQ, 0, NULL, NULL, NULL, NULL, NULL)
     cdef double silence_limit = max(1, 100 * stepper.filter.usual_gap)
-    if stepper.gap(stepper.filter, stamp) < 0:
-        nothing.stamp = stepper.filter.now
+    nothing.stamp = stepper.filter.now if stepper.gap(stepper.filter, stamp) < 0 else stamp[0]
     cdef double nis = stepper.nis
     cdef int64_t off_grid = stepper.off_grid
     cdef int status = stepper.apply(&nothing)

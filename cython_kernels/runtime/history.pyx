@@ -3,7 +3,7 @@
 cimport cython
 from libc.string cimport memcpy
 
-from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, between
+from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, between
 from ..core.rules cimport DEGENERATE, DROPPED, INCONSISTENT, RESET, STALE, UNTRUSTED, rt_lasting_status
 from ..numerics.memory cimport padded
 from .sensors cimport Sensor
@@ -80,9 +80,8 @@ cdef class History:
         cdef double* values = <double*>(buffered + 1)
         cdef double* annex = self.annex(position)
         cdef int widest = self.stepper.system.widest, size, i
-        buffered[0] = BufferedMeasurement(
-            reading.stamp, reading.sensor, reading.interval, SENSORS_NOISE, reading.u != NULL
-        )
+        buffered.stamp, buffered.sensor, buffered.interval = reading.stamp, reading.sensor, reading.interval
+        buffered.noise, buffered.has_u = SENSORS_NOISE, reading.u != NULL
         if buffered.has_u:
             memcpy(values + 2 * widest, reading.u, self.stepper.system.input_count * sizeof(double))
         if reading.sensor == NO_SENSOR:
@@ -106,8 +105,9 @@ cdef class History:
         cdef const double* annex = self.annex(position)
         cdef int widest = self.stepper.system.widest, size, i
         cdef Reading reading = Reading(
-            buffered.stamp, buffered.sensor, NO_SEQ, buffered.interval, values, NULL, NULL, annex, NULL
+            Stamp(0, 0, False), buffered.sensor, NO_SEQ, buffered.interval, values, NULL, NULL, annex, NULL
         )
+        reading.stamp = buffered.stamp
         cdef const Sensor* sensor = &self.stepper.sensors.table[buffered.sensor]
         if buffered.noise == OWN_STD:
             reading.std = values + widest

@@ -54,8 +54,9 @@ cdef class RowFeeder:
         cdef Py_ssize_t width = self.stepper.sensors.width
         cdef const double* z = rows.z + row * (width + self.stepper.sensors.given_width)
         cdef const double* u = rows.u + row * self.stepper.system.input_count if rows.u else NULL
-        cdef Stamp stamp = Stamp(rows.t[row], 0, False) if rows.t else stamp_from_ns(rows.t_ns[row])
-        return Reading(stamp, 0, NO_SEQ, 0, z, u, NULL, z + width, NULL)
+        cdef Reading reading = Reading(Stamp(0, 0, False), 0, NO_SEQ, 0, z, u, NULL, z + width, NULL)
+        reading.stamp = Stamp(rows.t[row], 0, False) if rows.t else stamp_from_ns(rows.t_ns[row])
+        return reading
 
     cdef Py_ssize_t run_in_order(self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         """Takes rows while each comes a usual gap after the last, which leaves the stream nothing to sort out.

@@ -54,14 +54,14 @@ cdef describe_measures(Sensor* sensor, spec, Arena arena):
 
 cdef describe_observation(Sensor* sensor, int index, spec, Arena arena):
     cdef int size = len(spec.measures)
-    cdef NoiseModel noise_model = spec.noise_model._asdict()
     sensor.intervals, sensor.work = arena.doubles(size), arena.doubles(2 * size * size)
     sensor.obs = Observation(
         sensor=index, size=size, count=0, index=arena.ints(size), wraps=arena.ints(size),
         z=arena.doubles(size), variance=arena.doubles(size), whitening=NULL, interval=0,
-        std_per_point=False, by_formula=arena.ints(size), noise_model=noise_model,
+        std_per_point=False, by_formula=arena.ints(size), noise_model=NoiseModel(0, 0, 0),
         innovation=arena.doubles(size), innovation_variance=arena.doubles(size), log_likelihood=0,
     )
+    sensor.obs.noise_model = spec.noise_model._asdict()
 
 
 cdef int fault_of(Sensor* sensor, const Reading* reading) noexcept nogil:
