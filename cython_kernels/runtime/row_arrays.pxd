@@ -39,9 +39,18 @@ cdef inline void prepare_to_write(const double* mean, const double* cov, Py_ssiz
         prefetch(cov + max(n * n, VALUES_AHEAD) + 8 * line)
 
 
+cdef inline void copy_moments(const double* state, Py_ssize_t n, double* mean, double* cov) noexcept nogil:
+    memcpy(mean, state, n * sizeof(double))
+    memcpy(cov, state + n, n * n * sizeof(double))
+
+
 cdef inline void write_plainly(const double* state, Py_ssize_t n, double* mean, double* cov) noexcept nogil:
+    """With a constant size the copies need no call, which would be a good part of a small step."""
     if n == 1:
-        mean[0], cov[0] = state[0], state[1]
+        copy_moments(state, 1, mean, cov)
+    elif n == 2:
+        copy_moments(state, 2, mean, cov)
+    elif n == 4:
+        copy_moments(state, 4, mean, cov)
     else:
-        memcpy(mean, state, n * sizeof(double))
-        memcpy(cov, state + n, n * n * sizeof(double))
+        copy_moments(state, n, mean, cov)
