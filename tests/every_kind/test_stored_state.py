@@ -50,6 +50,7 @@ def test_the_daemon_starts_from_format_1(rig):
     assert (last["seq"], moments(last)[0]) == (4, pytest.approx(unbroken(tables_of(stored)).mean[-1, 0]))
 
 
-def test_a_pickle_of_format_1():
-    restored = pickle.loads((STORED / "format1-sir.pickle").read_bytes())
+@pytest.mark.parametrize("name", ["format1-sir", "format2-ekf"])
+def test_a_pickle(name):
+    restored = pickle.loads((STORED / f"{name}.pickle").read_bytes())
     np.testing.assert_allclose(restored.run(*AFTER).mean, unbroken(restored._config.tables).mean, rtol=1e-6)
