@@ -7,7 +7,6 @@ import msgspec
 import numpy as np
 import pytest
 from support.daemons import moments
-from support.kinds import VARIANTS
 
 import rtfilter
 from rtfilter._config import read_config
@@ -29,7 +28,9 @@ def unbroken(tables):
     return estimator.run(*AFTER)
 
 
-@pytest.mark.parametrize("name", [*VARIANTS, "cubic"])
+@pytest.mark.parametrize(
+    "name", [path.stem.removeprefix("format1-") for path in sorted(STORED.glob("format1-*.checkpoint"))]
+)
 def test_a_checkpoint_of_format_1_goes_on_as_an_unbroken_filter(name):
     path = STORED / f"format1-{name}.checkpoint"
     tables = tables_of(path)
