@@ -8,6 +8,7 @@ from .program cimport Program
 @cython.final
 cdef class System:
     # One filter's model: its programs, the values they read, and what is known of their form.
+    cdef object spec                    # the FilterSpec, for the set-up of all that is built on this
     cdef readonly int n, input_count, sensor_count
     cdef readonly int widest            # components of the largest sensor
     cdef readonly int noise_sources     # columns of g

@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.object cimport PyObject
-from libc.math cimport INFINITY, M_PI, remainder
+from libc.math cimport M_PI, remainder
 
 from ..numerics.memory cimport Arena, address
 from .program cimport Program
@@ -12,20 +12,18 @@ import numpy as np
 
 @cython.final
 cdef class System:
-    def __init__(self, model, sensors, dict programs, dict facts):
-        self.arena, self.programs = Arena(), programs
-        self.n, self.input_count, self.sensor_count = len(model.states), len(model.inputs), len(sensors)
-        self.widest = max([len(sensor.components) for sensor in sensors])
-        self.noise_sources = len(model.noise[0])
-        self.period, self.max_step = model.period or model.discrete, model.max_step or INFINITY
-        self.max_substeps = model.max_substeps
-        self.is_angle, self.has_angles = self.arena.copy_ints(model.is_angle), any(model.is_angle)
-        self.still, self.additive, self.linear_motion = facts["still"], facts["additive"], facts["linear_motion"]
-        self.time_varying = facts["time_varying"]
-        self.env_size = 1 + self.input_count + len(model.constants)
-        self.env = self.arena.copy_doubles([0.0] * (1 + self.input_count) + list(model.constants))
-        self.dt_slot, self.nominal_slot, self.given_slot = model.dt_slot, model.nominal_slot, model.given_slot
-        self.rotation_count, self.rotation_at = len(model.rotations), self.arena.copy_ints(model.rotations)
+    def __init__(self, spec, dict programs):
+        self.spec, self.programs, self.arena = spec, programs, Arena()
+        self.n, self.input_count, self.sensor_count = len(spec.is_angle), len(spec.held_backward), len(spec.sensors)
+        self.widest, self.noise_sources = max([sensor_spec.size for sensor_spec in spec.sensors]), spec.noise_sources
+        self.period = 1 if spec.is_map_in_dt else spec.period
+        self.max_step, self.max_substeps = spec.max_step, spec.max_substeps
+        self.is_angle, self.has_angles = self.arena.copy_ints(spec.is_angle), any(spec.is_angle)
+        self.still, self.additive = spec.still, spec.additive
+        self.linear_motion, self.time_varying = spec.linear_motion, spec.time_varying
+        self.env_size, self.env = len(spec.env), self.arena.copy_doubles(spec.env)
+        self.dt_slot, self.nominal_slot, self.given_slot = spec.dt_slot, spec.nominal_slot, spec.given_slot
+        self.rotation_count, self.rotation_at = len(spec.rotations), self.arena.copy_ints(spec.rotations)
         self.motion, self.linearised = programs["motion"], programs["linearised"]
         self.noise, self.noise_rate = programs.get("noise"), programs.get("noise_rate")
         self.measures = <PyObject**>self.arena.take(3 * self.sensor_count * sizeof(PyObject*))

@@ -12,7 +12,7 @@ from .walker cimport Walker
 import numpy as np
 
 
-def draw_path(System system not None, model, start, envs, uint64_t seed, Program drive, driven, integrated):
+def draw_path(System system not None, bounds, start, envs, uint64_t seed, Program drive, driven, integrated):
     """The states, the means of the `integrated` sensors' h since the row before, and the status, at each row.
 
     A row of `envs` holds its time since the start, its inputs and its constants. It gets its quaternions; its time is
@@ -24,9 +24,9 @@ def draw_path(System system not None, model, start, envs, uint64_t seed, Program
     cdef Py_ssize_t rows = len(envs), size = system.env_size, n = system.n, count = len(driven), row, i
     if count and (drive is None or drive.outputs < count or not 0 <= min(driven) <= max(driven) < system.input_count):
         raise ValueError("expected an output for each driven input")
-    cdef Walker walker = Walker(system, model.bounds, integrated, seed)
+    cdef Walker walker = Walker(system, bounds, integrated, seed)
     memcpy(walker.x, walker.arena.copy_doubles(np.reshape(start, n)), n * sizeof(double))
-    cdef const int* backward = walker.arena.copy_ints(model.held_backward)
+    cdef const int* backward = walker.arena.copy_ints(system.spec.held_backward)
     cdef const int* target = walker.arena.copy_ints(driven)
     cdef double* values = walker.arena.doubles(drive.outputs if count else 1)
     cdef double* held = walker.arena.doubles(system.input_count + 1)

@@ -52,12 +52,10 @@ cdef class GaussianSum(Kernel):
         self.measured, self.H = self.arena.doubles(m * (1 + n)), self.arena.doubles(m * n)
         self.S, self.work = self.arena.doubles(m), self.arena.doubles(belief_work(n))
 
-    def start_from(self, parts):
-        """Sets the state to a mixture: each part has a weight, a mean and a covariance."""
-        if not 1 <= len(parts) <= self.mixture.capacity:
-            raise ValueError(f"{len(parts)} parts do not fit in {self.mixture.capacity} slots")
-        stored = np.array([[part.weight, *part.mean, *part.cov.flat] for part in parts], np.float64)
-        stored = np.append(len(parts), stored.reshape(len(parts), 1 + self.n + self.n * self.n))
+    def start_from(self, weights, means, covs):
+        if not 1 <= len(weights) <= self.mixture.capacity:
+            raise ValueError(f"{len(weights)} parts do not fit in {self.mixture.capacity} slots")
+        stored = np.append(len(weights), np.column_stack([weights, means, np.reshape(covs, (len(weights), -1))]))
         self.attach()
         memcpy(self.mixture.storage, address(stored), stored.nbytes)
         self.mixture.prune()

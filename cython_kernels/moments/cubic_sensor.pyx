@@ -59,7 +59,7 @@ cdef class CubicSensor(Kernel):
     def higher_powers(self):
         return [(3,)] * self.higher_count
 
-    def fast_path(self, sensors):
+    def fast_path(self):
         cdef FastPath fast_path = FastPath(self.system, [self.q, self.third])
         if isinstance(self, EulerCubicSensor):
             fast_path.calls.step = step_by_euler

@@ -35,10 +35,10 @@ cdef class StableMomentFilter(MomentFilter):
         self.keeps_gaussian, self.stochastic = system.period != 0 or not zero_closure, stochastic
         self.step_size, self.gaussian_rates = StepSizeController(system, self.flow), programs.get("gaussian_rates")
 
-    def fast_path(self, sensors):
+    def fast_path(self):
         steps = {
-            index: self.programs[f"whole_step_{index}"] for index, sensor in enumerate(sensors)
-            if f"whole_step_{index}" in self.programs and not any(sensor.is_angle) and self.series.is_exact_for(index)
+            i: self.programs[f"whole_step_{i}"] for i, sensor_spec in enumerate(self.system.spec.sensors)
+            if f"whole_step_{i}" in self.programs and not any(sensor_spec.is_angle) and self.series.is_exact_for(i)
         }
         return DriftlessStep(self, steps) if steps else None
 

@@ -39,18 +39,16 @@ cdef class NativeFilter:
     cdef int64_t suspect_count       # how many of the things that earn a warning have been looked at
     cdef bint running, has_periods
 
-    def __init__(self, Streams streams not None, sensor_names):
+    def __init__(self, Streams streams not None):
+        spec = streams.stepper.system.spec
         self._streams, self.stepper, self.arena = streams, streams.stepper, Arena()
-        self.sensor_indices = {name: index for index, name in enumerate(sensor_names)}
-        self.default_index = 0 if len(sensor_names) == 1 else WHOLE_ROW
+        self.sensor_indices = {sensor_spec.name: index for index, sensor_spec in enumerate(spec.sensors)}
+        self.default_index = 0 if len(spec.sensors) == 1 else WHOLE_ROW
         self.z = self.arena.doubles(self.stepper.sensors.width)
         self.u = self.arena.doubles(self.stepper.system.input_count)
         self.given = self.arena.doubles(self.stepper.sensors.given_width)
         self.feeder = RowFeeder(streams)
-        self.has_periods = all([
-            self.stepper.sensors.table[i].kind != INCREMENT or self.stepper.sensors.table[i].period != 0
-            for i in range(len(sensor_names))
-        ])
+        self.has_periods = all([sensor_spec.kind != INCREMENT or sensor_spec.period for sensor_spec in spec.sensors])
 
     def step(self, t, z=None, sensor=None, *, u=None, dt=None, std=None, seq=None, t_ns=None, given=None, cov=None):
         """Moves the filter to time t, fuses the reading z and returns the Status."""

@@ -14,10 +14,11 @@ from .user_view cimport UserView
 
 @cython.final
 cdef class FirstReading:
-    def __init__(self, UserView view not None, prior):
+    def __init__(self, UserView view not None):
+        spec = view.system.spec
         self.view, self.formula, self.arena = view, view.system.programs["start"], Arena()
-        self.count, self.columns = len(prior.start.columns), self.arena.copy_ints(prior.start.columns)
-        self.cov, self.mean = self.arena.copy_doubles(prior.cov), self.arena.doubles(view.mean_size)
+        self.count, self.columns = len(spec.start_columns), self.arena.copy_ints(spec.start_columns)
+        self.cov, self.mean = self.arena.copy_doubles(spec.prior_cov), self.arena.doubles(view.mean_size)
 
     cdef void wait(self, double* start_values) noexcept nogil:
         cdef int k

@@ -26,11 +26,11 @@ cdef extern from *:
 
 
 cdef class KernelStep:
-    def __init__(self, Kernel kernel not None, Sensors sensors not None, model):
+    def __init__(self, Kernel kernel not None, Sensors sensors not None):
         # The kernel will point into this memory, so it must own it.
         self.kernel, self.system, self.sensors, self.arena = kernel, kernel.system, sensors, kernel.arena
-        self.maps_once = model.discrete and not model.period
-        self.held_backward = self.arena.copy_ints(model.held_backward)
+        self.maps_once = self.system.spec.is_map_in_dt
+        self.held_backward = self.arena.copy_ints(self.system.spec.held_backward)
         self.counting, self.nis, self.saved = True, NAN, self.arena.doubles(kernel.state_size + 8)
         self.inputs_at = sizeof(FilterState) + sensors.count * sizeof(SensorHealth)
 

@@ -7,16 +7,14 @@ from ..core.rules cimport DEGENERATE, FAILED, GATE_OPEN, OK, REJECTED, REPAIRED,
 from .filter_state cimport FilterState, SensorHealth, copy_state
 from .first_reading cimport FirstReading
 
-RECOVERIES = ("inflate", "reset", "none")
-
 cdef enum:
     INFLATE, RETURN_TO_PRIOR, ONLY_FLAG
 
 
 @cython.final
 cdef class Recovery:
-    def __init__(self, settings, FirstReading first_reading, Py_ssize_t start_values_at):
-        self.action, self.after = RECOVERIES.index(settings.action), settings.after
+    def __init__(self, spec, FirstReading first_reading, Py_ssize_t start_values_at):
+        self.action, self.after = spec.recovery, spec.recover_after
         self.first_reading, self.start_values_at = first_reading, start_values_at
 
     cdef int count_rejection(self, Kernel kernel, FilterState* filter, SensorHealth* health, double nis) noexcept nogil:

@@ -9,7 +9,6 @@ from ..core.rules cimport LARGEST_STAMP, LONGEST_QUATERNION, NoiseModel, rt_is_q
 from ..core.system cimport System
 from ..numerics.memory cimport Arena
 
-KINDS = ("sample", "increment", "cumulative")
 READING_LIMITS = dict(radians=BEYOND_RADIANS, off_grid=OFF_GRID, quaternion=LONGEST_QUATERNION, stamp=LARGEST_STAMP)
 
 cdef double ASYMMETRY = 1e-6        # of a correlation, as single precision leaves it
@@ -18,19 +17,19 @@ cdef double LEAST_PIVOT = 1e-12     # of a correlation matrix
 
 @cython.final
 cdef class Sensors:
-    def __init__(self, System system not None, config, gates):
+    def __init__(self, System system not None):
         cdef Sensor* sensor
-        self.arena, self.count, self.given_width = Arena(), len(config.sensors), len(config.given_columns)
+        self.arena, self.count, self.given_width = Arena(), system.sensor_count, system.spec.given_width
         self.table = <Sensor*>self.arena.take(self.count * sizeof(Sensor))
-        for index, spec in enumerate(config.sensors):
+        for index, sensor_spec in enumerate(system.spec.sensors):
             sensor = &self.table[<int>index]
-            sensor.size, sensor.first, sensor.kind = len(spec.components), self.width, KINDS.index(spec.kind)
-            sensor.period, sensor.timeout, sensor.offset = spec.period or 0, spec.timeout or INFINITY, spec.offset
-            sensor.alarm, sensor.gates = spec.alarm or INFINITY, self.arena.copy_doubles(gates[index])
-            sensor.given_count, sensor.slots = len(spec.given), system.env + system.given_slot
-            sensor.given_columns = self.arena.copy_ints([config.given_columns.index(name) for name in spec.given])
-            describe_measures(sensor, spec, self.arena)
-            describe_observation(sensor, index, spec, self.arena)
+            sensor.size, sensor.first, sensor.kind = sensor_spec.size, self.width, sensor_spec.kind
+            sensor.period, sensor.timeout, sensor.offset = sensor_spec.period, sensor_spec.timeout, sensor_spec.offset
+            sensor.alarm, sensor.gates = sensor_spec.alarm, self.arena.copy_doubles(sensor_spec.gates)
+            sensor.given_count, sensor.slots = len(sensor_spec.given_columns), system.env + system.given_slot
+            sensor.given_columns = self.arena.copy_ints(sensor_spec.given_columns)
+            describe_measures(sensor, sensor_spec, self.arena)
+            describe_observation(sensor, index, sensor_spec, self.arena)
             self.width += sensor.size
             self.can_refuse = self.can_refuse or sensor.given_count or sensor.rotation_count
 
@@ -38,22 +37,19 @@ cdef class Sensors:
         return [self.table[i].counters for i in range(self.count)]
 
 
-cdef describe_measures(Sensor* sensor, spec, Arena arena):
-    columns = spec.measured_components
-    axes = {w + axis for w in spec.rotations for axis in (1, 2, 3)}
-    sensor.rotation_count, sensor.rotation_at = len(spec.rotations), arena.copy_ints(spec.rotations)
+cdef describe_measures(Sensor* sensor, sensor_spec, Arena arena):
+    columns, rotations, is_angle = sensor_spec.columns, sensor_spec.rotations, sensor_spec.is_angle
+    axes = {w + axis for w in rotations for axis in (1, 2, 3)}
+    sensor.rotation_count, sensor.rotation_at = len(rotations), arena.copy_ints(rotations)
     sensor.column, sensor.is_rotation = arena.copy_ints(columns), arena.copy_ints([c in axes for c in columns])
-    sensor.is_angle, sensor.units = arena.copy_ints(spec.is_angle), arena.copy_doubles(spec.scales)
-    sensor.largest = arena.copy_doubles([BEYOND_RADIANS if is_angle else INFINITY for is_angle in spec.is_angle])
-    sensor.cov, sensor.correlated = arena.copy_doubles(spec.cov), spec.is_correlated
-    sensor.by_formula = spec.std_formulas is not None
-    sensor.plain = set(spec.scales) == {1} and not (
-        sensor.correlated or sensor.kind == CUMULATIVE or sensor.by_formula or spec.given or spec.rotations
-    )
+    sensor.is_angle, sensor.units = arena.copy_ints(is_angle), arena.copy_doubles(sensor_spec.units)
+    sensor.largest = arena.copy_doubles([BEYOND_RADIANS if wraps else INFINITY for wraps in is_angle])
+    sensor.cov, sensor.correlated = arena.copy_doubles(sensor_spec.cov), sensor_spec.correlated
+    sensor.by_formula, sensor.plain = sensor_spec.by_formula, sensor_spec.plain
 
 
-cdef describe_observation(Sensor* sensor, int index, spec, Arena arena):
-    cdef int size = len(spec.measures)
+cdef describe_observation(Sensor* sensor, int index, sensor_spec, Arena arena):
+    cdef int size = len(sensor_spec.columns)
     sensor.intervals, sensor.work = arena.doubles(size), arena.doubles(2 * size * size)
     sensor.obs = Observation(
         sensor=index, size=size, count=0, index=arena.ints(size), wraps=arena.ints(size),
@@ -61,7 +57,7 @@ cdef describe_observation(Sensor* sensor, int index, spec, Arena arena):
         std_per_point=False, by_formula=arena.ints(size), noise_model=NoiseModel(0, 0, 0),
         innovation=arena.doubles(size), innovation_variance=arena.doubles(size), log_likelihood=0,
     )
-    sensor.obs.noise_model = spec.noise_model._asdict()
+    sensor.obs.noise_model = sensor_spec.noise_model
 
 
 cdef int fault_of(Sensor* sensor, const Reading* reading) noexcept nogil:

@@ -38,26 +38,26 @@ from .user_view cimport UserView
 
 @cython.final
 cdef class Stepper(KernelStep):
-    def __init__(self, Kernel kernel not None, Sensors sensors not None, config, FastPath fast_path=None):
+    def __init__(self, Kernel kernel not None, Sensors sensors not None, FastPath fast_path=None):
         cdef int i
-        super().__init__(kernel, sensors, config.model)
+        spec = kernel.system.spec
+        super().__init__(kernel, sensors)
         self.own_kernel, self.fast_path = kernel, fast_path or FastPath(self.system, ())
-        self.view = UserView(kernel, config.model)
+        self.view = UserView(kernel)
         self.mean_size, self.output_count = self.view.mean_size, self.view.output_count
-        self.first_reading = FirstReading(self.view, config.prior) if config.prior.start else None
-        self.period = config.model.period or 0
+        self.first_reading = None if spec.start_columns is None else FirstReading(self.view)
+        self.period, self.max_gap = spec.period, spec.max_gap
         self.frequency = 1 / self.period
-        self.has_alarms = any([sensor.alarm for sensor in config.sensors])
-        self.max_gap = config.timing.max_gap or 0
         self.longest_in_order = min(self.max_gap or LONG_GAP, self.fast_path.longest)
-        self.has_timeouts = any([sensor.timeout for sensor in config.sensors])
-        self.has_extras = self.has_alarms or self.has_timeouts or self.system.has_angles
         for i in range(sensors.count):
+            self.has_alarms |= sensors.table[i].alarm < INFINITY
+            self.has_timeouts |= sensors.table[i].timeout < INFINITY
             obs = &sensors.table[i].obs
             bind_reading(&self.fast_path.calls[i], obs, rt_passing_nis(sensors.table[i].gates[obs.size]))
+        self.has_extras = self.has_alarms or self.has_timeouts or self.system.has_angles
         self.totals_at = self.inputs_at + self.system.input_count * sizeof(double)
         self.start_values_at = self.totals_at + sensors.width * sizeof(Total)
-        cdef Py_ssize_t start_size = 1 + self.first_reading.count if config.prior.start else 0
+        cdef Py_ssize_t start_size = 0 if self.first_reading is None else 1 + self.first_reading.count
         self.state_at = 8 * padded(self.start_values_at // 8 + start_size)
         self.filter_size = self.state_at + 8 * padded(kernel.state_size)
         cdef Py_ssize_t first_size = kernel.state_size
@@ -68,7 +68,7 @@ cdef class Stepper(KernelStep):
         self.fresh = <char*>self.arena.take(self.filter_size)
         memcpy(self.fresh + self.state_at, kernel.state, kernel.state_size * sizeof(double))
         self.select(<FilterState*>self.fresh)
-        self.recovery = Recovery(config.recovery, self.first_reading, self.start_values_at)
+        self.recovery = Recovery(spec, self.first_reading, self.start_values_at)
         self.recovery.prior = kernel.state
         self.wrap_angles()
         self.filter.determinants = 1
@@ -77,9 +77,9 @@ cdef class Stepper(KernelStep):
         for i in range(sensors.count):
             self.sensor_health()[i].heard = NAN
         for i in range(sensors.width):
-            self.totals()[i] = Total(0, NAN if config.prior.t is None else 0)
-        cdef Stamp start = Stamp(config.prior.t or 0, 0, False)
-        if config.prior.t is not None:
+            self.totals()[i] = Total(0, NAN if spec.prior_t is None else 0)
+        cdef Stamp start = Stamp(spec.prior_t or 0, 0, False)
+        if spec.prior_t is not None:
             if start.seconds == int(start.seconds) and abs(start.seconds) < 9e9:
                 start.ns, start.exact = int(start.seconds) * 1000000000, True
             self.begin(&start)

@@ -28,12 +28,12 @@ from .stepper cimport FilterState, Stepper
 
 @cython.final
 cdef class Streams:
-    def __init__(self, Stepper stepper not None, config, Py_ssize_t count, Py_ssize_t most_bytes):
+    def __init__(self, Stepper stepper not None, Py_ssize_t count, Py_ssize_t most_bytes):
         cdef Py_ssize_t counters = sizeof(Sequence) + (1 + stepper.sensors.count) * sizeof(Channel), index
         self.stepper, self.count, self.arena = stepper, count, stepper.arena
-        self.max_lag, self.reset_after = config.timing.max_lag, config.timing.reset_after
-        self.history = History(stepper, config.timing.history if self.max_lag else 0)
-        self.direct = not self.max_lag and not any([sensor.offset for sensor in config.sensors])
+        spec = stepper.system.spec
+        self.max_lag, self.reset_after, self.history = spec.max_lag, spec.reset_after, History(stepper, spec.history)
+        self.direct = not self.max_lag and not any([sensor_spec.offset for sensor_spec in spec.sensors])
         self.core_size = sizeof(StreamHeader) + 2 * stepper.filter_size + 8 * padded(counters // 8)
         self.record_size = self.core_size + self.history.size
         if <double>count * self.record_size > most_bytes:

@@ -11,18 +11,17 @@ from ..numerics.memory cimport Arena
 
 @cython.final
 cdef class UserView:
-    def __init__(self, Kernel kernel not None, model):
+    def __init__(self, Kernel kernel not None):
         cdef int n = kernel.n
+        spec = kernel.system.spec
         self.system, self.nominal_at, self.arena = kernel.system, kernel.nominal_at, Arena()
-        self.n, self.mean_size, self.output_count = n, len(model.mean_names), len(model.outputs)
-        self.units, self.lows = self.arena.copy_doubles(model.scales), self.arena.copy_doubles(model.angle_lows)
-        self.starts_rotation = self.arena.copy_ints([i in model.rotations for i in range(n)])
-        self.scaled = set(model.scales) != {1}
-        shifted_range = any([angle and low != -M_PI for angle, low in zip(model.is_angle, model.angle_lows)])
-        self.converts_angles = self.scaled or shifted_range
-        self.plain = not (self.converts_angles or model.rotations)
-        sources = list(range(n))
-        for k, at in reversed(list(enumerate(model.rotations))):
+        self.n, self.mean_size, self.output_count = n, len(spec.mean_names), len(spec.output_names)
+        self.units, self.lows = self.arena.copy_doubles(spec.units), self.arena.copy_doubles(spec.angle_lows)
+        self.scaled, self.converts_angles = set(spec.units) != {1}, spec.converts_angles
+        self.plain = not (self.converts_angles or spec.rotations)
+        self.starts_rotation, sources = self.arena.ints(n), list(range(n))
+        for k, at in reversed(list(enumerate(spec.rotations))):
+            self.starts_rotation[<int>at] = True
             sources[at:at + 3] = range(self.nominal_at + 4 * k, self.nominal_at + 4 * k + 4)
         self.sources = self.arena.copy_ints(sources)
         self.output_program = self.system.programs.get("outputs")

@@ -37,7 +37,7 @@ cdef class Imm(Kernel):
     cdef double* mixed
     cdef double* work
 
-    def __init__(self, list kernels not None, model, modes):
+    def __init__(self, list kernels not None):
         """The kernels are alike, one for each mode."""
         cdef Kernel first = kernels[0]
         cdef Py_ssize_t n = first.n, count = len(kernels), moments = n + n * n, mode
@@ -47,8 +47,9 @@ cdef class Imm(Kernel):
         self.nominal_at, self.modes_at = moments if self.nominal_size else 0, moments + self.nominal_size
         self.kernels, self.inner, self.gaussian, self.mode_count = kernels, first, first.innermost(), count
         self.filters = <PyObject**>self.arena.take(count * sizeof(PyObject*))
-        self.switching, self.maps_once = Switching([each.lasts for each in modes]), model.discrete and not model.period
-        table = np.array([*[each.constants for each in modes], model.constants])
+        spec = self.system.spec
+        self.switching, self.maps_once = Switching(list(spec.modes.values())), spec.is_map_in_dt
+        table = np.array([*spec.mode_constants, spec.env[1 + self.system.input_count:]])
         differing = np.flatnonzero((table != table[count]).any(axis=0))
         self.slot_count, self.slots = len(differing), self.arena.copy_ints(1 + self.system.input_count + differing)
         self.values = self.arena.copy_doubles(table[:, differing])

@@ -11,6 +11,7 @@ from libc.string cimport memcpy, memset
 from ..core.kernel cimport Kernel, Observation, decorrelate
 from ..core.rules cimport FAILED, OK
 from ..numerics.linalg cimport copy_values, fuse_in_turn, inner
+from ..runtime.sensors cimport INCREMENT
 from .look_back cimport SLIGHT_BIAS, LookBack, quadratic
 from .path_integral cimport Integral, PathIntegrals
 from .sensor_wrapper cimport SensorWrapper
@@ -39,14 +40,16 @@ cdef class MovingIncrements(SensorWrapper):
     cdef double* H
     cdef double* work
 
-    def __init__(self, Kernel kernel not None, bint lazy, bint reads_system, sensors, linear_sensors, bint at_rest):
+    def __init__(self, Kernel kernel not None, bint lazy, bint reads_system, linear_sensors, bint at_rest):
         cdef int n = kernel.n, widest = kernel.system.widest
-        self.path = PathIntegrals(kernel.system, sensors)
+        self.path, sensors = PathIntegrals(kernel.system), kernel.system.spec.sensors
         super().__init__(kernel, lazy, self.path.size + 1)
         self.reads_system, self.at_rest = reads_system, at_rest
-        self.periods = self.arena.copy_doubles([s.kind == "increment" and s.period or 0 for s in sensors])
+        self.periods = self.arena.copy_doubles([
+            sensor_spec.period if sensor_spec.kind == INCREMENT else 0 for sensor_spec in sensors
+        ])
         self.papers_spans = self.arena.copy_doubles([
-            0 if linear else (1 + JITTER) * (sensor.period or 0) for sensor, linear in zip(sensors, linear_sensors)
+            0 if linear else (1 + JITTER) * sensor_spec.period for sensor_spec, linear in zip(sensors, linear_sensors)
         ])
         self.origin, self.H = self.arena.doubles(n + n * n), self.arena.doubles(widest * n)
         self.origin_env = self.arena.doubles(self.system.env_size)

@@ -9,6 +9,7 @@ from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport cholesky, inner, transform_cov
 from ..numerics.memory cimport Arena
+from ..runtime.sensors cimport SAMPLE
 
 cdef double GAUSS_NODE = 0.21132486540518713    # the first of two in [0, 1]
 cdef double MEAN_TOLERANCE = 1e-3               # of the integral's standard deviation, with the sensor's noise
@@ -18,16 +19,16 @@ cdef int MOST_PANELS = 1000
 
 @cython.final
 cdef class PathIntegrals:
-    def __init__(self, System system not None, sensors):
+    def __init__(self, System system not None):
         cdef int n = system.n
         self.system, self.flow, self.n, self.arena = system, Flow(system), n, Arena()
         first, rates = [], []
-        for sensor in sensors:
-            first.append(-1 if sensor.kind == "sample" else len(rates))
-            rates += [] if sensor.kind == "sample" else sensor.cov.diagonal().tolist()
+        for sensor_spec in system.spec.sensors:
+            first.append(-1 if sensor_spec.kind == SAMPLE else len(rates))
+            rates += [] if sensor_spec.kind == SAMPLE else sensor_spec.cov.diagonal().tolist()
         self.width, self.size = len(rates), len(rates) * (3 + n)
         self.first, self.noise_rates = self.arena.copy_ints(first), self.arena.copy_doubles(rates)
-        self.counts = self.arena.copy_ints([len(sensor.measures) for sensor in sensors])
+        self.counts = self.arena.copy_ints([len(sensor_spec.columns) for sensor_spec in system.spec.sensors])
         self.start, self.moments = self.arena.doubles(n + n * n), self.arena.doubles(n + n * n)
         self.joint, self.rougher = self.arena.doubles(self.size), self.arena.doubles(self.size)
         self.measured, self.work = self.arena.doubles(system.widest * (1 + n)), self.arena.doubles(2 * n * n + n)

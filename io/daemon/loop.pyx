@@ -64,17 +64,14 @@ cdef class Loop:
         self.wake_descriptor = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
 
     def __init__(
-        self, config, Server server not None, ControlMailbox mailbox not None, CheckpointBuffer checkpoint_buffer,
+        self, daemon_spec, Server server not None, ControlMailbox mailbox not None, CheckpointBuffer checkpoint_buffer,
         Port inlet not None, bint avx2_rests,
     ):
         self.mailbox, self.checkpoint_buffer, self.arena = mailbox, checkpoint_buffer, Arena()
         self.inlet, self.outlet = inlet, server.publisher.outlet
-        self.longest_message, self.longest_backlog = config.ingest.max_message, config.ingest.queue
+        self.longest_message, self.longest_backlog = daemon_spec.longest_message, daemon_spec.longest_backlog
         self.frame = <uint8_t*>self.arena.take(self.longest_message)
-        publish = config.publish
-        self.may_batch = not (config.timing.deadline or publish.rate or publish.newest_only or publish.batch)
-        self.avx2_rests = avx2_rests
-        self.period_ns = 1e9 / config.publish.rate if config.publish.rate else 0
+        self.may_batch, self.period_ns, self.avx2_rests = daemon_spec.may_batch, daemon_spec.period_ns, avx2_rests
 
     def __dealloc__(self):
         close(self.wake_descriptor)

@@ -59,9 +59,9 @@ cdef class Player:
     cdef Stepper stepper
     cdef Decoder decoder
 
-    def __init__(self, config, Streams streams not None):
+    def __init__(self, Streams streams not None):
         self.streams, self.stepper = streams, streams.stepper
-        self.decoder = Decoder(config, self.stepper.sensors)
+        self.decoder = Decoder(self.stepper)
 
     def read(self, list messages not None):
         """A row per message of each array that a log has, and flags: `plain` is that these say all of it."""

@@ -1,7 +1,7 @@
 """From estimates to frames on the publishing socket."""
 
 cimport cython
-from libc.stdint cimport INT64_MAX, int64_t, uint8_t
+from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy
 
 from ..numerics.memory cimport Arena
@@ -18,19 +18,17 @@ cdef enum:
 @cython.final
 cdef class Publisher:
     def __init__(
-        self, config, Encoder encoder not None, Counters counters not None, Port outlet not None,
+        self, daemon_spec, Encoder encoder not None, Counters counters not None, Port outlet not None,
         SendBufferPool send_buffers,
     ):
         self.encoder, self.counters, self.outlet = encoder, counters, outlet
         self.send_buffers, self.arena = send_buffers, Arena()
         self.drafts = <Draft*>self.arena.take(encoder.draft_count * sizeof(Draft))
-        if config.publish.batch:
+        if daemon_spec.batch:
             self.frame = <uint8_t*>self.arena.take(ARRAY_HEADER_BYTES + encoder.draft_count * encoder.longest)
             self.holds = True
-        self.topic = config.publish.topic.encode()
+        self.topic, self.deadline_ns = daemon_spec.topic, daemon_spec.publish_deadline_ns
         self.topic_data, self.topic_size = self.topic, len(self.topic)
-        deadline = config.timing.deadline or (config.publish.rate and 1 / config.publish.rate)
-        self.deadline_ns = round(deadline * 1e9) if deadline else INT64_MAX
 
     cdef void publish(self, const Member* member, int status, int64_t since_ns, int64_t queued_ns) noexcept nogil:
         self.encoder.select(self.draft_count, 0)

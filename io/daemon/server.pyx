@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport NAN
-from libc.stdint cimport INT64_MAX, int64_t, uint8_t
+from libc.stdint cimport int64_t, uint8_t
 
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
 from ..core.rules cimport (
@@ -40,19 +40,17 @@ cdef int LASTING = REJECTED | REPAIRED | RESET
 @cython.final
 cdef class Server:
     def __init__(
-        self, config, Streams streams not None, higher_names, Port outlet not None, Recorder recorder=None,
+        self, daemon_spec, Streams streams not None, Port outlet not None, Recorder recorder=None,
         Server before=None,
     ):
         """After a reload, `streams` needs room for only one: it takes over the records of `before`."""
-        cdef Encoder encoder = Encoder(
-            config, streams.stepper, higher_names, config.publish.keys, config.publish.batch or 0
-        )
+        cdef Encoder encoder = Encoder(streams.stepper, daemon_spec.higher_names, daemon_spec.keys, daemon_spec.batch)
         cdef SendBufferPool send_buffers = None
         if before is None:
-            self.table, self.counters = StreamTable(streams.count), Counters(len(config.sensors))
+            self.table, self.counters = StreamTable(streams.count), Counters(streams.stepper.sensors.count)
             self.recorder = recorder
             self.lasting = streams.arena
-            if config.checkpoint.path is not None:
+            if daemon_spec.checkpoints:
                 self.spare = <StreamHeader*>self.lasting.take(streams.core_size)
             if "zmq_msg_send" in outlet.functions:
                 send_buffers = SendBufferPool(outlet.functions, encoder.longest)
@@ -63,12 +61,11 @@ cdef class Server:
             self.lasting, self.spare, send_buffers = before.lasting, before.spare, before.publisher.send_buffers
             streams.records, streams.count = before.streams.records, before.streams.count
         self.streams, self.stepper, self.stepping = streams, streams.stepper, AT_REST
-        self.decoder = Decoder(config, self.stepper.sensors)
-        self.inspector = Encoder(config, self.stepper, higher_names, None, 1)
-        self.publisher = Publisher(config, encoder, self.counters, outlet, send_buffers)
-        self.timed, self.newest_only = config.publish.rate is not None, config.publish.newest_only
-        self.evicts, self.expiry_ns = config.streams.when_full == "evict", round(1e9 * (config.streams.expire or 0))
-        self.deadline_ns = round(config.timing.deadline * 1e9) if config.timing.deadline else INT64_MAX
+        self.decoder, self.inspector = Decoder(self.stepper), Encoder(self.stepper, daemon_spec.higher_names, None, 1)
+        self.publisher = Publisher(daemon_spec, encoder, self.counters, outlet, send_buffers)
+        self.timed, self.newest_only = daemon_spec.period_ns != 0, daemon_spec.newest_only
+        self.evicts, self.expiry_ns = daemon_spec.evicts, daemon_spec.expiry_ns
+        self.deadline_ns = daemon_spec.deadline_ns
 
     cdef void take_over(self, Server before) noexcept nogil:
         before.publisher.flush()

@@ -9,6 +9,7 @@ from ..core.reading cimport NO_SENSOR, NO_SEQ, Stamp, stamp_from_ns
 from ..core.rules cimport LARGEST_STAMP
 from ..numerics.memory cimport Arena, to_array
 from ..runtime.sensors cimport BAD_COVARIANCE, INCREMENT, LACKS_GIVEN, NO_FAULT, Sensor, Sensors, fault_of
+from ..runtime.stepper cimport Stepper
 from .ids cimport StreamId, read_id
 from .unpack cimport ARRAY, FLOAT32, INTEGER, MAP, NIL, TEXT, Cursor, Item, is_number, skip_contents, take
 from .values cimport COARSE_FLOAT32, Field, Layout, Name, find_name, make_layout, read_matrix, read_values, read_whole
@@ -40,17 +41,19 @@ cdef enum:
 
 @cython.final
 cdef class Decoder:
-    def __init__(self, config, Sensors sensors not None):
+    def __init__(self, Stepper stepper not None):
         cdef Arena arena = Arena()
-        cdef int i, widest = max([len(sensor.components) for sensor in config.sensors])
-        self.sensors, self.arena = sensors, arena
-        self.sensor_names = make_layout(arena, [sensor.name for sensor in config.sensors], {})
-        self.inputs = make_layout(arena, config.model.inputs, config.model.groups)
+        cdef Sensors sensors = stepper.sensors
+        cdef int i, widest = stepper.system.widest
+        self.sensors, self.arena, spec, names = sensors, arena, stepper.system.spec, {}
+        self.inputs = make_layout(arena, stepper.system.input_count, spec.input_spans)
         self.components = <Layout*>arena.take(sensors.count * sizeof(Layout))
         self.givens = <Layout*>arena.take(sensors.count * sizeof(Layout))
-        for i, sensor in enumerate(config.sensors):
-            self.components[i] = make_layout(arena, sensor.components, sensor.groups)
-            self.givens[i] = make_layout(arena, sensor.given, sensor.groups)
+        for i, sensor_spec in enumerate(spec.sensors):
+            names[sensor_spec.name] = i, 1
+            self.components[i] = make_layout(arena, sensors.table[i].size, sensor_spec.spans)
+            self.givens[i] = make_layout(arena, sensors.table[i].given_count, sensor_spec.given_spans)
+        self.sensor_names = make_layout(arena, sensors.count, names)
         self.z, self.std, self.cov = arena.doubles(widest), arena.doubles(widest), arena.doubles(widest * widest)
         self.u, self.given = arena.doubles(self.inputs.count), arena.doubles(sensors.given_width)
 

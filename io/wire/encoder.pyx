@@ -27,17 +27,17 @@ cdef enum:
 
 @cython.final
 cdef class Encoder:
-    def __init__(self, config, Stepper stepper not None, higher_names, keys, int draft_count):
+    def __init__(self, Stepper stepper not None, higher_names, keys, int draft_count):
         """With no `draft_count`, as many as are worth sending in one burst."""
-        model, template, keys = config.model, bytearray(1), keys or ESTIMATE_KEYS
+        spec, template, keys = stepper.system.spec, bytearray(1), keys or ESTIMATE_KEYS
         self.stepper, self.arena = stepper, Arena()
         self.stamp = self.add_part(template, "t", 0.0, keys)
-        self.mean = self.add_part(template, "x", dict.fromkeys(model.mean_names, 0.0), keys)
-        self.cov = self.add_part(template, "cov", [[0.0] * len(model.states)] * len(model.states), keys)
+        self.mean = self.add_part(template, "x", dict.fromkeys(spec.mean_names, 0.0), keys)
+        self.cov = self.add_part(template, "cov", [[0.0] * stepper.kernel.n] * stepper.kernel.n, keys)
         self.moments = self.add_part(template, "moments", dict.fromkeys(higher_names, 0.0), keys)
-        self.modes = self.add_part(template, "modes", {mode.name: 0.0 for mode in config.modes}, keys)
-        self.wanted = {key: key in keys and ("output" not in key or bool(model.outputs)) for key in ESTIMATE_KEYS}
-        names = [msgpack.packb(name) for name in model.outputs]
+        self.modes = self.add_part(template, "modes", dict.fromkeys(spec.modes, 0.0), keys)
+        self.wanted = {key: key in keys and ("output" not in key or bool(spec.output_names)) for key in ESTIMATE_KEYS}
+        names = [msgpack.packb(name) for name in spec.output_names]
         joined = b"".join(names)
         self.output_names = <char*>memcpy(self.arena.take(len(joined)), <char*>joined, len(joined))
         self.output_name_sizes = self.arena.copy_ints([len(name) for name in names])

@@ -27,7 +27,7 @@ cdef struct Layout:
     Name* names
 
 
-cdef Layout make_layout(Arena arena, names, groups) except *
+cdef Layout make_layout(Arena arena, int count, dict spans) except *
 
 # NULL if the item is none of the names.
 cdef const Name* find_name(const Item* item, const Layout* layout) noexcept nogil

@@ -10,13 +10,8 @@ from .unpack cimport ARRAY, FLOAT32, INTEGER, MAP, NIL, TEXT, Cursor, Item, is_n
 cdef double LARGEST_WHOLE_FLOAT = 2.0 ** 53
 
 
-cdef Layout make_layout(Arena arena, names, groups) except *:
-    places = {name: i for i, name in enumerate(names)}
-    spans = {name: (i, 1) for name, i in places.items()}
-    for name, parts in groups.items():
-        if name not in places and parts[0] in places:
-            spans[name] = places[parts[0]], len(parts)
-    cdef Layout layout = Layout(len(names), len(spans), <Name*>arena.take(len(spans) * sizeof(Name)))
+cdef Layout make_layout(Arena arena, int count, dict spans) except *:
+    cdef Layout layout = Layout(count, len(spans), <Name*>arena.take(len(spans) * sizeof(Name)))
     cdef Name* entry = layout.names
     for name, span in spans.items():
         encoded = name.encode()

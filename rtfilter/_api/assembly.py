@@ -10,7 +10,6 @@ from .._filters.wrapping import build_kernel
 from .._native.core import Kernel
 from .._native.runtime import Sensors, Stepper, Streams
 from .._types import Array
-from .chi_squared import gate_limits
 
 
 @dataclass(frozen=True)
@@ -44,10 +43,9 @@ def assemble(config: Config, stream_count: int = 1) -> Assembly:
     with blaming(config.path):
         setup = Setup(config)
         kernel = build_kernel(setup)
-        sensors = Sensors(setup.system, config, [gate_limits(s.gate, len(s.measures)) for s in config.sensors])
         fast_path, step = find_fast_path(setup, kernel)
         try:
-            streams = Streams(Stepper(kernel, sensors, config, fast_path), config, stream_count, limits.MEMORY_BYTES)
+            streams = Streams(Stepper(kernel, Sensors(setup.system), fast_path), stream_count, limits.MEMORY_BYTES)
         except MemoryError as error:
             key = "streams.count" if stream_count > 1 else "timing.history"
             raise ConfigError(f"{key}: {too_much_memory(error.args[0]) if error.args else 'out of memory'}") from None

@@ -49,7 +49,7 @@ class Filter(NativeFilter):
         self._config = config
         self._warned: list[str] = []
         self._assembly = assemble(config)
-        super().__init__(self._assembly.streams, [sensor.name for sensor in config.sensors])
+        super().__init__(self._assembly.streams)
 
     @property
     def states(self) -> tuple[str, ...]:

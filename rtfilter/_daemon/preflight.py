@@ -9,6 +9,7 @@ from .._api.assembly import Assembly
 from .._config import Config, blaming, limits
 from .._errors import ConfigError, missing_extra, suggestion
 from .._filters.setup import too_much_memory
+from .._filters.spec import daemon_spec_of
 from .._native.wire import ESTIMATE_KEYS, Encoder
 from .._transport.ipc import check_is_socket, ipc_path
 from . import realtime
@@ -16,7 +17,6 @@ from .access import Access, check_bind, check_security
 from .admission import Costs, admit
 from .paths import check_folder, file_at
 from .reporting.metrics import metrics_address
-from .service import published_moments
 from .sockets import ingest_topics, placements
 
 _LARGEST_BATCH_BYTES = 2**27
@@ -84,7 +84,8 @@ def _check_estimates(config: Config, assembly: Assembly) -> None:
             raise ConfigError(f"publish.keys: an estimate has no key {key!r:.60}. {suggestion(key, ESTIMATE_KEYS)}")
         if key in needs and not needs[key][0]:
             raise ConfigError(f"publish.keys: an estimate has {key!r} only with {needs[key][1]}")
-    longest = Encoder(config, assembly.streams.stepper, published_moments(assembly), publish.keys, 1).longest
+    spec = daemon_spec_of(config, assembly.higher_names)
+    longest = Encoder(assembly.streams.stepper, spec.higher_names, spec.keys, 1).longest
     if (publish.batch or 1) > (most := _LARGEST_BATCH_BYTES // longest):
         raise ConfigError(f"publish.batch: at most {most:,} of these estimates fit a frame. Lower it")
 

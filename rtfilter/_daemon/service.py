@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .._api.assembly import Assembly
 from .._config import Config
+from .._filters.spec import daemon_spec_of
 from .._native.daemon import CheckpointBuffer, ControlMailbox, Loop, Recorder, Server
 from .._types import Array
 from .sockets import Sockets
@@ -26,12 +27,12 @@ class Tuning:
 
 class Service:
     def __init__(self, assembly: Assembly, sockets: Sockets, recorder: Recorder | None, avx2_rests: bool) -> None:
-        config, self._outlet = assembly.setup.config, sockets.outlet.port
-        server = Server(config, assembly.streams, published_moments(assembly), self._outlet, recorder)
+        spec, self._outlet = daemon_spec_of(assembly.setup.config, assembly.higher_names), sockets.outlet.port
+        server = Server(spec, assembly.streams, self._outlet, recorder)
         self.tuning = Tuning(assembly, server)
         self.mailbox = ControlMailbox(server)
-        self.checkpoint_buffer = None if config.checkpoint.path is None else CheckpointBuffer(server)
-        self.loop = Loop(config, server, self.mailbox, self.checkpoint_buffer, sockets.inlet.port, avx2_rests)
+        self.checkpoint_buffer = CheckpointBuffer(server) if spec.checkpoints else None
+        self.loop = Loop(spec, server, self.mailbox, self.checkpoint_buffer, sockets.inlet.port, avx2_rests)
 
     def do(self, command: str, stream: bytes = b"", request: Array | None = None, heir: Server | None = None) -> int:
         """Waits for the loop, and returns how many streams it found. Only one thread may ask."""
@@ -42,15 +43,9 @@ class Service:
         return self.mailbox.count
 
     def prepare(self, assembly: Assembly) -> Tuning:
-        config, before = assembly.setup.config, self.tuning.server
-        return Tuning(
-            assembly, Server(config, assembly.streams, published_moments(assembly), self._outlet, None, before)
-        )
+        spec = daemon_spec_of(assembly.setup.config, assembly.higher_names)
+        return Tuning(assembly, Server(spec, assembly.streams, self._outlet, None, self.tuning.server))
 
     def retune(self, tuning: Tuning) -> None:
         self.do("reload", heir=tuning.server)
         self.tuning = tuning
-
-
-def published_moments(assembly: Assembly) -> list[str]:
-    return assembly.higher_names if assembly.setup.config.publish.moments else []

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._api.chi_squared import gate_limits
 from .._config import Sensor
+from .._filters.chi_squared import gate_limits
 from .._types import Array
 from . import names, text
 from .equations import Equations

@@ -42,7 +42,7 @@ def find_fast_path(setup: Setup, kernel: Kernel) -> tuple[FastPath | None, str]:
         step = "generated" if setup.backend == "native" else "generated, interpreted"
     else:
         own, step = getattr(kernel.innermost(), "fast_path", None), ""
-        fast_path = own and own(setup.config.sensors)
+        fast_path = own and own()
     return GuardedStep(kernel, fast_path) if fast_path and isinstance(kernel, MovingIncrements) else fast_path, step
 
 

@@ -24,5 +24,5 @@ def build(setup: Setup, options: Options) -> Kernel:
         raise ConfigError(f"filter.components: {capacity} cannot hold the {len(parts)} of prior.mixture. Raise it")
     setup.check_memory((10 * capacity + 2 * max(system.n, system.widest)) * (1 + system.n) ** 2, "filter.components")
     kernel = GaussianSum(system, capacity, options.order, setup.facts["linear_sensors"])
-    kernel.start_from(parts)
+    kernel.start_from([part.weight for part in parts], [part.mean for part in parts], [part.cov for part in parts])
     return kernel

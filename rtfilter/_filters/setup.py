@@ -5,6 +5,7 @@ from .._config import Config, limits
 from .._errors import ConfigError, KindError
 from .._native.core import System
 from . import read_options
+from .spec import filter_spec_of
 
 
 class Setup:
@@ -16,7 +17,7 @@ class Setup:
         self.fallback = compiled.fallback
         self.facts = compiled.facts
         """See rtfilter/_derive/system.py."""
-        self.system = System(config.model, config.sensors, compiled.programs, compiled.facts)
+        self.system = System(filter_spec_of(config, compiled.facts), compiled.programs)
 
     def compile(self, module: str, **options: object) -> Compiled:
         """A builder's own derivation, from that module of rtfilter._derive."""

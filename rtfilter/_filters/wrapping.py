@@ -14,7 +14,7 @@ def build_kernel(setup: Setup) -> Kernel:
     if not modes:
         return first
     setup.check_memory(4 * len(modes) * first.state_size, "modes")
-    return Imm([first, *(_build_one(setup) for _ in modes[1:])], setup.config.model, modes)
+    return Imm([first, *(_build_one(setup) for _ in modes[1:])])
 
 
 def _build_one(setup: Setup) -> Kernel:
@@ -24,9 +24,7 @@ def _build_one(setup: Setup) -> Kernel:
         has_own_programs = KINDS[setup.kind].has_own_programs and not kernel.weighs_points
         at_rest = setup.system.still and formula.TIME not in formula.leaves(*(h for s in sensors for h in s.measures))
         lazy_cov = lazy or setup.options.square_root
-        kernel = MovingIncrements(
-            kernel, lazy_cov, not has_own_programs, sensors, setup.facts["linear_sensors"], at_rest
-        )
+        kernel = MovingIncrements(kernel, lazy_cov, not has_own_programs, setup.facts["linear_sensors"], at_rest)
     if not kernel.weighs_points and any(s.std_formulas or not s.noise_model.is_gaussian for s in sensors):
         kernel = Reweighted(kernel, lazy)
     if model.rotations:

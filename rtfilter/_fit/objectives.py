@@ -9,10 +9,10 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._api.chi_squared import gate_limits
 from .._api.filter import Filter, Result
 from .._config import Config
 from .._errors import ConfigError
+from .._filters.chi_squared import gate_limits
 from .._logs import Chunk
 from .._logs.layout import sensor_columns
 from .._logs.truth import ErrorSums, errors_against, rows_before_start, rows_to_score

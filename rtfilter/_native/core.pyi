@@ -1,11 +1,10 @@
 from collections.abc import Sequence
-from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._config import Model, Sensor
 from .._derive.code import Code
 from .._types import Array
+from .spec import FilterSpec
 
 class Kernel:
     weighs_points: bool
@@ -59,9 +58,7 @@ class System:
     linear_motion: bool
     time_varying: bool
     programs: dict[str, Program]
-    def __init__(
-        self, model: Model, sensors: Sequence[Sensor], programs: dict[str, Program], facts: dict[str, Any]
-    ) -> None: ...
+    def __init__(self, spec: FilterSpec, programs: dict[str, Program]) -> None: ...
     def evaluate(self, program: Program, points: ArrayLike, t: float = 0, inputs: ArrayLike | None = None) -> Array: ...
 
 class FastPath:

@@ -1,11 +1,10 @@
-from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 
-from .._config import Config
 from .._types import Array
 from .runtime import Streams
+from .spec import DaemonSpec
 
 def take_snapshot(streams: Streams, index: int) -> bytes: ...
 def load_snapshot(streams: Streams, index: int, snapshot: bytes) -> None: ...
@@ -60,7 +59,7 @@ class Loop:
     gives_way: bool
     def __init__(
         self,
-        config: Config,
+        daemon_spec: DaemonSpec,
         server: Server,
         mailbox: ControlMailbox,
         checkpoint_buffer: CheckpointBuffer | None,
@@ -75,7 +74,7 @@ class Loop:
     def run(self, most_messages: int = -1) -> None: ...
 
 class Player:
-    def __init__(self, config: Config, streams: Streams) -> None: ...
+    def __init__(self, streams: Streams) -> None: ...
     def read(self, messages: list[bytes]) -> dict[str, NDArray[Any]]: ...
     def run(self, messages: list[bytes], *arrays: NDArray[Any]) -> None: ...
     def clear(self, pending: int) -> None: ...
@@ -105,9 +104,8 @@ class Server:
     counters: Counters
     def __init__(
         self,
-        config: Config,
+        daemon_spec: DaemonSpec,
         streams: Streams,
-        higher_names: Sequence[str],
         outlet: Port,
         recorder: Recorder | None = None,
         before: Server | None = None,

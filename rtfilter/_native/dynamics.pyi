@@ -3,13 +3,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._config import Model
 from .._types import Array
 from .core import Program, System
 
 def draw_path(
     system: System,
-    model: Model,
+    bounds: Array,
     start: ArrayLike,
     envs: Array,
     seed: int,

@@ -1,9 +1,8 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from .._config.prior import Gaussian
 from .._types import Array
 from .core import Kernel, System
 from .runtime import Stepper
@@ -21,7 +20,7 @@ class Bounds:
 
 class GaussianSum(Kernel):
     def __init__(self, system: System, capacity: int, order: int, linear_sensors: Sequence[bool]) -> None: ...
-    def start_from(self, parts: Sequence[Gaussian]) -> None: ...
+    def start_from(self, weights: ArrayLike, means: ArrayLike, covs: ArrayLike) -> None: ...
     def parts(self) -> tuple[Array, Array, Array]: ...
 
 class SigmaPointFilter(IteratedKalman):

@@ -4,7 +4,6 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._config import Config
 from .._status import Status
 from .._types import Array
 from .core import FastPath, Kernel, System
@@ -13,7 +12,7 @@ _Values: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[str, ArrayLike
 
 class NativeFilter:
     _streams: Streams
-    def __init__(self, streams: Streams, sensor_names: Sequence[str]) -> None: ...
+    def __init__(self, streams: Streams) -> None: ...
     def step(
         self,
         t: float | None,
@@ -62,7 +61,7 @@ class NativeFilter:
 READING_LIMITS: dict[str, float]
 
 class Sensors:
-    def __init__(self, system: System, config: Config, gates: Sequence[Sequence[float]]) -> None: ...
+    def __init__(self, system: System) -> None: ...
     def counters(self) -> list[dict[str, float]]: ...
 
 class Stepper:
@@ -72,7 +71,7 @@ class Stepper:
     mean_size: int
     output_count: int
     off_grid: int
-    def __init__(self, kernel: Kernel, sensors: Sensors, config: Config, fast_path: FastPath | None = None) -> None: ...
+    def __init__(self, kernel: Kernel, sensors: Sensors, fast_path: FastPath | None = None) -> None: ...
 
 class Streams:
     stepper: Stepper
@@ -80,7 +79,7 @@ class Streams:
     record_size: int
     core_size: int
     events: dict[str, int]
-    def __init__(self, stepper: Stepper, config: Config, count: int, most_bytes: int) -> None: ...
+    def __init__(self, stepper: Stepper, count: int, most_bytes: int) -> None: ...
     def dump(self, index: int) -> bytes: ...
     def restore(self, index: int, record: bytes) -> None: ...
     def lost(self) -> int: ...

@@ -1,23 +1,17 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._config import Config
-from .runtime import Sensors, Stepper
+from .runtime import Stepper
 
 REASONS: dict[str, str]
 ESTIMATE_KEYS: tuple[str, ...]
 
 class Decoder:
-    def __init__(self, config: Config, sensors: Sensors) -> None: ...
+    def __init__(self, stepper: Stepper) -> None: ...
     def explain(self, message: bytes) -> str | dict[str, Any]: ...
 
 class Encoder:
     longest: int
     def __init__(
-        self,
-        config: Config,
-        stepper: Stepper,
-        higher_names: Sequence[str],
-        keys: Sequence[str] | None,
-        draft_count: int,
+        self, stepper: Stepper, higher_names: Sequence[str], keys: Sequence[str] | None, draft_count: int
     ) -> None: ...

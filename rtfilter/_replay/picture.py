@@ -6,9 +6,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._api.chi_squared import chi_squared_quantile
 from .._config import Config, Model
 from .._errors import InputError, missing_extra
+from .._filters.chi_squared import chi_squared_quantile
 from .._logs.layout import mean_columns, sensor_columns
 from .._status import Status
 from .._types import Array

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .._api.chi_squared import gate_limits
 from .._config import Config, Sensor
+from .._filters.chi_squared import gate_limits
 from .._logs.layout import sensor_columns
 from .._logs.start import Start
 from .._logs.truth import ErrorSums

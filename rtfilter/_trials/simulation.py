@@ -65,7 +65,9 @@ class Simulator:
         # A given value may depend on where the walk ends, so a sensor that has one is read there alone.
         integrated = [i for i, sensor in enumerate(config.sensors) if sensor.kind != "sample" and not sensor.given]
         drive = self.system.programs.get("outputs")
-        points, averages, status = draw_path(self.system, model, start, envs, path_seed, drive, driven, integrated)
+        points, averages, status = draw_path(
+            self.system, model.bounds, start, envs, path_seed, drive, driven, integrated
+        )
         ends = np.cumsum([len(config.sensors[i].components) for i in integrated], dtype=int)
         means = dict(zip(integrated, np.split(averages, ends, axis=1), strict=False))
         given = self._given(points, envs, generator)

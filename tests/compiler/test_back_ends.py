@@ -13,6 +13,7 @@ import rtfilter
 from rtfilter._compiler import cache, compile_model, derive, native
 from rtfilter._compiler.c_source import LONGEST_FUNCTION
 from rtfilter._config import formula, read_config
+from rtfilter._filters.spec import filter_spec_of
 from rtfilter._native.core import System
 
 UNARY = ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs", "sinc", "-"]
@@ -36,7 +37,7 @@ def measured(formulas, backend):
         )
     )
     compiled = compile_model(config, backend, "system")
-    system = System(config.model, config.sensors, compiled.programs, compiled.facts)
+    system = System(filter_spec_of(config, compiled.facts), compiled.programs)
     return config, lambda points: system.evaluate(system.programs["measure_linearised_0"], points, t=0.3)
 
 

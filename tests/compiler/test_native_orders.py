@@ -15,6 +15,7 @@ from rtfilter._compiler.step import c_source, interpreter
 from rtfilter._daemon import supervisor
 from rtfilter._derive.code import Code
 from rtfilter._derive.step import plan
+from rtfilter._native import spec
 from rtfilter._transport import ids
 
 CORE = "cython_kernels/core"
@@ -92,6 +93,12 @@ def test_the_fields_of_a_term():
     assert dict(zip(fields, struct.unpack("".join(fields.values()), *assembly._terms), strict=True)) == given
 
 
+def test_the_words_that_a_spec_numbers():
+    assert enum("cython_kernels/runtime/sensors.pxd", "SAMPLE") == numbered(spec.SENSOR_KINDS)
+    members = [{"reset": "RETURN_TO_PRIOR", "none": "ONLY_FLAG"}.get(word, word) for word in spec.RECOVERIES]
+    assert enum("cython_kernels/runtime/recovery.pyx", "INFLATE") == numbered(members)
+
+
 def test_status_bits():
     rules, header = (
         (ROOT / "rtfilter" / path).read_text() for path in ("_compiler/step_rules.h", "_export/c/header.h")
@@ -122,8 +129,6 @@ def test_a_number_that_stands_on_both_sides(path, name, value):
     ("module", "words", "enum_file", "first", "members"),
     [
         ("cython_kernels/particles/resampling", "SCHEMES", "pyx", 0, {}),
-        ("cython_kernels/runtime/sensors", "KINDS", "pxd", 0, {}),
-        ("cython_kernels/runtime/recovery", "RECOVERIES", "pyx", 0, {"reset": "RETURN_TO_PRIOR", "none": "ONLY_FLAG"}),
         ("io/wire/decoder", "REASONS", "pxd", 1, {}),
         (
             "io/daemon/control_mailbox",

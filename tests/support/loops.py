@@ -10,15 +10,17 @@ import numpy as np
 from rtfilter._api.assembly import assemble
 from rtfilter._config import read_config
 from rtfilter._daemon.libzmq import LENDING, NAMES
+from rtfilter._filters.spec import daemon_spec_of
 from rtfilter._native.daemon import CheckpointBuffer, ControlMailbox, Loop, Port, Recorder, Server
 from tests.support.allocations import allocations_of
 
 
 def build_loop(tables, inlet, outlet, recorder=None):
     config = read_config(tables)
-    server = Server(config, assemble(config, config.streams.count).streams, [], outlet, recorder)
+    spec = daemon_spec_of(config, [])
+    server = Server(spec, assemble(config, config.streams.count).streams, outlet, recorder)
     mailbox, checkpoint_buffer = ControlMailbox(server), CheckpointBuffer(server)
-    return Loop(config, server, mailbox, checkpoint_buffer, inlet, avx2_rests=False), mailbox, checkpoint_buffer
+    return Loop(spec, server, mailbox, checkpoint_buffer, inlet, avx2_rests=False), mailbox, checkpoint_buffer
 
 
 def loop_allocations(tables, messages, allocating=False, readings=None):

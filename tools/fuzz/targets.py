@@ -99,7 +99,7 @@ class Rig:
 
 
 def wire() -> Target:
-    explain = Decoder(CONFIG, assemble(CONFIG).streams.stepper.sensors).explain
+    explain = Decoder(assemble(CONFIG).streams.stepper).explain
 
     def target(data: bytes) -> None:
         if isinstance(read := explain(data), dict):

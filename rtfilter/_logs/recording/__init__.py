@@ -58,7 +58,7 @@ class _Reader:
     def __init__(self, config: Config, follows: bool, warn: Callable[[str], None]) -> None:
         self.config, self.warn = config, warn
         self.follower = fingerprint(config) if follows else None
-        self.player = Player(config, assemble(config).streams)
+        self.player = Player(assemble(config).streams)
         self.recorded: Config | None = None
         self.streams: dict[bytes, bool] = {}
         """Whether each id seen is the one to read."""

@@ -93,7 +93,7 @@ def can_take_state(config: Config, recorded: Config) -> bool:
 
 
 def _player(estimator: Filter) -> Player:
-    return Player(estimator._config, estimator._streams)
+    return Player(estimator._streams)
 
 
 def _retune(estimator: Filter, config: Config) -> None:
@@ -103,7 +103,7 @@ def _retune(estimator: Filter, config: Config) -> None:
         raise InputError("the daemon had another model than this config's, so it cannot be replayed as recorded")
     before = _player(estimator)
     estimator._assembly = assemble(config)
-    NativeFilter.__init__(estimator, estimator._assembly.streams, [sensor.name for sensor in config.sensors])
+    NativeFilter.__init__(estimator, estimator._assembly.streams)
     _player(estimator).succeed(before)
 
 

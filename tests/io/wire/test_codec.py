@@ -44,7 +44,7 @@ ANYTHING = st.recursive(
 @pytest.fixture(scope="module")
 def decode():
     estimator = rtfilter.load(CONFIG)
-    return Decoder(estimator._config, estimator._streams.stepper.sensors).explain
+    return Decoder(estimator._streams.stepper).explain
 
 
 @settings(max_examples=200)
@@ -111,7 +111,7 @@ def test_no_malformed_message_is_read_past_its_end():
     """Each is in a block of its own size here, so that `make sanitize` would see it."""
     count = 10**6 if os.environ.get("RTFILTER_SANITIZE") else 10**4
     estimator = rtfilter.load(models.discrete_tracker())
-    explain = Decoder(estimator._config, estimator._streams.stepper.sensors).explain
+    explain = Decoder(estimator._streams.stepper).explain
     reasons = set(map(explain, itertools.islice(malformed_messages(1), count)))
     assert reasons == set(REASONS) - {"oversize", "extra_frames", "streams_full", "empty"}
 

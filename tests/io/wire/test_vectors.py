@@ -26,7 +26,7 @@ RANGE = {"sensor": "range", "z": 4}
 @pytest.fixture(scope="module")
 def decode():
     estimator = rtfilter.load(CONFIG)
-    explain = Decoder(estimator._config, estimator._streams.stepper.sensors).explain
+    explain = Decoder(estimator._streams.stepper).explain
     return lambda message: explain(msgpack.packb({"t": 1, "sensor": "fix", "z": [1, 2, 3]} | message))
 
 

@@ -5,7 +5,7 @@ from support import models
 
 import rtfilter
 from rtfilter import Status
-from rtfilter._api.chi_squared import chi_squared_quantile
+from rtfilter._filters.chi_squared import chi_squared_quantile
 
 approx = pytest.approx
 STILL = {"diffusion": 0}
