@@ -6,7 +6,7 @@ NATIVE_SOURCES := $(wildcard cython_kernels/*/* io/*/* rtfilter/_compiler/*.h) s
 # The tests start hundreds of processes, which should not each compile their imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: cortex-m4 aarch64 demo test quick snapshots warnings lint lint-python lint-cython bench papers wheel-test sanitize build clean
+.PHONY: cortex-m4 aarch64 demo test quick snapshots warnings lint lint-python lint-cython lint-stubs bench papers wheel-test sanitize build clean
 
 demo: $(VENV)/.installed build
 	$(BIN)/rtfilter demo
@@ -32,7 +32,12 @@ warnings: $(VENV)/.developer
 	RTFILTER_STRICT=1 CC=gcc $(BIN)/python setup.py --quiet build_ext --inplace
 	RTFILTER_STRICT=1 CC="clang -fsyntax-only" LDSHARED=true $(BIN)/python setup.py --quiet build_ext --force
 
-lint: lint-python lint-cython
+lint: lint-python lint-cython lint-stubs
+
+# A stub declares only what Python uses. Cython's modules also hold classes that are for each other.
+lint-stubs: $(VENV)/.developer build
+	$(BIN)/stubtest --mypy-config-file pyproject.toml --ignore-missing-stub --ignore-disjoint-bases rtfilter._native
+	$(BIN)/python tools/check_native.py
 
 lint-cython: $(VENV)/.developer
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint cython_kernels/*/*.p[xy][dx] io/*/*.p[xy][dx]
@@ -41,7 +46,6 @@ lint-python: $(VENV)/.developer
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/lint-imports
-	$(BIN)/python tools/check_native.py
 	$(BIN)/mypy
 	$(BIN)/mypy tools/*.py
 	$(BIN)/mypy tools/papers
@@ -61,7 +65,7 @@ cortex-m4: $(VENV)/.developer build
 aarch64: $(VENV)/.developer
 	$(BIN)/python tools/arm/aarch64.py
 
-wheel-test: $(VENV)/.developer
+wheel-test: $(VENV)/.developer build
 	$(BIN)/python tools/check_distribution.py $(CHECK)
 
 # In a copy, so that the usual build stays. Tests that preload a library of their own cannot run under it.

@@ -1,5 +1,6 @@
 """Checks what neither mypy nor stubtest can see of the border between Python and Cython."""
 
+import ast
 import re
 import sys
 from collections.abc import Iterator
@@ -36,9 +37,35 @@ def check_specs(sources: dict[Path, str]) -> Iterator[str]:
     yield from (f"rtfilter/_native/spec.py: no Cython reads {name}.{field}" for name, field in sorted(unread))
 
 
+def check_constructors(sources: dict[Path, str]) -> Iterator[str]:
+    """Cython embeds the signature of `__init__` only if it has a docstring, so stubtest passes over most."""
+    for path, text in sources.items():
+        stub = Path("rtfilter/_native") / f"{path.parent.name}.pyi"
+        declared = declared_constructors(ROOT / stub)
+        for name, body in re.findall(r"^cdef class (\w+).*\n((?: .*\n|\n)*)", text, re.MULTILINE):
+            if name in declared and (found := re.search(r"def __init__\((.*?)\):", body, re.DOTALL)):
+                parts = [part.replace("not None", "").partition("=") for part in found[1].split(",") if part.strip()]
+                actual = [typed.split()[-1] + sign for typed, sign, _ in parts]
+                if actual != declared[name]:
+                    yield f"{stub}: {name} takes ({', '.join(declared[name])}), but ({', '.join(actual)}) in {path}"
+
+
+def declared_constructors(stub: Path) -> dict[str, list[str]]:
+    """By class, the names of the arguments. One that has a default ends with =."""
+    found: dict[str, list[str]] = {}
+    for node in ast.parse(stub.read_text()).body:
+        if isinstance(node, ast.ClassDef):
+            found[node.name] = found.get(ast.unparse(node.bases[0]), []) if node.bases else []
+            for method in node.body:
+                if isinstance(method, ast.FunctionDef) and method.name == "__init__":
+                    required = len(method.args.args) - len(method.args.defaults)
+                    found[node.name] = [each.arg + "=" * (i >= required) for i, each in enumerate(method.args.args)]
+    return found
+
+
 def main() -> None:
     sources = read_sources()
-    sys.exit("\n".join(check_specs(sources)) or None)
+    sys.exit("\n".join([*check_specs(sources), *check_constructors(sources)]) or None)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 from collections.abc import Sequence
+from typing import final
 
 from numpy.typing import ArrayLike
 
+from .._compiler.step.interpreter import Assembly
 from .._derive.code import Code
 from .._types import Array
 from .spec import FilterSpec
@@ -10,23 +12,22 @@ class Kernel:
     weighs_points: bool
     inner: Kernel | None
     nominal_at: int
-    modes_at: int
-    mode_count: int
-    added_size: int
-    def innermost(self) -> Kernel: ...
     system: System
     n: int
     state_size: int
-    higher_count: int
+    def __init__(self, system: System, own_size: int = 0) -> None: ...
+    def innermost(self) -> Kernel: ...
     def start(self, mean: ArrayLike, cov: ArrayLike) -> None: ...
     def read_state(self) -> Array: ...
     def higher_powers(self) -> list[tuple[int, ...]]: ...
 
+@final
 class Program:
     arguments: int
     outputs: int
     operations: int
     blocks: bool
+    def __init__(self, code: Code) -> None: ...
     @staticmethod
     def compiled(code: Code, point: int, block: int) -> Program: ...
     @staticmethod
@@ -38,21 +39,19 @@ class Program:
         register_count: int,
     ) -> Program: ...
 
+@final
 class System:
     n: int
     input_count: int
-    sensor_count: int
     widest: int
     noise_sources: int
     period: float
     max_step: float
     max_substeps: int
-    has_angles: bool
     env_size: int
     dt_slot: int
     nominal_slot: int
     given_slot: int
-    rotation_count: int
     still: bool
     additive: bool
     linear_motion: bool
@@ -63,12 +62,16 @@ class System:
 
 class FastPath:
     taken: int
+    def __init__(self, system: System, work: ArrayLike, longest: float = ...) -> None: ...
 
+@final
 class GuardedStep(FastPath):
     def __init__(self, wrapper: Kernel, inner: FastPath) -> None: ...
 
+@final
 class CompiledStep(FastPath):
     def __init__(self, system: System, work: Array, longest: float, addresses: dict[int, int]) -> None: ...
 
+@final
 class InterpretedStep(FastPath):
-    def __init__(self, system: System, work: Array, longest: float, assembly: object) -> None: ...
+    def __init__(self, system: System, work: Array, longest: float, assembly: Assembly) -> None: ...

@@ -1,5 +1,6 @@
-from typing import Any
+from typing import TypedDict, final, type_check_only
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Array
@@ -14,6 +15,7 @@ def restore_stream(server: Server, packed_id: bytes, stamp_unix_ns: int, saved: 
 def forget_streams(server: Server) -> None: ...
 def split_entries(block: bytes) -> list[tuple[str, bytes | None, bytes]]: ...
 
+@final
 class ControlMailbox:
     count: int
     failed: bool
@@ -27,6 +29,7 @@ class ControlMailbox:
     def server(self) -> Server: ...
     def inspected(self) -> tuple[bytes, float, list[list[float]]]: ...
 
+@final
 class CheckpointBuffer:
     finished: bool
     next_seq: int
@@ -37,21 +40,25 @@ class CheckpointBuffer:
     def fill(self, server: Server, torn: int) -> None: ...
     def copies(self) -> list[tuple[bytes, int, bytes]]: ...
 
+@final
 class Histogram:
     count: int
     largest: int
     def add(self, value: int) -> None: ...
     def percentile(self, percent: float) -> int: ...
 
+@final
 class Counters:
     counts: dict[str, int]
     incidents: dict[str, int]
     next_seq: int
     latency: Histogram
     latency_with_queue: Histogram
+    def __init__(self, sensor_count: int) -> None: ...
     def refused(self) -> dict[str, int]: ...
     def heard(self) -> list[int]: ...
 
+@final
 class Loop:
     turns: int
     subscriptions: int
@@ -73,19 +80,43 @@ class Loop:
     def stepping(self) -> int: ...
     def run(self, most_messages: int = -1) -> None: ...
 
+@type_check_only
+class _Rows(TypedDict):
+    accepted: NDArray[np.bool_]
+    exact: NDArray[np.bool_]
+    plain: NDArray[np.bool_]
+    t: Array
+    t_ns: NDArray[np.int64]
+    z: Array
+    u: Array
+    given: Array
+
+@final
 class Player:
     def __init__(self, streams: Streams) -> None: ...
-    def read(self, messages: list[bytes]) -> dict[str, NDArray[Any]]: ...
-    def run(self, messages: list[bytes], *arrays: NDArray[Any]) -> None: ...
+    def read(self, messages: list[bytes]) -> _Rows: ...
+    def run(
+        self,
+        messages: list[bytes],
+        z: Array,
+        mean: Array,
+        cov: Array,
+        status: NDArray[np.intc],
+        innovations: Array,
+        outputs: Array,
+        modes: Array,
+    ) -> None: ...
     def clear(self, pending: int) -> None: ...
     def assign(self, request: bytes) -> None: ...
     def load(self, snapshot: bytes) -> None: ...
     def succeed(self, before: Player) -> None: ...
 
+@final
 class Port:
     def __init__(self, socket: int, descriptor: int, functions: dict[str, int], endpoint: str) -> None: ...
     def request_reconnect(self) -> None: ...
 
+@final
 class Recorder:
     def __init__(self, capacity: int, part_limit: int) -> None: ...
     def take(self) -> dict[str, int] | tuple[memoryview, int] | None: ...
@@ -94,10 +125,13 @@ class Recorder:
     @property
     def lost(self) -> int: ...
 
+@final
 class StreamTable:
     used: int
     capacity: int
+    def __init__(self, capacity: int) -> None: ...
 
+@final
 class Server:
     streams: Streams
     table: StreamTable

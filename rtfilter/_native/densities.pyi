@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import final
 
 from numpy.typing import ArrayLike
 
@@ -6,6 +7,7 @@ from .._types import Array
 from .core import Kernel, Program, System
 
 class DensityKernel(Kernel):
+    def __init__(self, system: System, diffuser: Diffuser) -> None: ...
     @property
     def side(self) -> int: ...
     @property
@@ -14,6 +16,7 @@ class DensityKernel(Kernel):
     def read_window(self) -> tuple[Array, Array, Array]: ...
     def masses_at(self, cells: Array) -> Array: ...
 
+@final
 class DirectFilter(DensityKernel):
     def __init__(
         self,
@@ -26,14 +29,17 @@ class DirectFilter(DensityKernel):
         longest: float,
     ) -> None: ...
 
+@final
 class TiltedDiffuser(Diffuser):
     def __init__(
         self, system: System, side: int, tail: float, most_fill: float, least_fill: float, drift: Program
     ) -> None: ...
 
+@final
 class GridFilter(DensityKernel):
     def __init__(self, system: System, diffuser: Diffuser, fields: Sequence[Program]) -> None: ...
 
+@final
 class HermiteDiffuser(Diffuser):
     def __init__(
         self, n: int, tail: float, most_fill: float, least_fill: float, modes: Array, rates: Array, derivative: Array
@@ -42,5 +48,6 @@ class HermiteDiffuser(Diffuser):
 class Diffuser:
     def __init__(self, n: int, side: int, tail: float, fill: float, least_fill: float) -> None: ...
 
+@final
 class YauYauFilter(DensityKernel):
     def __init__(self, system: System, basis: HermiteDiffuser) -> None: ...

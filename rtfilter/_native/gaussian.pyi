@@ -1,4 +1,5 @@
 from collections.abc import Callable, Sequence
+from typing import final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,14 +16,17 @@ class ExtendedKalman(Kernel):
 class IteratedKalman(ExtendedKalman):
     def __init__(self, system: System, square_root: bool, iterations: int, linear_sensors: Sequence[bool]) -> None: ...
 
+@final
 class Bounds:
     def __init__(self, limits: Array) -> None: ...
 
+@final
 class GaussianSum(Kernel):
     def __init__(self, system: System, capacity: int, order: int, linear_sensors: Sequence[bool]) -> None: ...
     def start_from(self, weights: ArrayLike, means: ArrayLike, covs: ArrayLike) -> None: ...
     def parts(self) -> tuple[Array, Array, Array]: ...
 
+@final
 class SigmaPointFilter(IteratedKalman):
     def __init__(
         self,
@@ -35,11 +39,12 @@ class SigmaPointFilter(IteratedKalman):
         iterations: int,
     ) -> None: ...
 
+@final
 class RtsSmoother(Kernel):
     def __init__(self, stepper: Stepper, bounds: Bounds, capacity: int) -> None: ...
     def smooth(
         self,
-        run_row: Callable[[int], object],
+        run_row: Callable[[int], None],
         means: Array,
         covs: Array,
         statuses: NDArray[np.intc],

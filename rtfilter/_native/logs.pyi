@@ -1,4 +1,5 @@
 from collections.abc import Callable, Sequence
+from typing import final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ def format_rows(
     stamps: Array | NDArray[np.int64], values: Array, statuses: NDArray[np.intc] | None = None
 ) -> bytes: ...
 
+@final
 class Scanner:
     mark: int
     ns_exponent: int

@@ -1,10 +1,12 @@
 from collections.abc import Sequence
+from typing import final
 
 from numpy.typing import ArrayLike
 
 from .._types import Array
 from .core import Kernel, System
 
+@final
 class ClosedMixture(Kernel):
     def __init__(
         self,

@@ -1,9 +1,11 @@
 from collections.abc import Sequence
+from typing import final
 
 from numpy.typing import ArrayLike
 
 from .core import Kernel, Program, System
 
+@final
 class BilinearFilter(MomentFlow):
     def __init__(
         self,
@@ -17,9 +19,13 @@ class BilinearFilter(MomentFlow):
 class CubicSensor(Kernel):
     def __init__(self, system: System, q: float, truncation: int) -> None: ...
 
+@final
 class StableCubicSensor(CubicSensor): ...
+
+@final
 class EulerCubicSensor(CubicSensor): ...
 
+@final
 class Powers:
     def __init__(
         self,
@@ -34,6 +40,7 @@ class MomentFilter(MomentFlow):
         self, system: System, programs: dict[str, Program], powers: list[tuple[int, ...]], matrix_slots: list[list[int]]
     ) -> None: ...
 
+@final
 class StableMomentFilter(MomentFilter):
     def __init__(
         self,
@@ -45,12 +52,15 @@ class StableMomentFilter(MomentFilter):
         stochastic: bool,
     ) -> None: ...
 
+@final
 class EulerMomentFilter(MomentFilter): ...
 
 class MomentFlow(Kernel):
+    def __init__(self, system: System, own_powers: list[tuple[int, ...]]) -> None: ...
     def start_from(self, values: ArrayLike) -> None: ...
     def safeguard(self, series: SeriesCheck, fallback: Kernel) -> None: ...
 
+@final
 class SeriesCheck:
     def __init__(
         self,

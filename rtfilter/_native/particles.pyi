@@ -1,18 +1,22 @@
 from collections.abc import Sequence
+from typing import final
 
 from .._types import Array
 from .core import Kernel, System
 
+@final
 class EnsembleKalman(Kernel):
     def __init__(self, system: System, count: int, seed: int) -> None: ...
     def start_from(self, draws: Array) -> None: ...
 
 SCHEMES: tuple[str, ...]
 
+@final
 class Resampler:
     def __init__(self, scheme: str, count: int) -> None: ...
     def choose(self, weights: Sequence[float], seed: int = 0, offset: float | None = None) -> list[int]: ...
 
+@final
 class ParticleFilter(Kernel):
     def __init__(self, system: System, count: int, resampling: str, resample_below: float, seed: int) -> None: ...
     def start_from(self, draws: Array) -> None: ...

@@ -1,5 +1,5 @@
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -60,19 +60,20 @@ class NativeFilter:
 
 READING_LIMITS: dict[str, float]
 
+@final
 class Sensors:
     def __init__(self, system: System) -> None: ...
     def counters(self) -> list[dict[str, float]]: ...
 
+@final
 class Stepper:
     kernel: Kernel
     fast_path: FastPath
     sensors: Sensors
-    mean_size: int
-    output_count: int
     off_grid: int
     def __init__(self, kernel: Kernel, sensors: Sensors, fast_path: FastPath | None = None) -> None: ...
 
+@final
 class Streams:
     stepper: Stepper
     count: int

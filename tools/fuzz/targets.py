@@ -16,6 +16,7 @@ from typing import Any
 
 import msgpack
 import msgspec
+import numpy as np
 import zmq
 
 from rtfilter import Filter
@@ -103,8 +104,8 @@ def wire() -> Target:
 
     def target(data: bytes) -> None:
         if isinstance(read := explain(data), dict):
-            assert math.isfinite(read["t"])
-            assert not any(map(math.isinf, read["z"]))
+            assert isinstance(read["t"], float) and math.isfinite(read["t"])
+            assert isinstance(read["z"], np.ndarray) and not np.isinf(read["z"]).any()
 
     return target, [msgpack.packb(seed, use_single_float=single) for seed in OBSERVATIONS for single in (False, True)]
 

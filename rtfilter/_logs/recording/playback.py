@@ -41,7 +41,7 @@ class Recorded(Chunk):
     def run(self, estimator: Filter) -> Result:
         config, count = estimator._config, len(self.t)
         n, outputs, modes = len(config.model.states), len(config.model.outputs), len(config.modes)
-        arrays = (
+        arrays: tuple[NDArray[Any], ...] = (
             np.ascontiguousarray(self.z, float),
             mean := np.empty((count, len(config.model.mean_names))),
             cov := np.empty((count, n, n)),
