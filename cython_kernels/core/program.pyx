@@ -1,36 +1,33 @@
 """Runs straight-line code: through a compiled function, or in an interpreter."""
 
 cimport cython
-from libc cimport math
+from libc.math cimport fabs, sqrt
 from libc.stdint cimport uintptr_t
 from libc.string cimport memcpy
 
 from ..numerics.memory cimport Arena
 
 
+# The opcodes, and after them the two tables of functions, are in the order of OPERATIONS in rtfilter/_derive/code.py.
+cdef enum:
+    ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, FABS, SQRT, SEGMENT, ENTRY, FIRST_UNARY
+
 cdef extern from "formula_math.h" nogil:
-    double rt_min(double a, double b)
-    double rt_max(double a, double b)
-    double rt_sinc(double x, double order)
-    double rt_sign(double a)
-    double rt_reciprocal_or_zero(double a)
-    double rt_less(double a, double b)
-    double rt_less_equal(double a, double b)
-    double rt_when(double condition, double a)
-    double rt_unless(double condition, double a)
-    double rt_mod(double a, double b)
-    double rt_stumpff(double s, double order)
-    double rt_atan_root(double s, double order)
+    """
+    static double (*const UNARY[])(double) = {
+        sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, asinh, acosh, atanh,
+        exp, expm1, log, log10, log2, log1p, floor, ceil, erf, rt_sign, rt_reciprocal_or_zero,
+    };
+    static double (*const BINARY[])(double, double) = {
+        pow, atan2, rt_min, rt_max, rt_sinc, rt_less, rt_less_equal, rt_when, rt_unless, rt_mod,
+        rt_stumpff, rt_atan_root,
+    };
+    """
+    double (**UNARY)(double) noexcept nogil
+    double (**BINARY)(double, double) noexcept nogil
+    const int UNARY_COUNT "((int)(sizeof UNARY / sizeof *UNARY))"
     double rt_segment(double x, const double* edges)
     double rt_entry(double index, const double* table)
-
-
-# In the order of OPERATIONS in rtfilter/_derive/code.py.
-cdef enum:
-    ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, POWER, SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH
-    EXP, LOG, SQRT, FABS, ATAN2, MIN, MAX, SINC, SIGN, RECIPROCAL_OR_ZERO
-    FLOOR, CEIL, LOG10, LOG2, LOG1P, EXPM1, ASINH, ACOSH, ATANH, ERF
-    LESS, LESS_EQUAL, WHEN, UNLESS, MOD, STUMPFF, ATAN_ROOT, SEGMENT, ENTRY
 
 cdef enum:
     MULTIPLY_FOR_NEXT = -1      # only the next instruction needs the product: it is a sum, and that its first operand
@@ -130,124 +127,44 @@ cdef void execute(const Instruction* step, const Instruction* end, double* regis
 cdef double operate(int opcode, double a, const double* b) noexcept nogil:
     if opcode == DIVIDE:
         return a / b[0]
+    if opcode >= FIRST_UNARY:
+        return call_function(opcode - FIRST_UNARY, a, b[0])
+    if opcode == NEGATE:
+        return -a
     if opcode == FABS:
-        return math.fabs(a)
-    if opcode == SIN:
-        return math.sin(a)
-    if opcode == COS:
-        return math.cos(a)
-    return apply(opcode, a, b[0]) if opcode < SEGMENT else look_up(opcode, a, b)
+        return fabs(a)
+    if opcode == SQRT:
+        return sqrt(a)
+    return rt_segment(a, b) if opcode == SEGMENT else rt_entry(a, b)
+
+
+cdef inline double call_function(int index, double a, double b) noexcept nogil:
+    return UNARY[index](a) if index < UNARY_COUNT else BINARY[index - UNARY_COUNT](a, b)
 
 
 cdef void apply_to_lanes(
     const Instruction* step, double* lanes, Py_ssize_t width, const double* registers
 ) noexcept nogil:
+    cdef int opcode = step.opcode
     cdef double* result = lanes + step.result * LANES
     cdef const double* a = lanes + step.a * LANES
-    cdef const double* b = registers + step.b if step.opcode >= SEGMENT else lanes + step.b * LANES
+    cdef const double* b = registers + step.b if opcode == SEGMENT or opcode == ENTRY else lanes + step.b * LANES
     cdef Py_ssize_t k
-    if step.opcode == ADD:
+    if opcode == ADD:
         for k in range(width):
             result[k] = a[k] + b[k]
-    elif step.opcode == SUBTRACT:
+    elif opcode == SUBTRACT:
         for k in range(width):
             result[k] = a[k] - b[k]
-    elif step.opcode == MULTIPLY or step.opcode == MULTIPLY_FOR_NEXT:
+    elif opcode == MULTIPLY or opcode == MULTIPLY_FOR_NEXT:
         for k in range(width):
             result[k] = a[k] * b[k]
-    elif step.opcode == DIVIDE:
+    elif opcode == DIVIDE:
         for k in range(width):
             result[k] = a[k] / b[k]
-    elif step.opcode == SIN:
+    elif opcode >= FIRST_UNARY:
         for k in range(width):
-            result[k] = math.sin(a[k])
-    elif step.opcode == COS:
-        for k in range(width):
-            result[k] = math.cos(a[k])
-    elif step.opcode >= SEGMENT:
-        for k in range(width):
-            result[k] = look_up(step.opcode, a[k], b)
+            result[k] = call_function(opcode - FIRST_UNARY, a[k], b[k])
     else:
         for k in range(width):
-            result[k] = apply(step.opcode, a[k], b[k])
-
-
-cdef inline double look_up(int opcode, double a, const double* table) noexcept nogil:
-    return rt_segment(a, table) if opcode == SEGMENT else rt_entry(a, table)
-
-
-cdef double apply(int opcode, double a, double b) noexcept nogil:
-    """The rarer operations. The callers do the others themselves, which saves a call."""
-    if opcode == NEGATE:
-        return -a
-    elif opcode == POWER:
-        return math.pow(a, b)
-    elif opcode == TAN:
-        return math.tan(a)
-    elif opcode == ASIN:
-        return math.asin(a)
-    elif opcode == ACOS:
-        return math.acos(a)
-    elif opcode == ATAN:
-        return math.atan(a)
-    elif opcode == SINH:
-        return math.sinh(a)
-    elif opcode == COSH:
-        return math.cosh(a)
-    elif opcode == TANH:
-        return math.tanh(a)
-    elif opcode == EXP:
-        return math.exp(a)
-    elif opcode == LOG:
-        return math.log(a)
-    elif opcode == SQRT:
-        return math.sqrt(a)
-    elif opcode == FABS:
-        return math.fabs(a)
-    elif opcode == ATAN2:
-        return math.atan2(a, b)
-    elif opcode == MIN:
-        return rt_min(a, b)
-    elif opcode == MAX:
-        return rt_max(a, b)
-    elif opcode == SINC:
-        return rt_sinc(a, b)
-    elif opcode == SIGN:
-        return rt_sign(a)
-    elif opcode == RECIPROCAL_OR_ZERO:
-        return rt_reciprocal_or_zero(a)
-    elif opcode == FLOOR:
-        return math.floor(a)
-    elif opcode == CEIL:
-        return math.ceil(a)
-    elif opcode == LOG10:
-        return math.log10(a)
-    elif opcode == LOG2:
-        return math.log2(a)
-    elif opcode == LOG1P:
-        return math.log1p(a)
-    elif opcode == EXPM1:
-        return math.expm1(a)
-    elif opcode == ASINH:
-        return math.asinh(a)
-    elif opcode == ACOSH:
-        return math.acosh(a)
-    elif opcode == ATANH:
-        return math.atanh(a)
-    elif opcode == ERF:
-        return math.erf(a)
-    elif opcode == LESS:
-        return rt_less(a, b)
-    elif opcode == LESS_EQUAL:
-        return rt_less_equal(a, b)
-    elif opcode == WHEN:
-        return rt_when(a, b)
-    elif opcode == UNLESS:
-        return rt_unless(a, b)
-    elif opcode == MOD:
-        return rt_mod(a, b)
-    elif opcode == STUMPFF:
-        return rt_stumpff(a, b)
-    elif opcode == ATAN_ROOT:
-        return rt_atan_root(a, b)
-    return math.NAN
+            result[k] = operate(opcode, a[k], b)

@@ -13,7 +13,7 @@ from rtfilter import Status
 from rtfilter._compiler import portable
 from rtfilter._compiler.step import c_source, interpreter
 from rtfilter._daemon import supervisor
-from rtfilter._derive.code import Code
+from rtfilter._derive.code import OPERATIONS, Code
 from rtfilter._derive.step import plan
 from rtfilter._native import spec
 from rtfilter._transport import ids
@@ -47,7 +47,12 @@ def numbered(names, first=0):
 
 
 def test_opcodes():
-    assert enum(f"{CORE}/program.pyx", "ADD") == {name.upper(): code for name, code in portable.OPCODES.items()}
+    native = enum(f"{CORE}/program.pyx", "ADD")
+    first = native.pop("FIRST_UNARY")
+    assert native == numbered(list(portable.OPCODES)[:first])
+    unary, binary = (re.findall(r"\w+", table) for table in re.findall(r"= \{([^}]*)", source(f"{CORE}/program.pyx")))
+    forms = [name + "({0})" for name in unary] + [name + "({0}, {1})" for name in binary]
+    assert forms == list(OPERATIONS.values())[first:]
 
 
 def test_the_arrays_of_a_step():
