@@ -18,12 +18,20 @@ cdef struct Task:
     double dt
 
 
+cdef class MixtureKernel(Kernel):
+    # After the moments, and any higher ones, the state holds the mixture's storage and then its rooms.
+    cdef Mixture mixture
+    cdef double* work
+
+    cdef inline void attach(self) noexcept nogil:
+        self.mixture.storage = self.state + self.n + self.n * self.n + self.higher_count
+        self.mixture.rooms = self.mixture.storage + 1 + self.mixture.capacity * (1 + self.n + self.n * self.n)
+
+
 @cython.final
-cdef class GaussianSum(Kernel):
-    # After the moments, the state holds the mixture's storage and then its rooms.
+cdef class GaussianSum(MixtureKernel):
     cdef bint second_order
     cdef int* is_linear         # per sensor
-    cdef Mixture mixture
     cdef Flow flow
     cdef PointPropagator propagator            # only to judge how long a stretch may be
     cdef Curvature curvature
@@ -33,12 +41,10 @@ cdef class GaussianSum(Kernel):
     cdef double* measured
     cdef double* H
     cdef double* S
-    cdef double* work
 
     # Brings each part's mean inside. If a reading has put it outside, the part loses weight by the distance.
     cdef void confine(self, Bounds bounds, Cause cause) noexcept nogil
 
-    cdef inline void attach(self) noexcept nogil
     cdef void begin_step(self) noexcept nogil
     cdef double stretch(self, double t, double left) noexcept nogil
     cdef int move_all(self, double t, double dt, bint curved) noexcept nogil

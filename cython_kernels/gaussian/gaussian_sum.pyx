@@ -38,19 +38,12 @@ cdef int CHANGES_PER_SLOT = 3           # bounds the splits and merges of one pr
 cdef int SUBSTEPS_PER_STRETCH = 32      # of the model's bound on a prediction's work
 
 
-@cython.final
-cdef class GaussianSum(Kernel):
-    def __init__(self, System system not None, int capacity, int order, linear_sensors):
-        cdef Py_ssize_t n = system.n, m = system.widest
-        super().__init__(system, 1 + capacity * (1 + n + n * n + factor_room(n)))
-        self.added_size = capacity * factor_room(n)
-        self.second_order, self.is_linear = order == 2, self.arena.copy_ints(linear_sensors)
-        self.mixture, self.flow, self.propagator = Mixture(n, capacity), Flow(system), PointPropagator(system, 1)
-        self.curvature = Curvature(system, self.flow)
-        self.newton = SecondOrderUpdate(system, self.curvature)
-        self.log_densities, self.pool = self.arena.doubles(capacity), ReadingPool(n, m, capacity)
-        self.measured, self.H = self.arena.doubles(m * (1 + n)), self.arena.doubles(m * n)
-        self.S, self.work = self.arena.doubles(m), self.arena.doubles(belief_work(n))
+cdef class MixtureKernel(Kernel):
+    def __init__(self, System system not None, int capacity, int higher_count):
+        cdef Py_ssize_t n = system.n
+        super().__init__(system, higher_count + 1 + capacity * (1 + n + n * n + factor_room(n)))
+        self.higher_count, self.mixture = higher_count, Mixture(n, capacity)
+        self.work = self.arena.doubles(belief_work(n))
 
     def start_from(self, weights, means, covs):
         if not 1 <= len(weights) <= self.mixture.capacity:
@@ -65,9 +58,37 @@ cdef class GaussianSum(Kernel):
         self.attach()
         return self.mixture.parts()
 
-    cdef inline void attach(self) noexcept nogil:
-        self.mixture.storage = self.state + self.n + self.n * self.n
-        self.mixture.rooms = self.state + self.state_size - self.added_size
+    cdef void restart(self) noexcept nogil:
+        self.attach()
+        self.mixture.storage[0] = self.mixture.part(0).weight[0] = 1
+        memcpy(self.mixture.part(0).mean, self.state, (self.n + self.n * self.n) * sizeof(double))
+        cdef Belief belief = self.mixture.belief(0)
+        restart_belief(&belief, self.work)
+
+    cdef int finish(self) noexcept nogil:
+        cdef int status = OK, index
+        cdef Belief belief
+        self.attach()
+        for index in range(self.mixture.count()):
+            belief = self.mixture.belief(index)
+            status |= settle_belief(&belief, self.system.use_square_root, self.work)
+        self.mixture.summarise(self.system.is_angle, self.state, self.state + self.n)
+        return status | self.check_moments()
+
+
+@cython.final
+cdef class GaussianSum(MixtureKernel):
+    def __init__(self, System system not None, int capacity, int order, linear_sensors):
+        cdef Py_ssize_t n = system.n, m = system.widest
+        super().__init__(system, capacity, 0)
+        self.added_size = capacity * factor_room(n)
+        self.second_order, self.is_linear = order == 2, self.arena.copy_ints(linear_sensors)
+        self.flow, self.propagator = Flow(system), PointPropagator(system, 1)
+        self.curvature = Curvature(system, self.flow)
+        self.newton = SecondOrderUpdate(system, self.curvature)
+        self.log_densities, self.pool = self.arena.doubles(capacity), ReadingPool(n, m, capacity)
+        self.measured, self.H = self.arena.doubles(m * (1 + n)), self.arena.doubles(m * n)
+        self.S = self.arena.doubles(m)
 
     cdef void begin_step(self) noexcept nogil:
         cdef Belief belief
@@ -76,13 +97,6 @@ cdef class GaussianSum(Kernel):
         for index in range(self.mixture.count() if self.system.use_square_root else 0):
             belief = self.mixture.belief(index)
             factor_belief(&belief)
-
-    cdef void restart(self) noexcept nogil:
-        self.attach()
-        self.mixture.storage[0] = self.mixture.part(0).weight[0] = 1
-        memcpy(self.mixture.part(0).mean, self.state, (self.n + self.n * self.n) * sizeof(double))
-        cdef Belief belief = self.mixture.belief(0)
-        restart_belief(&belief, self.work)
 
     cdef int predict(self, double t, double dt) noexcept nogil:
         """In stretches with splitting between them, since over a long one the noise can carry a part far apart."""
@@ -135,16 +149,6 @@ cdef class GaussianSum(Kernel):
         self.pool.answer(obs, self.mixture)
         obs.log_likelihood = self.mixture.reweigh(self.log_densities)
         return status if self.mixture.prune() else status & IMPRECISE | FAILED
-
-    cdef int finish(self) noexcept nogil:
-        cdef int status = OK, index
-        cdef Belief belief
-        self.attach()
-        for index in range(self.mixture.count()):
-            belief = self.mixture.belief(index)
-            status |= settle_belief(&belief, self.system.use_square_root, self.work)
-        self.mixture.summarise(self.system.is_angle, self.state, self.state + self.n)
-        return status | self.check_moments()
 
     cdef void refine(self, const Task* task) noexcept nogil:
         """Splits the parts across which the function bends most, and merges others for room where that pays."""

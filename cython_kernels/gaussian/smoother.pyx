@@ -8,8 +8,9 @@ nodes follow whatever the stepper undoes or filters again.
 cimport cython
 from libc.string cimport memcpy, memmove, memset
 
-from ..core.kernel cimport Kernel, Observation, wrap_angle
+from ..core.kernel cimport wrap_angle
 from ..core.rules cimport FAILED, RESET
+from ..core.wrapper cimport Wrapper
 from ..numerics.cholesky_factors cimport expand, transform_chol
 from ..numerics.linalg cimport all_finite, cholesky, inner, set_identity
 from ..numerics.memory cimport address
@@ -38,7 +39,7 @@ cdef struct Node:
 
 
 @cython.final
-cdef class RtsSmoother(Kernel):
+cdef class RtsSmoother(Wrapper):
     cdef Stepper stepper
     cdef ExtendedKalman gaussian        # the innermost kernel
     cdef Bounds bounds
@@ -55,10 +56,10 @@ cdef class RtsSmoother(Kernel):
 
     def __init__(self, Stepper stepper not None, Bounds bounds not None, Py_ssize_t capacity):
         cdef int n = stepper.kernel.n
-        super().__init__(stepper.system, stepper.kernel.state_size - n - n * n)
-        self.stepper, self.bounds, self.inner = stepper, bounds, stepper.kernel
+        super().__init__(stepper.kernel)
+        self.stepper, self.bounds = stepper, bounds
         self.gaussian = <ExtendedKalman?>self.inner.innermost()
-        self.nominal_at, self.nominal_size = self.inner.nominal_at, 4 * self.system.rotation_count
+        self.nominal_size = 4 * self.system.rotation_count
         self.node_size, self.capacity = 2 * (1 + n + self.nominal_size) + 3 * n * n, capacity
         self.tape = np.empty((capacity, self.node_size))
         self.nodes = <double*>address(self.tape)
@@ -100,21 +101,12 @@ cdef class RtsSmoother(Kernel):
         self.copy_mean(self.predicted)
         return status
 
-    cdef int update(self, Observation* obs) noexcept nogil:
-        self.inner.state = self.state
-        return self.inner.update(obs)
-
     cdef int finish(self) noexcept nogil:
-        self.inner.state = self.state
-        cdef int status = self.inner.finish()
+        cdef int status = Wrapper.finish(self)
         if self.predicting and not status & FAILED:
             self.link(self.node(self.count - 1))
         self.predicting = False
         return status
-
-    cdef void restart(self) noexcept nogil:
-        self.inner.state = self.state
-        self.inner.restart()
 
     cdef inline Node node(self, Py_ssize_t index) noexcept nogil:
         cdef double* at = self.nodes + index * self.node_size

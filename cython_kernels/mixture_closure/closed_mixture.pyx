@@ -1,13 +1,12 @@
 """The moment filter with the mixture closure. docs/moment-filters.md explains it."""
 
 cimport cython
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
-from ..core.kernel cimport Kernel, Observation
-from ..core.rules cimport OK
+from ..core.kernel cimport Observation
 from ..core.system cimport System
-from ..gaussian.beliefs cimport Belief, belief_work, factor_room, restart_belief, settle_belief
-from ..gaussian.split_and_merge cimport Mixture, Part
+from ..gaussian.gaussian_sum cimport MixtureKernel
+from ..gaussian.split_and_merge cimport Part
 from ..numerics.memory cimport address
 from .atoms cimport Atoms
 from .closer cimport Closer
@@ -20,63 +19,45 @@ import numpy as np
 
 
 @cython.final
-cdef class ClosedMixture(Kernel):
+cdef class ClosedMixture(MixtureKernel):
     """After the covariance the state holds the higher central moments of the state on `axis`, then the mixture."""
 
     cdef int axis
-    cdef Mixture mixture
     cdef MixturePrediction prediction
     cdef MixtureUpdate updater
-    cdef double* work
 
     def __init__(self, System system not None, int axis, int parts, nodes, weights, is_linear, reads_others):
         """The nodes and weights are a rule for the unit Gaussian. The last two have a value per sensor."""
         cdef Py_ssize_t n = system.n
         if not (0 <= axis < n and 1 <= parts <= MOST_PARTS and len(nodes) <= MOST_NODES):
             raise ValueError("the axis, the number of parts or the number of nodes is out of range")
-        super().__init__(system, 2 * parts - 1 + parts * (1 + n + n * n + factor_room(n)))
-        self.axis, self.higher_count, self.mixture, self.weighs_points = axis, 2 * parts - 2, Mixture(n, parts), True
+        super().__init__(system, parts, 2 * parts - 2)
+        self.axis, self.weighs_points = axis, True
         closer = Closer(system, axis, Atoms(n, parts * MOST_NODES), self.mixture)
         self.prediction = MixturePrediction(closer, nodes, weights)
         self.updater = MixtureUpdate(closer, is_linear, reads_others)
-        self.work = self.arena.doubles(belief_work(n))
 
     def start_from(self, weights, means, covs):
         """Sets the state to a mixture of any size, which is closed if it does not fit."""
         cdef Py_ssize_t n = self.n, count = len(weights), size = 1 + n + n * n, k
+        if count <= self.mixture.capacity:
+            return MixtureKernel.start_from(self, weights, means, covs)
         table = np.ascontiguousarray(np.column_stack([weights, means, np.reshape(covs, (count, n * n))]), np.float64)
         cdef const double* rows = <double*>address(table.reshape(count, size))
+        atoms = Atoms(n, count)
+        for k in range(count):
+            atoms.append(rows[k * size], rows + k * size + 1, rows + k * size + 1 + n)
+        if not atoms.tidy() > 0:
+            raise OverflowError
         self.attach()
-        if count <= self.mixture.capacity:
-            self.mixture.storage[0] = count
-            memcpy(self.mixture.storage + 1, rows, table.nbytes)
-            self.mixture.prune()
-        else:
-            atoms = Atoms(n, count)
-            for k in range(count):
-                atoms.append(rows[k * size], rows + k * size + 1, rows + k * size + 1 + n)
-            if not atoms.tidy() > 0:
-                raise OverflowError
-            Closer(self.system, self.axis, atoms, self.mixture).close()
+        Closer(self.system, self.axis, atoms, self.mixture).close()
         self.finish()
-
-    def parts(self):
-        self.attach()
-        return self.mixture.parts()
 
     def higher_powers(self):
         return [tuple([(3 + k) * (i == self.axis) for i in range(self.n)]) for k in range(self.higher_count)]
 
-    cdef inline void attach(self) noexcept nogil:
-        self.mixture.storage = self.state + self.n + self.n * self.n + self.higher_count
-        self.mixture.rooms = self.mixture.storage + 1 + self.mixture.capacity * (1 + self.n + self.n * self.n)
-
     cdef void restart(self) noexcept nogil:
-        self.attach()
-        self.mixture.storage[0] = self.mixture.part(0).weight[0] = 1
-        memcpy(self.mixture.part(0).mean, self.state, (self.n + self.n * self.n) * sizeof(double))
-        cdef Belief belief = self.mixture.belief(0)
-        restart_belief(&belief, self.work)
+        MixtureKernel.restart(self)
         self.write_higher_moments()
 
     cdef int predict(self, double t, double dt) noexcept nogil:
@@ -88,15 +69,9 @@ cdef class ClosedMixture(Kernel):
         return self.updater.fuse(obs)
 
     cdef int finish(self) noexcept nogil:
-        cdef int status = OK, index
-        cdef Belief belief
-        self.attach()
-        for index in range(self.mixture.count()):
-            belief = self.mixture.belief(index)
-            status |= settle_belief(&belief, self.system.use_square_root, self.work)
-        self.mixture.summarise(self.system.is_angle, self.state, self.state + self.n)
+        cdef int status = MixtureKernel.finish(self)
         self.write_higher_moments()
-        return status | self.check_moments()
+        return status
 
     cdef void write_higher_moments(self) noexcept nogil:
         cdef double* higher = self.state + self.n + self.n * self.n

@@ -1,13 +1,12 @@
 from collections.abc import Sequence
 from typing import final
 
-from numpy.typing import ArrayLike
-
 from .._types import Array
-from .core import Kernel, System
+from .core import System
+from .gaussian import MixtureKernel
 
 @final
-class ClosedMixture(Kernel):
+class ClosedMixture(MixtureKernel):
     def __init__(
         self,
         system: System,
@@ -18,5 +17,3 @@ class ClosedMixture(Kernel):
         is_linear: Sequence[bool],
         reads_others: Sequence[bool],
     ) -> None: ...
-    def start_from(self, weights: ArrayLike, means: ArrayLike, covs: ArrayLike) -> None: ...
-    def parts(self) -> tuple[Array, Array, Array]: ...
