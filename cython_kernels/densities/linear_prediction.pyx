@@ -3,7 +3,7 @@
 from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from ..numerics.linalg cimport cholesky, multiply
+from ..numerics.linalg cimport cholesky, inner, multiply
 from ..numerics.memory cimport Arena
 from .affine_map cimport AffineMap, diagonalise, identity_map, inverse_map, invert, map_point
 from .lattice cimport Box, Lattice, feature_variance, fit, new_lattice, reframe, support, survey
@@ -80,11 +80,11 @@ cdef class Diffuser:
         for i in range(n):
             for j in range(n):
                 rows[i * WIDTH + j], rows[i * WIDTH + 3 + j] = held[i * n + j], added[i * n + j]
-            rows[i * WIDTH + 6 + i] = 1e-14 * sqrt(inner(rows + i * WIDTH, rows + i * WIDTH, 6)) + 1e-60
+            rows[i * WIDTH + 6 + i] = 1e-14 * sqrt(inner(6, rows + i * WIDTH, rows + i * WIDTH)) + 1e-60
             whole[i * n + i] = orthonormalise(rows, WIDTH, i, whole + i * n)
         for i in range(n):
             for j in range(n):
-                share[i * n + j] = inner(rows + i * WIDTH + 3, rows + j * WIDTH + 3, 6)
+                share[i * n + j] = inner(6, rows + i * WIDTH + 3, rows + j * WIDTH + 3)
         diagonalise(n, share, turn)
 
         # From the least noisy direction on, since the noisiest may have lost its direction in the cells.
@@ -102,7 +102,7 @@ cdef class Diffuser:
             kept = kept if kept > FAINTEST else FAINTEST
             variances[rank], share[k * n + k] = max(share[k * n + k], 0) / (kept * kept), 2
             for i in range(n):
-                in_cells[i * n + rank], in_states[i * n + rank] = inner(root + i * n, directions + rank * n, n), 0
+                in_cells[i * n + rank], in_states[i * n + rank] = inner(n, root + i * n, directions + rank * n), 0
                 for j in range(n):
                     in_states[i * n + rank] += kept * whole[i * n + j] * turn[j * n + k]
         self.adopt_directions(in_cells, in_states, variances)
@@ -209,14 +209,6 @@ cdef inline double widened(double reach, double variance, double depth) noexcept
     return max(reach + CLIFF_REACH * sqrt(variance), sqrt(reach * reach + depth * variance))
 
 
-cdef inline double inner(const double* a, const double* b, int count) noexcept nogil:
-    cdef double total = 0
-    cdef int k
-    for k in range(count):
-        total += a[k] * b[k]
-    return total
-
-
 cdef double orthonormalise(double* rows, int width, int row, double* shares) noexcept nogil:
     """Gram and Schmidt's step, twice over. Adds what it removes to `shares`, and returns the length left."""
     cdef double* own = rows + row * width
@@ -224,12 +216,12 @@ cdef double orthonormalise(double* rows, int width, int row, double* shares) noe
     cdef int j, k
     for _ in range(2):
         for j in range(row):
-            share = inner(own, rows + j * width, width)
+            share = inner(width, own, rows + j * width)
             for k in range(width):
                 own[k] -= share * rows[j * width + k]
             if shares != NULL:
                 shares[j] += share
-    length = sqrt(inner(own, own, width))
+    length = sqrt(inner(width, own, own))
     for k in range(width):
         own[k] /= length
     return length

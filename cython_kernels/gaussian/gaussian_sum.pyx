@@ -1,7 +1,7 @@
 """The Gaussian sum filter: a bank of extended Kalman filters, or of Elliott and Haykin's filters of second order."""
 
 cimport cython
-from libc.math cimport M_PI, isfinite, log, sqrt
+from libc.math cimport isfinite, sqrt
 from libc.string cimport memcpy
 
 from ..core.kernel cimport Kernel, Observation
@@ -9,7 +9,7 @@ from ..core.rules cimport FAILED, IMPRECISE, OK, REPAIRED
 from ..core.system cimport System
 from ..dynamics.flow cimport Flow
 from ..dynamics.point_motion cimport PointPropagator
-from ..numerics.linalg cimport all_finite
+from ..numerics.linalg cimport all_finite, gaussian_log_density
 from ..numerics.memory cimport address
 from .beliefs cimport (
     PLAIN,
@@ -194,7 +194,7 @@ cdef class GaussianSum(MixtureKernel):
 
     cdef int fuse(self, Observation* obs, int index) noexcept nogil:
         """Updates one part, and notes its reading for the pool. FAILED if it is outside the domain."""
-        cdef int n = self.n, status = OK, k
+        cdef int n = self.n, status = OK
         cdef Belief belief = self.mixture.belief(index)
         cdef double* residuals = self.pool.residuals + index * obs.count
         cdef double* log_density = self.log_densities + index
@@ -208,9 +208,7 @@ cdef class GaussianSum(MixtureKernel):
         else:
             memcpy(obs.innovation, residuals, obs.count * sizeof(double))
             status |= fuse_belief(&belief, obs.count, self.H, obs.variance, obs.innovation, self.S, self.work)
-            log_density[0] = 0
-            for k in range(obs.count):
-                log_density[0] -= (obs.innovation[k] ** 2 / self.S[k] + log(2 * M_PI * self.S[k])) / 2
+            log_density[0] = gaussian_log_density(obs.count, obs.innovation, self.S)
         return status if isfinite(log_density[0]) else status | FAILED
 
     cdef bint bends(self, const Observation* obs, int index) noexcept nogil:

@@ -1,6 +1,6 @@
 # Dense n x n matrices by rows. No result may overlap an operand, except where a function works in place.
 
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport INFINITY, M_PI, isfinite, log
 from libc.string cimport memcpy
 
 cdef extern from *:
@@ -72,4 +72,22 @@ cdef inline double inner(int n, const double* a, const double* b) noexcept nogil
     cdef int i
     for i in range(n):
         total += a[i] * b[i]
+    return total
+
+
+cdef inline double quadratic_form(int n, const double* row, const double* matrix) noexcept nogil:
+    cdef double total = 0
+    cdef int i
+    for i in range(n):
+        if row[i] != 0:
+            total += row[i] * inner(n, matrix + i * n, row)
+    return total
+
+
+cdef inline double gaussian_log_density(int count, const double* innovation, const double* S) noexcept nogil:
+    """Of independent innovations with the variances S."""
+    cdef double total = 0
+    cdef int k
+    for k in range(count):
+        total -= (innovation[k] ** 2 / S[k] + log(2 * M_PI * S[k])) / 2
     return total

@@ -5,7 +5,7 @@ from libc.math cimport M_PI, floor, isnan, sqrt
 from libc.string cimport memcpy
 
 from ..core.kernel cimport Kernel
-from ..numerics.linalg cimport inner
+from ..numerics.linalg cimport inner, quadratic_form
 from ..numerics.memory cimport Arena
 
 
@@ -46,8 +46,7 @@ cdef class UserView:
                 cov[i * n + j] *= self.units[i] * self.units[j]
 
     cdef void write_outputs(self, const double* state, double* outputs) noexcept nogil:
-        cdef int n = self.n, count = self.output_count, k, i
-        cdef const double* gradient
+        cdef int n = self.n, count = self.output_count, k
         cdef double variance
         if self.nominal_at:
             memcpy(
@@ -56,10 +55,7 @@ cdef class UserView:
             )
         self.output_program.run(state, self.system.env, self.linearised)
         for k in range(count):
-            gradient, variance = self.linearised + count + k * n, 0
-            for i in range(n):
-                if gradient[i] != 0:
-                    variance += gradient[i] * inner(n, state + n + i * n, gradient)
+            variance = quadratic_form(n, self.linearised + count + k * n, state + n)
             outputs[k], outputs[count + k] = self.linearised[k], 0 if variance < 0 else sqrt(variance)
 
     cdef void read_mean(self, const double* mean, double* state) noexcept nogil:

@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.object cimport PyObject
-from libc.math cimport INFINITY, M_PI, NAN, copysign, exp, isfinite, isnan, log, sqrt
+from libc.math cimport INFINITY, NAN, copysign, exp, isfinite, isnan, log, sqrt
 from libc.string cimport memcpy, memset
 
 from ..core.kernel cimport Kernel, Observation, wrap_angle
@@ -11,6 +11,7 @@ from ..gaussian.beliefs cimport PLAIN, Belief, factor_belief, write_factor
 from ..gaussian.ekf cimport ExtendedKalman
 from ..gaussian.rotation_points cimport inject_into_nominal, state_difference
 from ..numerics.cholesky_factors cimport expand, rank_n_update, rank_one_update
+from ..numerics.linalg cimport gaussian_log_density
 from ..numerics.memory cimport padded
 from .switching cimport Switching
 
@@ -226,10 +227,6 @@ cdef class Imm(Kernel):
 
 
 cdef double log_density(const Observation* obs) noexcept nogil:
-    cdef double total = 0
-    cdef int k
     if not isnan(obs.log_likelihood):
         return obs.log_likelihood
-    for k in range(obs.count):
-        total -= (obs.innovation[k] ** 2 / obs.innovation_variance[k] + log(2 * M_PI * obs.innovation_variance[k])) / 2
-    return total
+    return gaussian_log_density(obs.count, obs.innovation, obs.innovation_variance)

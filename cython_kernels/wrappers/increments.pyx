@@ -10,9 +10,9 @@ from libc.string cimport memcpy, memset
 
 from ..core.kernel cimport Kernel, Observation, decorrelate
 from ..core.rules cimport FAILED, OK
-from ..numerics.linalg cimport copy_values, fuse_in_turn, inner
+from ..numerics.linalg cimport copy_values, fuse_in_turn, inner, quadratic_form
 from ..runtime.sensors cimport INCREMENT
-from .look_back cimport SLIGHT_BIAS, LookBack, quadratic
+from .look_back cimport SLIGHT_BIAS, LookBack
 from .path_integral cimport Integral, PathIntegrals
 from .sensor_wrapper cimport SensorWrapper
 
@@ -216,7 +216,7 @@ cdef class MovingIncrements(SensorWrapper):
         self.look_back.estimate(obs, self.state)
         for c in range(obs.size):
             self.leftovers[c] += self.correction[n + c] * self.correction[n + c]
-            self.leftovers[c] += quadratic(n, self.correction + n + obs.size + c * n, self.state + n)
+            self.leftovers[c] += quadratic_form(n, self.correction + n + obs.size + c * n, self.state + n)
 
     cdef int take_corrected(self, Observation* obs) noexcept nogil:
         cdef int status, k
@@ -238,8 +238,8 @@ cdef class MovingIncrements(SensorWrapper):
         cdef double* z = self.work + 4 * n
         cdef double tilt, explained
         for k in range(obs.count):
-            tilt = quadratic(n, self.correction + n + obs.size + obs.index[k] * n, self.state + n)
-            explained = quadratic(n, self.measured + obs.size + obs.index[k] * n, self.state + n)
+            tilt = quadratic_form(n, self.correction + n + obs.size + obs.index[k] * n, self.state + n)
+            explained = quadratic_form(n, self.measured + obs.size + obs.index[k] * n, self.state + n)
             if tilt * (explained + obs.variance[k]) > SLIGHT_BIAS * explained * obs.variance[k]:
                 return self.update_as_gaussian(obs)
         for k in range(obs.count):

@@ -2,7 +2,6 @@ cimport cython
 
 from ..core.kernel cimport Observation
 from ..core.system cimport System
-from ..numerics.linalg cimport inner
 from ..numerics.memory cimport Arena
 
 cdef extern from *:
@@ -29,12 +28,3 @@ cdef class LookBack:
 
     # Whether h changes noticeably over the interval: by its drift, by its Jacobian's, or by the state's noise.
     cdef bint notices_change(self, const Observation* obs, const double* moments, bint counts_noise) noexcept nogil
-
-
-cdef inline double quadratic(int n, const double* row, const double* matrix) noexcept nogil:
-    cdef double total = 0
-    cdef int i
-    for i in range(n):
-        if row[i] != 0:
-            total += row[i] * inner(n, matrix + i * n, row)
-    return total

@@ -5,6 +5,7 @@ cimport cython
 from ..core.kernel cimport Observation
 from ..core.system cimport System
 from ..dynamics.phases cimport GOLDEN
+from ..numerics.linalg cimport quadratic_form
 from ..numerics.memory cimport Arena
 
 cdef double PAPERS_BIAS = 0.0625    # in place of SLIGHT_BIAS, where the state's noise is left out as in the papers
@@ -25,9 +26,9 @@ cdef class LookBack:
         cdef double explained, bias, slight = SLIGHT_BIAS if counts_noise else PAPERS_BIAS
         self.estimate(obs, moments)
         for k in range(obs.count):
-            explained = quadratic(n, self.measured + obs.size + obs.index[k] * n, moments + n)
+            explained = quadratic_form(n, self.measured + obs.size + obs.index[k] * n, moments + n)
             bias = self.correction[n + obs.index[k]] * self.correction[n + obs.index[k]]
-            bias += quadratic(n, self.correction + n + obs.size + obs.index[k] * n, moments + n)
+            bias += quadratic_form(n, self.correction + n + obs.size + obs.index[k] * n, moments + n)
             explained += 3 * self.leftovers[obs.index[k]]
             if bias * (explained + obs.variance[k]) > slight * explained * obs.variance[k]:
                 return True
@@ -58,8 +59,8 @@ cdef class LookBack:
                 for j in range(n):
                     its_rate[i] += gradient[j] * self.linearised[n + j * n + i]
                 change[i] = (self.earlier[size + c * n + i] - gradient[i]) * (0.5 / GOLDEN) - span / 2 * its_rate[i]
-            self.leftovers[c] = span / 3 * quadratic(n, gradient, self.linearised + n + n * n)
-            self.leftovers[c] += span * span * span / 20 * quadratic(n, its_rate, self.linearised + n + n * n)
+            self.leftovers[c] = span / 3 * quadratic_form(n, gradient, self.linearised + n + n * n)
+            self.leftovers[c] += span * span * span / 20 * quadratic_form(n, its_rate, self.linearised + n + n * n)
 
 
 cdef void as_rates(int n, double* linearised, const double* x, double period) noexcept nogil:
