@@ -40,6 +40,7 @@ cdef class System:
     cdef PyObject** measures            # per sensor, h; blocks
     cdef PyObject** measures_linearised  # per sensor, h and its Jacobian by rows
     cdef PyObject** stds                # per sensor, its std formulas; blocks. NULL if it has none
+    cdef bint has_std_formulas
     cdef readonly dict programs
     cdef Arena arena
 

@@ -33,7 +33,7 @@ cdef class System:
             self.measures[i] = <PyObject*>programs[f"measure_{i}"]
             self.measures_linearised[i] = <PyObject*>programs[f"measure_linearised_{i}"]
             if f"std_{i}" in programs:
-                self.stds[i] = <PyObject*>programs[f"std_{i}"]
+                self.stds[i], self.has_std_formulas = <PyObject*>programs[f"std_{i}"], True
 
     cdef void correct(
         self, int sensor, const double* x, Py_ssize_t stride, double* out, Py_ssize_t count

@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 
 from ..core.kernel cimport Observation
 from ..core.system cimport System
-from ..dynamics.point_likelihood cimport add_log_likelihood, has_std_formulas, measure_residuals, summarise_residuals
+from ..dynamics.point_likelihood cimport add_log_likelihood, measure_residuals, summarise_residuals
 from ..numerics.memory cimport Arena
 from ..numerics.vector cimport add_scaled, affine, fill
 from .affine_map cimport AffineMap, compose, determinant, identity_map, inverse_map, map_point, map_points
@@ -41,7 +41,7 @@ cdef class Conditioner:
         cdef Lattice* lattice = owner.lattice
         self.system, self.lattice, self.arena = system, lattice, Arena()
         self.residuals = self.arena.doubles(system.widest * lattice.size)
-        self.variances = self.arena.doubles(system.widest * lattice.size if has_std_formulas(system) else 0)
+        self.variances = self.arena.doubles(system.widest * lattice.size if system.has_std_formulas else 0)
         self.residual_cov = self.arena.doubles(system.widest * system.widest)
         self.fits, self.earlier = self.arena.doubles(lattice.size), self.arena.doubles(lattice.size)
 

@@ -4,8 +4,6 @@
 from ..core.kernel cimport Observation
 from ..core.system cimport System
 
-cdef bint has_std_formulas(System system) noexcept nogil
-
 # Fills both. Each needs a row per component of the sensor. A point whose std is not positive gets a residual of NaN.
 cdef void measure_residuals(
     System system, const Observation* obs, const double* points, Py_ssize_t stride, double* residuals, double* variances

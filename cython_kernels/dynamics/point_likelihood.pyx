@@ -9,14 +9,6 @@ from ..numerics.linalg cimport condition_in_turn
 from ..numerics.vector cimport affine, centred_dot, dot, penalise, wrap_near
 
 
-cdef bint has_std_formulas(System system) noexcept nogil:
-    cdef int sensor
-    for sensor in range(system.sensor_count):
-        if system.stds[sensor] != NULL:
-            return True
-    return False
-
-
 cdef void measure_residuals(
     System system, const Observation* obs, const double* points, Py_ssize_t stride, double* residuals, double* variances
 ) noexcept nogil:

@@ -8,13 +8,7 @@ from libc.string cimport memcpy
 from ..core.kernel cimport Kernel, Observation
 from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
-from ..dynamics.point_likelihood cimport (
-    add_log_likelihood,
-    has_std_formulas,
-    log_constant,
-    measure_residuals,
-    summarise_residuals,
-)
+from ..dynamics.point_likelihood cimport add_log_likelihood, log_constant, measure_residuals, summarise_residuals
 from ..dynamics.point_motion cimport PointPropagator
 from ..numerics.memory cimport address, padded, to_array
 from ..numerics.vector cimport GENERATOR_WORDS, centred_dot, dot, exponentiate, fill, seed_generator, wrap_near
@@ -51,7 +45,7 @@ cdef class ParticleFilter(Kernel):
         self.resample_below = INFINITY if resample_below == 1 else resample_below * count
         self.propagator, self.resampler = PointPropagator(system, count), Resampler(resampling, count)
         self.residuals = self.arena.doubles(system.widest * self.stride)
-        self.variances = self.arena.doubles(system.widest * self.stride if has_std_formulas(system) else 0)
+        self.variances = self.arena.doubles(system.widest * self.stride if system.has_std_formulas else 0)
         self.weighs_points = True
         self.residual_cov = self.arena.doubles(system.widest * system.widest)
         seed_generator(self.header().generator, seed)
