@@ -2,7 +2,6 @@
 
 from libc.math cimport INFINITY, NAN
 
-from ..numerics.memory cimport Arena
 from .reading cimport NO_SENSOR
 from .system cimport System
 

@@ -4,9 +4,8 @@ from libc.math cimport isfinite
 from libc.string cimport memcpy
 
 from ..numerics.linalg cimport is_semidefinite
-from ..numerics.memory cimport Arena, address, to_array
+from ..numerics.memory cimport address, to_array
 from .rules cimport FAILED, OK
-from .system cimport System
 
 import numpy as np
 

@@ -5,8 +5,6 @@ from libc.math cimport fabs, sqrt
 from libc.stdint cimport uintptr_t
 from libc.string cimport memcpy
 
-from ..numerics.memory cimport Arena
-
 
 # The opcodes, and after them the two tables of functions, are in the order of OPERATIONS in rtfilter/_derive/code.py.
 cdef enum:

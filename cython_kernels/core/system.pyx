@@ -1,11 +1,9 @@
 """A model in the form that kernels use."""
 
 cimport cython
-from cpython.object cimport PyObject
 from libc.math cimport M_PI, remainder
 
-from ..numerics.memory cimport Arena, address
-from .program cimport Program
+from ..numerics.memory cimport address
 
 import numpy as np
 

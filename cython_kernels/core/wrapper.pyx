@@ -2,8 +2,6 @@
 
 from libc.string cimport memcpy
 
-from .kernel cimport Kernel, Observation
-
 
 cdef class Wrapper(Kernel):
     def __init__(self, Kernel inner not None, Py_ssize_t own_size=0):

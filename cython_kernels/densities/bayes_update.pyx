@@ -4,19 +4,15 @@ cimport cython
 from libc.math cimport NAN, fabs, isfinite, log
 from libc.string cimport memcpy
 
-from ..core.kernel cimport Observation
-from ..core.system cimport System
 from ..dynamics.point_likelihood cimport add_log_likelihood, measure_residuals, summarise_residuals
-from ..numerics.memory cimport Arena
 from ..numerics.vector cimport add_scaled, affine, fill
-from .affine_map cimport AffineMap, compose, determinant, identity_map, inverse_map, map_point, map_points
+from .affine_map cimport compose, determinant, identity_map, inverse_map, map_point, map_points
 from .lattice cimport (
     HEAVY_EDGE,
     NOTABLE,
     RESOLVED,
     WELL_RESOLVED,
     Box,
-    Lattice,
     Window,
     adopt,
     fit,

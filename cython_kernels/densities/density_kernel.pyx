@@ -3,7 +3,7 @@
 from libc.math cimport M_PI, erfc, fabs, isfinite, log, rint, sqrt
 from libc.string cimport memcpy
 
-from ..core.kernel cimport Kernel, Observation, wrap_angle
+from ..core.kernel cimport Observation, wrap_angle
 from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
 from ..dynamics.point_likelihood cimport log_constant
@@ -11,12 +11,10 @@ from ..numerics.linalg cimport cholesky
 from ..numerics.memory cimport address, padded, to_array
 from ..numerics.vector cimport add_scaled, centred_dot, dot, exponentiate, fill, penalise, wrap_near
 from .affine_map cimport AffineMap, compose, determinant, identity_map, inverse_map, map_points
-from .bayes_update cimport Conditioner
 from .lattice cimport (
     HEAVY_EDGE,
     RESOLVED,
     Box,
-    Lattice,
     Window,
     adopt,
     attach,
@@ -29,7 +27,6 @@ from .lattice cimport (
     remember,
     trace,
 )
-from .linear_prediction cimport Diffuser
 
 import numpy as np
 

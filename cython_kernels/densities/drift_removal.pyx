@@ -4,13 +4,11 @@ cimport cython
 from libc.math cimport fabs
 from libc.string cimport memcpy
 
-from ..core.program cimport Program
 from ..core.system cimport System
 from ..numerics.vector cimport affine, fill
-from .affine_map cimport AffineMap, compose, identity_map, invert, map_point
+from .affine_map cimport compose, identity_map, invert, map_point
 from .lattice cimport Lattice, survey, trace
 from .lattice_arithmetic cimport reweigh
-from .linear_prediction cimport Diffuser
 
 cdef double STEEPEST = 1.2      # the gradient of phi, per cell, beyond which the cells do not resolve exp(-phi) well
 cdef double BODY = 1e-4         # the share of the peak down to which that matters

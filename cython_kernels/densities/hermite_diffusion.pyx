@@ -6,7 +6,6 @@ from libc.math cimport exp
 from ..numerics.vector cimport add_scaled, affine
 from .lattice cimport NOTABLE, Lattice
 from .lattice_arithmetic cimport largest, product
-from .linear_prediction cimport Diffuser
 
 import numpy as np
 

@@ -3,9 +3,9 @@
 from libc.math cimport INFINITY, exp, fabs, log
 
 from ..numerics.linalg cimport cholesky, transform_cov
-from ..numerics.memory cimport Arena, padded
+from ..numerics.memory cimport padded
 from ..numerics.vector cimport dot, exponentiate
-from .affine_map cimport AffineMap, compose, determinant, identity_map, inverse_map, invert, map_point, map_points
+from .affine_map cimport compose, determinant, identity_map, inverse_map, invert, map_point, map_points
 from .lattice_arithmetic cimport RowSums, interpolate, largest, logarithm, row_sums
 
 import numpy as np

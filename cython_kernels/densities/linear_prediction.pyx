@@ -4,9 +4,8 @@ from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from ..numerics.linalg cimport cholesky, inner, multiply
-from ..numerics.memory cimport Arena
-from .affine_map cimport AffineMap, diagonalise, identity_map, inverse_map, invert, map_point
-from .lattice cimport Box, Lattice, feature_variance, fit, new_lattice, reframe, support, survey
+from .affine_map cimport diagonalise, identity_map, inverse_map, invert, map_point
+from .lattice cimport feature_variance, fit, new_lattice, reframe, support, survey
 from .lattice_arithmetic cimport gaussian_reach, gaussian_taps, smooth
 
 cdef double FAINTEST = 1e-6     # a spread below this share of the noise's is forgotten, and may as well be this

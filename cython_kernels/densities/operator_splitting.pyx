@@ -5,11 +5,9 @@ from libc.string cimport memcpy
 
 from ..core.rules cimport DEGENERATE, FAILED, OK
 from ..core.system cimport System
-from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport multiply, transform_cov
-from .affine_map cimport AffineMap, identity_map, invert, map_points
-from .density_kernel cimport DensityKernel
-from .lattice cimport Box, Lattice, feature_variance, fit, read_moments, trace, whitening
+from .affine_map cimport identity_map, invert, map_points
+from .lattice cimport Lattice, feature_variance, fit, read_moments, trace, whitening
 from .linear_prediction cimport Diffuser
 
 cdef double MOST_RATE_DT = 0.1      # a substep times the drift's rate at the density's peak; tails are allowed more

@@ -5,11 +5,9 @@ from libc.math cimport INFINITY, ceil, exp, fabs, floor, log, sqrt
 from libc.string cimport memcpy, memset
 
 from ..core.rules cimport DEGENERATE, FAILED, OK
-from ..core.system cimport System
 from ..numerics.linalg cimport cholesky, multiply, transform_cov
-from ..numerics.memory cimport Arena
-from .affine_map cimport AffineMap, determinant, diagonalise, identity_map, inverse_map, invert, map_point
-from .lattice cimport Lattice, feature_variance, look_up, remember, survey
+from .affine_map cimport determinant, diagonalise, identity_map, inverse_map, invert, map_point
+from .lattice cimport feature_variance, look_up, remember, survey
 from .linear_prediction cimport Diffuser
 
 import numpy as np

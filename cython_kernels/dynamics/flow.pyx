@@ -5,14 +5,10 @@ from libc.math cimport fabs, isfinite, rint, sqrt
 from libc.string cimport memcpy
 
 from ..core.rules cimport DEGENERATE, FAILED, OK
-from ..core.system cimport System
 from ..numerics.linalg cimport inner, multiply, transform_cov
-from ..numerics.memory cimport Arena
-from .linear_flow cimport LinearFlow
-from .phases cimport GOLDEN, Phases
+from .phases cimport GOLDEN
 from .runge_kutta cimport take_runge_kutta
 from .step_errors cimport EASILY, Attempt, excess_carried_noise, excess_error
-from .stiff_step cimport StiffStep
 
 cdef double MOST_RATE_DT = 0.4      # a substep times the rate
 cdef double STAND_IN = 0.2          # the excess up to which the last stage will do for the last knot

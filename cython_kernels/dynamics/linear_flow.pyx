@@ -5,7 +5,6 @@ from libc.math cimport fabs, fmod, frexp, ldexp
 from libc.string cimport memcmp, memcpy, memset
 
 from ..numerics.linalg cimport multiply, set_identity, transform_cov
-from ..numerics.memory cimport Arena
 
 cdef enum:
     MATRICES = 6        # in a slot

@@ -3,9 +3,6 @@
 cimport cython
 from libc.math cimport fabs
 
-from ..core.system cimport System
-from ..numerics.memory cimport Arena
-
 
 @cython.final
 cdef class Phases:

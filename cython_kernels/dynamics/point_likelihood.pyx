@@ -2,9 +2,8 @@
 
 from libc.math cimport INFINITY, M_PI, NAN, isfinite, log
 
-from ..core.kernel cimport Observation, decorrelate, is_plain
+from ..core.kernel cimport decorrelate, is_plain
 from ..core.rules cimport rt_equivalent, rt_log_density
-from ..core.system cimport System
 from ..numerics.linalg cimport condition_in_turn
 from ..numerics.vector cimport affine, centred_dot, dot, penalise, wrap_near
 

@@ -7,17 +7,13 @@ drift and half after it, which is of weak order two.
 
 cimport cython
 from libc.math cimport fabs, isfinite, rint, sqrt
-from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from ..core.rules cimport DEGENERATE, FAILED, OK
-from ..core.system cimport System
 from ..numerics.linalg cimport cholesky
-from ..numerics.memory cimport Arena, padded
+from ..numerics.memory cimport padded
 from ..numerics.vector cimport add_scaled, affine, centred_dot, dot, fill, fill_normal
-from .flow cimport Flow
 from .phases cimport GOLDEN
-from .step_size cimport StepSizeController
 
 cdef double MOST_BEND = 0.25        # a substep times the bend
 cdef double SLIGHTLY_CARRIED = 1e-3

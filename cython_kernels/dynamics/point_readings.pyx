@@ -2,8 +2,7 @@
 
 from libc.math cimport isfinite
 
-from ..core.kernel cimport Observation, decorrelate, residual_of
-from ..core.system cimport System
+from ..core.kernel cimport decorrelate, residual_of
 from ..numerics.vector cimport add_scaled, affine, wrap_near
 
 

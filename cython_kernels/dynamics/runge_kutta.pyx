@@ -1,6 +1,5 @@
 """The classical Runge-Kutta rule, for a point and for the derivative of its step."""
 
-from ..core.system cimport System
 from ..numerics.linalg cimport multiply
 
 

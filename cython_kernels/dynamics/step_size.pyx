@@ -5,10 +5,6 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport cbrt, exp, fabs, sqrt
 from libc.string cimport memset
 
-from ..core.system cimport System
-from ..numerics.memory cimport Arena
-from .flow cimport Flow
-
 cdef double PROBE_RATE_DT = 0.25       # a substep times the fastest rate among the points
 cdef double NOISE_RATE_WEIGHT = 10  # Euler-Maruyama needs shorter steps than Runge-Kutta
 cdef double SLIGHT_BEND = 0.01      # a substep times the bend

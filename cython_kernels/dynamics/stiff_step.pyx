@@ -5,11 +5,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.system cimport System
 from ..numerics.linalg cimport all_finite, inner, multiply, transform_cov
-from ..numerics.memory cimport Arena
-from .linear_flow cimport LinearFlow
-from .phases cimport Phases
 
 cdef double OF_DEVIATION = 3e-3
 cdef double OF_MOVE = 2e-4

@@ -2,18 +2,13 @@
 
 cimport cython
 from libc.math cimport fabs, rint, sqrt
-from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from ..core.program cimport Program
 from ..core.rules cimport DEGENERATE, FAILED, OK
-from ..core.system cimport System
 from ..numerics.linalg cimport inner
-from ..numerics.memory cimport Arena
 from ..numerics.quaternions cimport rotate_by
 from ..numerics.vector cimport GENERATOR_WORDS, fill, seed_generator
-from .flow cimport Flow
-from .point_motion cimport PointPropagator
 
 import numpy as np
 

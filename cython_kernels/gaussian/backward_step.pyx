@@ -5,7 +5,7 @@ from libc.string cimport memcpy, memset
 
 from ..numerics.cholesky_factors cimport divide_rows, join, orthogonalise, rank_one_update
 from ..numerics.linalg cimport all_finite, inner, multiply
-from ..numerics.memory cimport Arena, padded
+from ..numerics.memory cimport padded
 
 # The share of a standard deviation below which what the other states leave of it is only rounding.
 cdef double NEGLIGIBLE = 1e-6

@@ -2,9 +2,9 @@
 
 from libc.string cimport memcpy, memset
 
-from ..core.rules cimport FAILED, IMPRECISE, OK, REPAIRED
+from ..core.rules cimport FAILED, REPAIRED
 from ..numerics.cholesky_factors cimport expand, fuse_chol, transform_chol
-from ..numerics.linalg cimport all_finite, cholesky, is_semidefinite, is_well_conditioned, make_semidefinite
+from ..numerics.linalg cimport cholesky, is_semidefinite, make_semidefinite
 
 cdef double WELL_CONDITIONED = 1e-7     # above ILL_CONDITIONED, so that the form does not change at every step
 

@@ -2,8 +2,6 @@
 
 cimport cython
 
-from ..numerics.memory cimport Arena
-
 import numpy as np
 
 cdef int MOST_SWEEPS = 100

@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 from ..numerics.cholesky_factors cimport divide_rows
 from ..numerics.linalg cimport is_semidefinite
-from ..numerics.memory cimport Arena, padded
+from ..numerics.memory cimport padded
 from ..numerics.vector cimport uses_avx2
 
 import numpy as np

@@ -2,10 +2,7 @@
 
 from libc.string cimport memcpy
 
-from ..core.kernel cimport Kernel, Observation, residual_of
 from ..core.rules cimport FAILED
-from ..core.system cimport System
-from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport multiply, transform_cov
 from .beliefs cimport (
     PLAIN,

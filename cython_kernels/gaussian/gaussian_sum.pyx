@@ -4,16 +4,12 @@ cimport cython
 from libc.math cimport isfinite, sqrt
 from libc.string cimport memcpy
 
-from ..core.kernel cimport Kernel, Observation
 from ..core.rules cimport FAILED, IMPRECISE, OK, REPAIRED
 from ..core.system cimport System
-from ..dynamics.flow cimport Flow
-from ..dynamics.point_motion cimport PointPropagator
 from ..numerics.linalg cimport all_finite, gaussian_log_density
 from ..numerics.memory cimport address
 from .beliefs cimport (
     PLAIN,
-    Belief,
     belief_work,
     factor_belief,
     factor_room,
@@ -22,12 +18,9 @@ from .beliefs cimport (
     restart_belief,
     settle_belief,
 )
-from .bounds cimport READ, Bounds, Cause
+from .bounds cimport READ
 from .ekf cimport linearise_reading
-from .hessians cimport Curvature
-from .reading_pool cimport ReadingPool
-from .second_order_update cimport SecondOrderUpdate
-from .split_and_merge cimport Mixture, Part
+from .split_and_merge cimport Part
 
 import numpy as np
 

@@ -4,13 +4,9 @@ cimport cython
 from libc.math cimport isfinite, log1p, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport Observation
 from ..core.rules cimport OK
-from ..core.system cimport System
-from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport is_semidefinite
-from ..numerics.memory cimport Arena
-from .beliefs cimport Belief, write_factor
+from .beliefs cimport write_factor
 from .ekf cimport linearise_reading
 
 # The smallest share of its scale against which a bend is held. Steps too weak to matter singly still add up.

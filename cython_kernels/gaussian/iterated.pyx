@@ -7,14 +7,13 @@ or leaves the sensor's domain, is halved.
 from libc.math cimport M_PI, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport Observation
 from ..core.rules cimport FAILED
 from ..core.system cimport System
 from ..numerics.cholesky_factors cimport fuse_chol
 from ..numerics.linalg cimport inner, set_identity
 from ..numerics.quaternions cimport apply_matrix, inverse_right_jacobian
 from .beliefs cimport Belief, write_factor
-from .ekf cimport ExtendedKalman, linearise_reading
+from .ekf cimport linearise_reading
 from .hessians cimport standardise
 
 cdef double SETTLED_STEP = 1e-10    # squared, in standard deviations of the posterior

@@ -4,12 +4,9 @@ cimport cython
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from ..core.kernel cimport Observation
 from ..numerics.cholesky_factors cimport rank_n_update, rank_one_update
 from ..numerics.linalg cimport cholesky, condition_in_turn, inner
-from ..numerics.memory cimport Arena
-from .beliefs cimport PLAIN, SHARP, Belief
-from .split_and_merge cimport Mixture
+from .beliefs cimport PLAIN, SHARP
 
 
 @cython.final

@@ -3,7 +3,6 @@
 from libc.math cimport copysign, sqrt
 
 from ..core.kernel cimport wrap_angle
-from ..core.system cimport System
 from ..numerics.linalg cimport inner
 from ..numerics.quaternions cimport (
     apply_matrix,

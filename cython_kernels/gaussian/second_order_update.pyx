@@ -7,14 +7,11 @@ cimport cython
 from libc.math cimport M_PI, NAN, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport Observation
-from ..core.system cimport System
 from ..numerics.cholesky_factors cimport divide_rows
 from ..numerics.linalg cimport cholesky, fuse_in_turn, inner, is_semidefinite, multiply, set_identity, transform_cov
-from ..numerics.memory cimport Arena
-from .beliefs cimport PLAIN, Belief, follow_factor
+from .beliefs cimport PLAIN, follow_factor
 from .ekf cimport linearise_reading
-from .hessians cimport Curvature, standardise
+from .hessians cimport standardise
 
 cdef int MOST_STEPS = 10
 cdef int MOST_HALVINGS = 12

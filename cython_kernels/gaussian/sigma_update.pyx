@@ -3,15 +3,12 @@
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
-from ..core.kernel cimport Observation
 from ..core.rules cimport OK, REPAIRED
 from ..core.system cimport System
 from ..dynamics.point_readings cimport measure_excess
 from ..numerics.linalg cimport inner
 from .beliefs cimport write_factor
-from .cubature cimport Cubature
 from .ekf cimport ExtendedKalman
-from .iterated cimport IteratedKalman
 from .rotation_points cimport limit_rotations
 
 cdef double SETTLED_READING = 1e-10     # the squared move of a predicted reading, in standard deviations of its noise

@@ -7,8 +7,8 @@ from libc.string cimport memcpy, memset
 from ..core.kernel cimport wrap_angle
 from ..numerics.cholesky_factors cimport rank_n_update, rank_one_update
 from ..numerics.linalg cimport cholesky, inner
-from ..numerics.memory cimport Arena, to_array
-from .beliefs cimport PLAIN, Belief, factor_belief, factor_room
+from ..numerics.memory cimport to_array
+from .beliefs cimport PLAIN, factor_belief, factor_room
 
 cdef double NEGLIGIBLE_WEIGHT = 1e-12
 # The share of a part's variance, along the split, that goes into the spread of its three children's means.

@@ -4,12 +4,9 @@ cimport cython
 from libc.math cimport sqrt
 from libc.string cimport memcpy
 
-from ..core.system cimport System
-from ..numerics.memory cimport Arena, padded
+from ..numerics.memory cimport padded
 from ..numerics.vector cimport add_scaled, affine, fill
-from .atoms cimport Atoms
 from .differences cimport PROBE_REACH, take_differences
-from .point_paths cimport PointPaths
 
 cdef double EMPTY_PIVOT = 1e-14     # of the variance
 

@@ -3,7 +3,6 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from ..numerics.memory cimport Arena, padded
 from ..numerics.vector cimport affine, centred_dot, dot, wrap_near
 
 cdef double HUGE = 1e300

@@ -4,15 +4,13 @@ cimport cython
 from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.string cimport memcpy
 
-from ..core.system cimport System
 from ..gaussian.beliefs cimport Belief, restart_belief
-from ..gaussian.split_and_merge cimport Mixture, Part
+from ..gaussian.split_and_merge cimport Part
 from ..numerics.cholesky_factors cimport divide_rows
 from ..numerics.linalg cimport cholesky, inner, transform_cov
-from ..numerics.memory cimport Arena
 from ..numerics.vector cimport add_scaled, affine, dot, exponentiate, fill
-from .atoms cimport Atoms, cut_along
-from .moment_inversion cimport MOST_ORDERS, Inversion, invert_moments
+from .atoms cimport cut_along
+from .moment_inversion cimport MOST_ORDERS, invert_moments
 
 cdef double UNRESOLVED = 1e-13      # a standard deviation, as a share of the mean
 cdef double FAINT = 1e-12           # a weight

@@ -1,19 +1,17 @@
 """Bayes' rule along a line through one part, with Kalman's formulas across it."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport Observation, decorrelate
-from ..core.rules cimport rt_equivalent, rt_is_gaussian
-from ..core.system cimport System
-from ..gaussian.split_and_merge cimport Part
+from ..core.kernel cimport decorrelate
+from ..core.rules cimport rt_equivalent
 from ..numerics.linalg cimport cholesky, fuse_in_turn, set_identity, transform_cov
-from ..numerics.memory cimport Arena, padded
+from ..numerics.memory cimport padded
 from ..numerics.vector cimport affine, centred_dot, dot, exponentiate, fill, wrap_near
-from .atoms cimport Atoms, cut_along
+from .atoms cimport cut_along
 from .differences cimport PROBE_REACH, take_differences
-from .node_pool cimport NodePool, condition_safely
+from .node_pool cimport condition_safely
 
 
 @cython.final

@@ -5,14 +5,10 @@ from libc.math cimport ceil, fabs, isfinite, rint, sqrt
 from libc.string cimport memcpy
 
 from ..core.rules cimport DEGENERATE, FAILED, OK, REPAIRED
-from ..dynamics.flow cimport Flow
 from ..gaussian.beliefs cimport Belief, belief_work, factor_belief, propagate_belief
 from ..gaussian.split_and_merge cimport Part
 from ..numerics.linalg cimport inner
-from ..numerics.memory cimport Arena
-from .atom_motion cimport AtomMotion
 from .atoms cimport cut_along
-from .closer cimport Closer
 
 cdef double SUBSTEP_RATE_DT = 1        # a substep times the typical rate
 cdef double FINE_RATE_DT = 0.4         # where the closure errs less than the time step would: one part, or many

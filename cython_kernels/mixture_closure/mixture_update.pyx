@@ -7,17 +7,12 @@ cimport cython
 from libc.math cimport INFINITY, ceil, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy
 
-from ..core.kernel cimport Observation, is_plain
+from ..core.kernel cimport is_plain
 from ..core.rules cimport DEGENERATE, FAILED, OK, NoiseModel, rt_is_heavy, rt_student_factor
 from ..gaussian.beliefs cimport Belief, belief_work, factor_belief, fuse_belief
 from ..gaussian.ekf cimport linearise_reading
-from ..gaussian.reading_pool cimport ReadingPool
-from ..gaussian.split_and_merge cimport Part
-from ..numerics.memory cimport Arena
 from ..numerics.vector cimport affine, exponentiate
-from .closer cimport Closer
-from .likelihood_line cimport MOST_NODES, LikelihoodLine, gaussian_log_peak, residual_cost
-from .node_pool cimport NodePool
+from .likelihood_line cimport MOST_NODES, gaussian_log_peak, residual_cost
 
 cdef int FIRST_NODES = 16
 cdef double FIRST_SPACING = 0.8     # in the part's standard deviations

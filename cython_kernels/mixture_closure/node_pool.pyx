@@ -3,9 +3,7 @@
 cimport cython
 from libc.string cimport memset
 
-from ..core.kernel cimport Observation
 from ..numerics.linalg cimport condition_in_turn
-from ..numerics.memory cimport Arena
 
 
 @cython.final

@@ -4,9 +4,7 @@ cimport cython
 from libc.math cimport NAN, fabs, isfinite, isnan, pow, sqrt
 from libc.string cimport memcpy
 
-from ..core.system cimport System
 from ..moments.dormand_prince cimport RULE_NODES, RULE_STAGES, RULE_WEIGHTS
-from ..numerics.memory cimport Arena
 from ..numerics.vector cimport add_scaled, fill
 
 cdef double PATH_TOLERANCE = 5e-4   # of a standard deviation

@@ -1,7 +1,6 @@
 """Runs and checks the moment filter's whole step for one state that only diffuses."""
 
 cimport cython
-from cpython.object cimport PyObject
 
 from ..core.fast_path cimport (
     INNOVATION_ARRAY,
@@ -12,13 +11,10 @@ from ..core.fast_path cimport (
     SCALAR_ARRAY,
     SPAN_SCALAR,
     STATE_ARRAY,
-    FastPath,
-    StepCall,
     passes_gate,
 )
 from ..core.program cimport Program
 from ..numerics.linalg cimport all_finite, copy_values, is_semidefinite
-from .moment cimport MomentFilter
 
 
 @cython.final

@@ -3,8 +3,6 @@
 cimport cython
 from libc.string cimport memcpy, memset
 
-from ..numerics.memory cimport Arena
-
 cdef double LEAST_KURTOSIS = 2.5        # the means stay Gaussian, and a mismatch with their 3 pumps an oscillator up
 cdef double MOST_SIXTH_MOMENT = 1000    # in units of the variance cubed, where a Gaussian has 15
 

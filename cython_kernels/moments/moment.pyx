@@ -1,15 +1,12 @@
 """The moment filter of Luo, Jiao, Chiou and Yau (2016) for any model, on programs from _derive/moments/moment.py."""
 
 cimport cython
-from cpython.object cimport PyObject
 from libc.string cimport memset
 
-from ..core.kernel cimport Observation, residual_of
-from ..core.program cimport Program
+from ..core.kernel cimport residual_of
 from ..core.rules cimport REPAIRED
 from ..core.system cimport System
 from ..numerics.linalg cimport copy_values, is_semidefinite
-from .moment_flow cimport MomentFlow
 
 cdef double REALISABLE_SLACK = 1e-6
 cdef int HALVINGS = 6

@@ -4,10 +4,8 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
 from libc.string cimport memcpy, memset
 
-from ..core.kernel cimport Kernel, Observation
 from ..core.rules cimport FAILED, IMPRECISE, OK, REPAIRED
 from ..core.system cimport System
-from ..dynamics.flow cimport Flow
 from ..gaussian.beliefs cimport factor_room
 from ..numerics.linalg cimport (
     all_finite,
@@ -19,7 +17,6 @@ from ..numerics.linalg cimport (
 )
 from ..numerics.memory cimport address
 from .dormand_prince cimport RULE_NODES, RULE_STAGES, error_rate, reach_stage
-from .series_check cimport SeriesCheck
 
 import numpy as np
 

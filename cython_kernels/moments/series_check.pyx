@@ -3,9 +3,6 @@
 cimport cython
 from libc.math cimport fabs, sqrt
 
-from ..core.kernel cimport Observation
-from ..core.system cimport System
-from ..numerics.memory cimport Arena
 from ..numerics.vector cimport affine, dot, fill, wrap_near
 
 cdef double MOST_MISFIT = 0.11          # of the formula's variation: a sine passes up to about a radian

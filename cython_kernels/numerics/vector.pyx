@@ -1,7 +1,5 @@
 """Exposes vector.h to the other modules, so that one switch chooses the instruction set."""
 
-from libc.stdint cimport uint64_t
-
 
 cdef extern from "numerics/vector.h" nogil:
     bint rt_avx2

@@ -2,10 +2,10 @@
 
 cimport cython
 from libc.math cimport log1p
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from ..numerics.memory cimport Arena, padded
+from ..numerics.memory cimport padded
 from ..numerics.vector cimport GENERATOR_WORDS, fill_uniform, seed_generator
 
 SCHEMES = ("systematic", "stratified", "residual", "multinomial")

@@ -2,10 +2,9 @@
 
 from libc.stdint cimport int64_t
 
-from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp
+from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading
 from ..core.rules cimport DEGENERATE, FAILED, FORECAST, OK, RESET
 from .filter_state cimport copy_state, staleness_of
-from .stepper cimport Stepper
 
 
 cdef int assign_states(Stepper stepper, const double* request) noexcept nogil:

@@ -4,12 +4,7 @@ cimport cython
 from libc.math cimport NAN, isfinite
 from libc.string cimport memcpy
 
-from ..core.kernel cimport Kernel
-from ..core.reading cimport Reading
 from ..numerics.linalg cimport all_finite
-from ..numerics.memory cimport Arena
-from .sensors cimport Sensor
-from .user_view cimport UserView
 
 
 @cython.final

@@ -3,11 +3,11 @@
 cimport cython
 from libc.string cimport memcpy
 
-from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, between
+from ..core.reading cimport NO_SENSOR, NO_SEQ, between
 from ..core.rules cimport DEGENERATE, DROPPED, INCONSISTENT, RESET, STALE, UNTRUSTED, rt_lasting_status
 from ..numerics.memory cimport padded
 from .sensors cimport Sensor
-from .stepper cimport FilterState, Stepper
+from .stepper cimport FilterState
 
 cdef enum:
     SENSORS_NOISE, OWN_STD, OWN_COV

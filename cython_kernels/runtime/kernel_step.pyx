@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport NAN, isnan
 
-from ..core.kernel cimport Kernel, Observation
+from ..core.kernel cimport Observation
 from ..core.reading cimport hold_inputs
 from ..core.rules cimport (
     ABSURD_NIS,
@@ -18,8 +18,7 @@ from ..core.rules cimport (
     rt_gate,
     rt_must_restart,
 )
-from .filter_state cimport FilterState, SensorHealth, add_determinant, copy_state, likely, unlikely
-from .sensors cimport Sensor, Sensors
+from .filter_state cimport add_determinant, copy_state, unlikely
 
 cdef extern from *:
     const double LOG_TWO_PI "1.8378770664093453"

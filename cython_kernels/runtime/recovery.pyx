@@ -2,10 +2,8 @@
 
 cimport cython
 
-from ..core.kernel cimport Kernel
 from ..core.rules cimport DEGENERATE, FAILED, GATE_OPEN, OK, REJECTED, REPAIRED, RESET, UNTRUSTED, rt_inflation
-from .filter_state cimport FilterState, SensorHealth, copy_state
-from .first_reading cimport FirstReading
+from .filter_state cimport copy_state
 
 cdef enum:
     INFLATE, RETURN_TO_PRIOR, ONLY_FLAG

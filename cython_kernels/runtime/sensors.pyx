@@ -1,13 +1,10 @@
 """Turns a reading of any kind of sensor into a sample with independent noises."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
+from libc.math cimport INFINITY, isfinite
 
-from ..core.kernel cimport Observation
-from ..core.reading cimport Reading
 from ..core.rules cimport LARGEST_STAMP, LONGEST_QUATERNION, NoiseModel, rt_is_quaternion
 from ..core.system cimport System
-from ..numerics.memory cimport Arena
 
 READING_LIMITS = dict(radians=BEYOND_RADIANS, off_grid=OFF_GRID, quaternion=LONGEST_QUATERNION, stamp=LARGEST_STAMP)
 

@@ -1,9 +1,6 @@
 """Follows the senders' counters."""
 
-from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
-
-from ..core.reading cimport Reading
 
 
 cdef bint is_duplicate(Sequence* sequence, const Reading* reading) noexcept nogil:

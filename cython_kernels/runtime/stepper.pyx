@@ -8,32 +8,19 @@ from ..core.fast_path cimport (
     DETERMINANT_SCALAR,
     LIKELIHOOD_SCALAR,
     NIS_SCALAR,
-    FastPath,
     bind_reading,
     bind_state,
     determinant_scale_of,
     try_step,
 )
-from ..core.kernel cimport Kernel, wrap_angle
-from ..core.reading cimport NO_SENSOR, Reading, Stamp, hold_inputs
+from ..core.kernel cimport wrap_angle
+from ..core.reading cimport NO_SENSOR, hold_inputs
 from ..core.rules cimport FAILED, LONG_GAP, OK, REJECTED, STALE, UNTRUSTED, rt_passing_nis
 from ..numerics.memory cimport padded
-from .filter_state cimport (
-    FilterState,
-    TimeStep,
-    add_determinant,
-    alarms_of,
-    copy_state,
-    keep_time,
-    staleness_of,
-    unlikely,
-    update_alarm,
-)
-from .first_reading cimport FirstReading
-from .kernel_step cimport KernelStep, StepContext, count_fused
+from .filter_state cimport add_determinant, alarms_of, copy_state, keep_time, staleness_of, unlikely, update_alarm
+from .kernel_step cimport count_fused
 from .recovery cimport Recovery
-from .sensors cimport Sensor, Sensors, Total, brings_noise, is_empty, observe_any, observe_usual
-from .user_view cimport UserView
+from .sensors cimport Sensors, brings_noise, is_empty, observe_any, observe_usual
 
 
 @cython.final

@@ -2,10 +2,9 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
+from ..core.reading cimport NO_SENSOR, shifted
 from ..core.rules cimport (
     DROPPED,
     FAILED,
@@ -21,9 +20,7 @@ from ..core.rules cimport (
 )
 from ..numerics.memory cimport padded
 from .between_steps cimport assign_states, forecast_to
-from .history cimport History, Ring
-from .sequence cimport Channel, Sequence, count_lost, is_duplicate
-from .stepper cimport FilterState, Stepper
+from .sequence cimport Channel, count_lost, is_duplicate
 
 
 @cython.final

@@ -4,9 +4,7 @@ cimport cython
 from libc.math cimport M_PI, floor, isnan, sqrt
 from libc.string cimport memcpy
 
-from ..core.kernel cimport Kernel
 from ..numerics.linalg cimport inner, quadratic_form
-from ..numerics.memory cimport Arena
 
 
 @cython.final

@@ -2,11 +2,8 @@
 
 cimport cython
 
-from ..core.kernel cimport Observation
-from ..core.system cimport System
 from ..dynamics.phases cimport GOLDEN
 from ..numerics.linalg cimport quadratic_form
-from ..numerics.memory cimport Arena
 
 cdef double PAPERS_BIAS = 0.0625    # in place of SLIGHT_BIAS, where the state's noise is left out as in the papers
 cdef double SLIGHT_NOISE = 0.03     # a variance over the sensor's

@@ -5,10 +5,7 @@ from libc.math cimport fabs, isfinite, rint, sqrt
 from libc.string cimport memcpy
 
 from ..core.rules cimport DEGENERATE, FAILED, OK
-from ..core.system cimport System
-from ..dynamics.flow cimport Flow
 from ..numerics.linalg cimport cholesky, inner, transform_cov
-from ..numerics.memory cimport Arena
 from ..runtime.sensors cimport SAMPLE
 
 cdef double GAUSS_NODE = 0.21132486540518713    # the first of two in [0, 1]

@@ -2,7 +2,6 @@
 
 from ..core.kernel cimport Kernel
 from ..core.rules cimport OK
-from ..core.wrapper cimport Wrapper
 
 
 cdef class SensorWrapper(Wrapper):

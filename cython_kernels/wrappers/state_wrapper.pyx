@@ -2,10 +2,7 @@
 
 from libc.string cimport memcpy
 
-from ..core.kernel cimport Kernel
 from ..core.rules cimport FAILED
-from ..core.wrapper cimport Wrapper
-from ..gaussian.ekf cimport ExtendedKalman
 
 cdef int LEAST_SUBSTEPS = 32    # of a piece
 

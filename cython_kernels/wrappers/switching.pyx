@@ -4,7 +4,6 @@ cimport cython
 from libc.math cimport frexp, ldexp
 
 from ..numerics.linalg cimport multiply, set_identity
-from ..numerics.memory cimport Arena
 
 import numpy as np
 

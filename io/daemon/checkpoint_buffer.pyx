@@ -2,13 +2,8 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.stdint cimport int64_t
 
-from ..numerics.memory cimport Arena
-from ..runtime.streams cimport StreamHeader
-from ..wire.ids cimport StreamId
 from .port cimport load, monotonic_ns, store, unix_ns
-from .server cimport Server
 from .snapshots cimport header_of, load_snapshot, lost_by, snapshot_size, take_snapshot, write_snapshot
 from .stream_table cimport NOBODY, Member, stream_id
 

@@ -6,7 +6,6 @@ from ..core.rules cimport RESET, UNTRUSTED
 from ..numerics.memory cimport address
 from ..runtime.stepper cimport SensorHealth
 from .port cimport load, monotonic_ns, store
-from .server cimport Server
 from .stream_table cimport NOBODY, Member, stream_id
 
 import numpy as np

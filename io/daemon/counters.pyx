@@ -1,11 +1,8 @@
 """Counts what became of each message."""
 
 cimport cython
-from libc.stdint cimport int64_t
 
 from ..core.rules cimport DEGENERATE, INCONSISTENT, MISSED, OK, REJECTED, REPAIRED, RESET
-from ..numerics.memory cimport Arena
-from .histogram cimport Histogram
 
 from ..wire.decoder import REASONS
 

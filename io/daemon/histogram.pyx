@@ -1,7 +1,6 @@
 """Latencies in fixed memory, with logarithmic buckets."""
 
 cimport cython
-from libc.stdint cimport int64_t
 
 
 @cython.final

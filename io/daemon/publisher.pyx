@@ -1,15 +1,9 @@
 """From estimates to frames on the publishing socket."""
 
 cimport cython
-from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy
 
-from ..numerics.memory cimport Arena
-from ..wire.encoder cimport Encoder
-from .counters cimport Counters
-from .port cimport Port, monotonic_ns
-from .send_buffer_pool cimport SendBufferPool
-from .stream_table cimport Member
+from .port cimport monotonic_ns
 
 cdef enum:
     ARRAY_HEADER_BYTES = 5

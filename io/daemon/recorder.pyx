@@ -3,14 +3,11 @@
 cimport cython
 from cpython.buffer cimport PyBUF_READ
 from cpython.memoryview cimport PyMemoryView_FromMemory
-from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 
-from ..numerics.memory cimport Arena
-from ..runtime.streams cimport StreamHeader, Streams
 from .port cimport load_wide, store_wide
 from .snapshots cimport snapshot_size, write_snapshot
-from .stream_table cimport Member
 
 cdef int64_t BLOCK_BYTES = 1 << 18
 

@@ -5,7 +5,7 @@ until it needs the buffer again, so the header stays in its own thread's cache a
 """
 
 cimport cython
-from libc.stdint cimport int64_t, uintptr_t
+from libc.stdint cimport uintptr_t
 from libc.stdlib cimport malloc
 from libc.string cimport memcpy, memset
 

@@ -2,7 +2,6 @@
 
 cimport cython
 from libc.math cimport NAN
-from libc.stdint cimport int64_t, uint8_t
 
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
 from ..core.rules cimport (
@@ -20,18 +19,11 @@ from ..core.rules cimport (
     UNTRUSTED,
 )
 from ..runtime.stepper cimport FilterState
-from ..runtime.streams cimport StreamHeader, Streams
-from ..wire.decoder cimport ACCEPTED, STREAMS_FULL, Decoder
-from ..wire.encoder cimport Encoder
-from ..wire.ids cimport StreamId
-from ..wire.unpack cimport Cursor
-from .counters cimport Counters
+from ..wire.decoder cimport ACCEPTED, STREAMS_FULL
 from .port cimport Port, monotonic_ns, store, unix_ns
-from .publisher cimport Publisher
-from .recorder cimport Recorder
 from .send_buffer_pool cimport SendBufferPool
 from .snapshots cimport copy_core, inherit_counts, lost_by
-from .stream_table cimport NOBODY, Member, StreamTable
+from .stream_table cimport NOBODY, Member
 
 # Flags that a subscriber must see even if the estimate that raised them is not the one published.
 cdef int LASTING = REJECTED | REPAIRED | RESET

@@ -1,13 +1,12 @@
 """Saves and loads a stream in a size that follows its content."""
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from ..core.reading cimport NO_SENSOR
 from ..runtime.history cimport BufferedMeasurement, Ring
 from ..runtime.sequence cimport count_lost
-from ..runtime.streams cimport StreamHeader, Streams
 
 
 cpdef bytes take_snapshot(Streams streams, Py_ssize_t index):

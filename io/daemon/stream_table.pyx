@@ -2,11 +2,9 @@
 
 cimport cython
 from libc.math cimport NAN
-from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
-from ..numerics.memory cimport Arena
-from ..wire.ids cimport ID_BYTES, StreamId
+from ..wire.ids cimport ID_BYTES
 
 import os
 

@@ -1,7 +1,6 @@
 """Converts by multiplying with a 128-bit power of ten. Going through Python floats would be most of a replay's time."""
 
 from libc.math cimport NAN
-from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 cdef extern from *:

@@ -2,17 +2,17 @@
 
 cimport cython
 from libc.math cimport fabs, isinf
-from libc.stdint cimport INT64_MAX, int64_t, uint8_t
+from libc.stdint cimport INT64_MAX, uint8_t
 from libc.string cimport memcmp
 
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Stamp, stamp_from_ns
 from ..core.rules cimport LARGEST_STAMP
-from ..numerics.memory cimport Arena, to_array
-from ..runtime.sensors cimport BAD_COVARIANCE, INCREMENT, LACKS_GIVEN, NO_FAULT, Sensor, Sensors, fault_of
+from ..numerics.memory cimport to_array
+from ..runtime.sensors cimport BAD_COVARIANCE, INCREMENT, LACKS_GIVEN, NO_FAULT, Sensor, fault_of
 from ..runtime.stepper cimport Stepper
-from .ids cimport StreamId, read_id
-from .unpack cimport ARRAY, FLOAT32, INTEGER, MAP, NIL, TEXT, Cursor, Item, is_number, skip_contents, take
-from .values cimport COARSE_FLOAT32, Field, Layout, Name, find_name, make_layout, read_matrix, read_values, read_whole
+from .ids cimport read_id
+from .unpack cimport ARRAY, FLOAT32, INTEGER, MAP, NIL, TEXT, Item, is_number, skip_contents, take
+from .values cimport COARSE_FLOAT32, Name, find_name, make_layout, read_matrix, read_values, read_whole
 
 REASONS = {
     "malformed": "not one MessagePack map, or one array of them",

@@ -2,14 +2,11 @@
 
 cimport cython
 from libc.math cimport isfinite
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from ..core.reading cimport Stamp
 from ..core.rules cimport DROPPED, PUBLIC_BITS, UNTRUSTED
-from ..numerics.memory cimport Arena
-from ..runtime.stepper cimport Stepper
-from .ids cimport StreamId
 from .unpack cimport swap_bytes
 
 import msgpack

@@ -1,9 +1,9 @@
 """Reads a stream's id."""
 
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
-from .unpack cimport NIL, TEXT, Item, swap_bytes
+from .unpack cimport NIL, TEXT, swap_bytes
 from .values cimport read_whole
 
 

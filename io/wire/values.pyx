@@ -1,11 +1,9 @@
 """Reads the numbers of an observation, in order or by name."""
 
 from libc.math cimport NAN, fabs, isinf
-from libc.stdint cimport int64_t
 from libc.string cimport memcmp, memcpy
 
-from ..numerics.memory cimport Arena
-from .unpack cimport ARRAY, FLOAT32, INTEGER, MAP, NIL, TEXT, Cursor, Item, is_number, take
+from .unpack cimport ARRAY, FLOAT32, INTEGER, MAP, NIL, TEXT, is_number, take
 
 cdef double LARGEST_WHOLE_FLOAT = 2.0 ** 53
 
