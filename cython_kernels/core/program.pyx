@@ -1,6 +1,5 @@
 """Runs straight-line code: through a compiled function, or in an interpreter."""
 
-cimport cython
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport uintptr_t
 from libc.string cimport memcpy
@@ -32,7 +31,6 @@ cdef enum:
     LANES = 64
 
 
-@cython.final
 cdef class Program:
     def __init__(self, code):
         self.arguments, self.outputs, self.operations = code.arguments, len(code.outputs), code.operations

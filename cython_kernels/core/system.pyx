@@ -1,6 +1,5 @@
 """A model in the form that kernels use."""
 
-cimport cython
 from libc.math cimport M_PI, remainder
 
 from ..numerics.memory cimport address
@@ -8,7 +7,6 @@ from ..numerics.memory cimport address
 import numpy as np
 
 
-@cython.final
 cdef class System:
     def __init__(self, spec, dict programs):
         self.spec, self.programs, self.arena = spec, programs, Arena()

@@ -1,6 +1,5 @@
 """Multiplies a lattice's density by a reading's likelihood, which is kept in logarithms."""
 
-cimport cython
 from libc.math cimport NAN, fabs, isfinite, log
 from libc.string cimport memcpy
 
@@ -31,7 +30,6 @@ cdef double BOLDEST_STEP = 256  # the factor by which one stage tries to raise t
 cdef double SHORT_TAIL = 1e-5   # what the window gives up, as a share of the peak, rather than lose the peak
 
 
-@cython.final
 cdef class Conditioner:
     def __init__(self, System system not None, Diffuser owner not None):
         cdef Lattice* lattice = owner.lattice

@@ -1,6 +1,5 @@
 """The substitution u = exp(phi) v of the direct method, with phi found by integrating its gradient."""
 
-cimport cython
 from libc.math cimport fabs
 from libc.string cimport memcpy
 
@@ -16,7 +15,6 @@ cdef double WIDEST_RANGE = 120  # of a weight's logarithm, to either side
 cdef int MOST_PIECES = 32
 
 
-@cython.final
 cdef class TiltedDiffuser(Diffuser):
     def __init__(
         self, System system not None, Py_ssize_t side, double tail, double most_fill, double least_fill,

@@ -1,6 +1,5 @@
 """The heat equation on Hermite functions, from solutions computed off line."""
 
-cimport cython
 from libc.math cimport exp
 
 from ..numerics.vector cimport add_scaled, affine
@@ -14,7 +13,6 @@ cdef double MOST_CLEARED = 0.03     # of the peak
 cdef double RIPPLE_MARGIN = 3       # masses within this multiple of the most negative one are the basis's error
 
 
-@cython.final
 cdef class HermiteDiffuser(Diffuser):
     """`modes` has a row per off-line solution of the heat equation, which decays at its own one of the `rates`."""
 

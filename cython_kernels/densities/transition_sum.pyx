@@ -1,6 +1,5 @@
 """The Chapman-Kolmogorov equation as a plain sum, for maps that cannot be traced backwards."""
 
-cimport cython
 from libc.math cimport INFINITY, ceil, exp, fabs, floor, log, sqrt
 from libc.string cimport memcpy, memset
 
@@ -16,7 +15,6 @@ cdef double LEAST_VARIANCE = 0.5    # in cells, of the Gaussian that one point d
 cdef double MOST_WIDENING = 0.1     # of a feature's variance, by that floor, before the step is flagged
 
 
-@cython.final
 cdef class Scatterer:
     def __init__(self, System system not None, Diffuser owner not None):
         cdef Lattice* lattice = owner.lattice

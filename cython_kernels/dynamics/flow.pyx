@@ -1,6 +1,5 @@
 """Integrates the model along one path, with error control and a bound on the work."""
 
-cimport cython
 from libc.math cimport fabs, isfinite, rint, sqrt
 from libc.string cimport memcpy
 
@@ -16,7 +15,6 @@ cdef int FEWEST_STIFF_ATTEMPTS = 16
 cdef int STIFF_COST = 16            # in substeps
 
 
-@cython.final
 cdef class Flow:
     def __init__(self, System system not None):
         cdef int n = system.n, linearisation = n + 2 * n * n

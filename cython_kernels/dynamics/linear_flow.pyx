@@ -1,6 +1,5 @@
 """Exact discretisation by scaling and squaring: the cost grows with the logarithm of the span."""
 
-cimport cython
 from libc.math cimport fabs, fmod, frexp, ldexp
 from libc.string cimport memcmp, memcpy, memset
 
@@ -14,7 +13,6 @@ cdef enum:
 cdef double NEGLIGIBLE = 1e-17
 
 
-@cython.final
 cdef class LinearFlow:
     def __init__(self, int n, int slots, bint ramped):
         self.n, self.slots, self.ramped, self.arena = n, slots, ramped, Arena()

@@ -1,10 +1,8 @@
 """How far the periodic terms of the drift and the noise turn between two points."""
 
-cimport cython
 from libc.math cimport fabs
 
 
-@cython.final
 cdef class Phases:
     def __init__(self, System system not None):
         self.system, self.program, self.arena = system, system.programs.get("phases"), Arena()

@@ -5,7 +5,6 @@ a linear model over any span. Where that noise feels the drift's curvature, half
 drift and half after it, which is of weak order two.
 """
 
-cimport cython
 from libc.math cimport fabs, isfinite, rint, sqrt
 from libc.string cimport memcpy
 
@@ -20,7 +19,6 @@ cdef double SLIGHTLY_CARRIED = 1e-3
 cdef double SLIGHT_CHANGE = 0.02    # of D, over a substep
 
 
-@cython.final
 cdef class PointPropagator:
     def __init__(self, System system not None, Py_ssize_t count):
         cdef int n = system.n

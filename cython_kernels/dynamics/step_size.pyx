@@ -1,6 +1,5 @@
 """Chooses a step from the spread of a distribution, in terms that no change of units alters."""
 
-cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport cbrt, exp, fabs, sqrt
 from libc.string cimport memset
@@ -17,7 +16,6 @@ cdef double MOST_PHASE_RANGE = 2   # radians
 cdef double FEEDBACK_FADING = 10
 
 
-@cython.final
 cdef class StepSizeController:
     def __init__(self, System system not None, Flow flow not None):
         cdef int n = system.n

@@ -1,6 +1,5 @@
 """The exponential Runge-Kutta rule of Cox and Matthews (2002), about the local linearisation, with step doubling."""
 
-cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
@@ -14,7 +13,6 @@ cdef double OF_LARGEST_MOVE = 1e-6
 cdef double WIDEST_PHASE = 2
 
 
-@cython.final
 cdef class StiffStep:
     def __init__(self, System system not None, Phases phases not None):
         cdef int n = system.n, size = n + 2 * n * n

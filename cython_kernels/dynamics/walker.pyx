@@ -1,6 +1,5 @@
 """Moves one simulated point, in pieces short enough for its rotations, its bounds and the integrals of its sensors."""
 
-cimport cython
 from libc.math cimport fabs, rint, sqrt
 from libc.string cimport memcpy, memset
 
@@ -24,7 +23,6 @@ cdef int PIECES_AT_A_BOUND = 64
 cdef int CURVATURE_CUTS = 16
 
 
-@cython.final
 cdef class Walker:
     def __init__(self, System system not None, bounds, integrated, uint64_t seed):
         cdef int n = system.n

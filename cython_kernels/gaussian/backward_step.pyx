@@ -1,6 +1,5 @@
 """The smoother's gain. No covariance is inverted, so a singular one does no harm."""
 
-cimport cython
 from libc.string cimport memcpy, memset
 
 from ..numerics.cholesky_factors cimport divide_rows, join, orthogonalise, rank_one_update
@@ -13,7 +12,6 @@ cdef double NEGLIGIBLE_IN_ROOT = 1e-11
 cdef double VAGUE = 1e10    # a predicted variance over the smoothed one
 
 
-@cython.final
 cdef class BackwardStep:
     def __init__(self, int n):
         self.n, self.arena = n, Arena()

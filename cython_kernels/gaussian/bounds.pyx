@@ -1,14 +1,11 @@
 """Brings a point, or a Gaussian's mean, inside the model's bounds."""
 
-cimport cython
-
 import numpy as np
 
 cdef int MOST_SWEEPS = 100
 cdef double SETTLED_SWEEP = 1e-20   # a squared move, in standard deviations
 
 
-@cython.final
 cdef class Bounds:
     def __init__(self, limits):
         """A row per state, infinite where it has no bound."""

@@ -1,6 +1,5 @@
 """Linearises a function over a Gaussian, from its values at the points of a rule."""
 
-cimport cython
 from libc.math cimport fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
@@ -27,7 +26,6 @@ cdef extern from "gaussian/cubature.h" nogil:
     )
 
 
-@cython.final
 cdef class Cubature:
     def __init__(self, nodes, mean_weights, cov_weights, int most_quantities):
         """`nodes` has a row per point of the standard Gaussian."""

@@ -1,6 +1,5 @@
 """The Gaussian sum filter: a bank of extended Kalman filters, or of Elliott and Haykin's filters of second order."""
 
-cimport cython
 from libc.math cimport isfinite, sqrt
 from libc.string cimport memcpy
 
@@ -69,7 +68,6 @@ cdef class MixtureKernel(Kernel):
         return status | self.check_moments()
 
 
-@cython.final
 cdef class GaussianSum(MixtureKernel):
     def __init__(self, System system not None, int capacity, int order, linear_sensors):
         cdef Py_ssize_t n = system.n, m = system.widest

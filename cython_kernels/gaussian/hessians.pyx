@@ -1,6 +1,5 @@
 """Second derivatives of a sensor or of a whole prediction, from exact Jacobians one standard deviation apart."""
 
-cimport cython
 from libc.math cimport isfinite, log1p, sqrt
 from libc.string cimport memcpy, memset
 
@@ -13,7 +12,6 @@ from .ekf cimport linearise_reading
 cdef double WEAKEST = 1e-3
 
 
-@cython.final
 cdef class Curvature:
     def __init__(self, System system not None, Flow flow not None):
         cdef Py_ssize_t n = system.n, most = max(n, system.widest)

@@ -1,6 +1,5 @@
 """Pools the predicted readings of a Gaussian sum's parts."""
 
-cimport cython
 from libc.math cimport sqrt
 from libc.string cimport memset
 
@@ -9,7 +8,6 @@ from ..numerics.linalg cimport cholesky, condition_in_turn, inner
 from .beliefs cimport PLAIN, SHARP
 
 
-@cython.final
 cdef class ReadingPool:
     def __init__(self, int n, int widest, int capacity):
         self.n, self.arena = n, Arena()

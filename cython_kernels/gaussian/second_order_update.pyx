@@ -3,7 +3,6 @@
 Their formula is one step of Newton's method towards the posterior's peak. Here it is repeated until it gets there.
 """
 
-cimport cython
 from libc.math cimport M_PI, NAN, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
@@ -22,7 +21,6 @@ cdef double MOST_FLATTENING = 0.75
 cdef double LONGEST_SKEW = 0.5      # in standard deviations
 
 
-@cython.final
 cdef class SecondOrderUpdate:
     def __init__(self, System system not None, Curvature curvature not None):
         cdef Py_ssize_t n = system.n, m = system.widest

@@ -1,6 +1,5 @@
 """Splits, merges and prunes the parts of a Gaussian sum."""
 
-cimport cython
 from libc.math cimport INFINITY, atan2, cos, exp, log, sin, sqrt
 from libc.string cimport memcpy, memset
 
@@ -15,7 +14,6 @@ cdef double NEGLIGIBLE_WEIGHT = 1e-12
 cdef double SPLIT_SHARE = 0.5
 
 
-@cython.final
 cdef class Mixture:
     def __init__(self, int n, int capacity):
         self.n, self.capacity, self.arena = n, capacity, Arena()

@@ -1,6 +1,5 @@
 """Carries atoms through the model by their sigma points."""
 
-cimport cython
 from libc.math cimport sqrt
 from libc.string cimport memcpy
 
@@ -11,7 +10,6 @@ from .differences cimport PROBE_REACH, take_differences
 cdef double EMPTY_PIVOT = 1e-14     # of the variance
 
 
-@cython.final
 cdef class AtomMotion:
     def __init__(self, System system not None, Atoms atoms not None, Py_ssize_t most_atoms):
         cdef Py_ssize_t n = system.n, width = padded(most_atoms), points = (1 + 2 * n) * width

@@ -1,6 +1,5 @@
 """A density as many narrow Gaussians."""
 
-cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 from ..numerics.vector cimport affine, centred_dot, dot, wrap_near
@@ -9,7 +8,6 @@ cdef double HUGE = 1e300
 cdef double CANCELLED = 1e-14       # of a variance
 
 
-@cython.final
 cdef class Atoms:
     def __init__(self, int n, Py_ssize_t capacity):
         # Rows a power of two apart would share a few sets of the cache.

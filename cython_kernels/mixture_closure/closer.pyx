@@ -1,6 +1,5 @@
 """The closure: a mixture along one state, and the others Gaussian given that state and the part."""
 
-cimport cython
 from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.string cimport memcpy
 
@@ -18,7 +17,6 @@ cdef double ATOM_REACH = 4          # in standard deviations
 cdef double THINNEST_GROUP = 0.01   # of the variance that its regression is extended to
 
 
-@cython.final
 cdef class Closer:
     def __init__(self, System system not None, int axis, Atoms atoms not None, Mixture mixture not None):
         cdef Py_ssize_t n = system.n, stride = atoms.capacity

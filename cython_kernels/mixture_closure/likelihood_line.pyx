@@ -1,6 +1,5 @@
 """Bayes' rule along a line through one part, with Kalman's formulas across it."""
 
-cimport cython
 from libc.math cimport INFINITY, NAN, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
@@ -14,7 +13,6 @@ from .differences cimport PROBE_REACH, take_differences
 from .node_pool cimport condition_safely
 
 
-@cython.final
 cdef class LikelihoodLine:
     def __init__(self, System system not None, int axis):
         cdef Py_ssize_t n = system.n, m = system.widest, points = (1 + 2 * n) * MOST_NODES

@@ -1,6 +1,5 @@
 """The mixture closure between readings: split the parts into atoms, move those, and close again."""
 
-cimport cython
 from libc.math cimport ceil, fabs, isfinite, rint, sqrt
 from libc.string cimport memcpy
 
@@ -19,7 +18,6 @@ cdef double LIGHTEST_ATOM = 1e-13
 cdef double NOTABLE_LOSS = 0.01     # of weight, to a formula's domain
 
 
-@cython.final
 cdef class MixturePrediction:
     def __init__(self, Closer closer not None, nodes, weights):
         cdef int n = closer.n

@@ -3,7 +3,6 @@
 On an even lattice that rule converges exponentially, and it still does with gaps where there is no mass.
 """
 
-cimport cython
 from libc.math cimport INFINITY, ceil, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy
 
@@ -30,7 +29,6 @@ cdef double MUST_BE_KEPT = 18
 cdef double LIGHT_PART = 12
 
 
-@cython.final
 cdef class MixtureUpdate:
     def __init__(self, Closer closer not None, is_linear, reads_others):
         cdef Py_ssize_t n = closer.n, m = closer.system.widest

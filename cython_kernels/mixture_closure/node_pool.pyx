@@ -1,12 +1,10 @@
 """Pools the predicted readings of many Gaussians, by West's weighted update (1979)."""
 
-cimport cython
 from libc.string cimport memset
 
 from ..numerics.linalg cimport condition_in_turn
 
 
-@cython.final
 cdef class NodePool:
     def __init__(self, int widest):
         self.arena = Arena()

@@ -1,6 +1,5 @@
 """Dormand and Prince's rule (1980) on many points at once, with an error that counts each by its weight."""
 
-cimport cython
 from libc.math cimport NAN, fabs, isfinite, isnan, pow, sqrt
 from libc.string cimport memcpy
 
@@ -14,7 +13,6 @@ cdef double HOPELESS = 1e6
 cdef double SHORT_STEP = 1 / 32.0   # of the span: a point that leaves the drift's domain within it is given up
 
 
-@cython.final
 cdef class PointPaths:
     def __init__(self, System system not None, Py_ssize_t capacity):
         cdef Py_ssize_t size = system.n * capacity

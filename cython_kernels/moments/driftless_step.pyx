@@ -1,7 +1,5 @@
 """Runs and checks the moment filter's whole step for one state that only diffuses."""
 
-cimport cython
-
 from ..core.fast_path cimport (
     INNOVATION_ARRAY,
     INNOVATION_VARIANCE_ARRAY,
@@ -17,7 +15,6 @@ from ..core.program cimport Program
 from ..numerics.linalg cimport all_finite, copy_values, is_semidefinite
 
 
-@cython.final
 cdef class DriftlessStep(FastPath):
     def __init__(self, MomentFilter kernel not None, dict steps):
         """`steps` has a program of the kernel's for each sensor whose one component is a polynomial and no angle."""

@@ -1,13 +1,11 @@
 """Arithmetic on the powers of an error, up to a total degree."""
 
-cimport cython
 from libc.string cimport memcpy, memset
 
 cdef double LEAST_KURTOSIS = 2.5        # the means stay Gaussian, and a mismatch with their 3 pumps an oscillator up
 cdef double MOST_SIXTH_MOMENT = 1000    # in units of the variance cubed, where a Gaussian has 15
 
 
-@cython.final
 cdef class Powers:
     def __init__(self, exponent, lowered, product, splits):
         self.arena, self.wide, self.n, self.m = Arena(), len(exponent), len(exponent[0]), len(product)

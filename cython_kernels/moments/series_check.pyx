@@ -1,6 +1,5 @@
 """Notices a distribution that has grown wider than the series of the formulas hold."""
 
-cimport cython
 from libc.math cimport fabs, sqrt
 
 from ..numerics.vector cimport affine, dot, fill, wrap_near
@@ -9,7 +8,6 @@ cdef double MOST_MISFIT = 0.11          # of the formula's variation: a sine pas
 cdef double HARMLESS_MISFIT = 1e-3      # of the standard deviation that it acts on
 
 
-@cython.final
 cdef class SeriesCheck:
     def __init__(self, System system not None, nodes, basis, axes, inexact):
         cdef int n = system.n, height = max(n, system.widest)

@@ -1,6 +1,5 @@
 """Set-up memory for kernels, and copies to and from NumPy."""
 
-cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport uintptr_t
 from libc.string cimport memcpy
@@ -28,7 +27,6 @@ cdef enum:
     POPULATE_WRITE = 23     # older headers lack MADV_POPULATE_WRITE
 
 
-@cython.final
 cdef class Arena:
     def __cinit__(self):
         self.blocks = []

@@ -1,6 +1,5 @@
 """The four resampling schemes. Each is linear in the count, and no rounding can take an index out of range."""
 
-cimport cython
 from libc.math cimport log1p
 from libc.stdint cimport int64_t
 from libc.string cimport memset
@@ -16,7 +15,6 @@ cdef enum:
 cdef double FIXED_ONE = 2.0 ** 32
 
 
-@cython.final
 cdef class Resampler:
     def __init__(self, str scheme, int count):
         self.scheme, self.count, self.arena = SCHEMES.index(scheme), count, Arena()

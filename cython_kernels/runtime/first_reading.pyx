@@ -1,13 +1,11 @@
 """A prior whose mean comes from the first reading."""
 
-cimport cython
 from libc.math cimport NAN, isfinite
 from libc.string cimport memcpy
 
 from ..numerics.linalg cimport all_finite
 
 
-@cython.final
 cdef class FirstReading:
     def __init__(self, UserView view not None):
         spec = view.system.spec

@@ -1,6 +1,5 @@
 """Re-filtering for late readings, in fixed memory."""
 
-cimport cython
 from libc.string cimport memcpy
 
 from ..core.reading cimport NO_SENSOR, NO_SEQ, between
@@ -13,7 +12,6 @@ cdef enum:
     SENSORS_NOISE, OWN_STD, OWN_COV
 
 
-@cython.final
 cdef class History:
     def __init__(self, Stepper stepper not None, Py_ssize_t depth):
         self.stepper, self.depth = stepper, depth

@@ -1,7 +1,5 @@
 """What a filter does when reading after reading is rejected or undone."""
 
-cimport cython
-
 from ..core.rules cimport DEGENERATE, FAILED, GATE_OPEN, OK, REJECTED, REPAIRED, RESET, UNTRUSTED, rt_inflation
 from .filter_state cimport copy_state
 
@@ -9,7 +7,6 @@ cdef enum:
     INFLATE, RETURN_TO_PRIOR, ONLY_FLAG
 
 
-@cython.final
 cdef class Recovery:
     def __init__(self, spec, FirstReading first_reading, Py_ssize_t start_values_at):
         self.action, self.after = spec.recovery, spec.recover_after

@@ -1,6 +1,5 @@
 """Turns a reading of any kind of sensor into a sample with independent noises."""
 
-cimport cython
 from libc.math cimport INFINITY, isfinite
 
 from ..core.rules cimport LARGEST_STAMP, LONGEST_QUATERNION, NoiseModel, rt_is_quaternion
@@ -12,7 +11,6 @@ cdef double ASYMMETRY = 1e-6        # of a correlation, as single precision leav
 cdef double LEAST_PIVOT = 1e-12     # of a correlation matrix
 
 
-@cython.final
 cdef class Sensors:
     def __init__(self, System system not None):
         cdef Sensor* sensor

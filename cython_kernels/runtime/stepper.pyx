@@ -1,6 +1,5 @@
 """The one step function: time keeping, the first reading, the fast path or the kernel, and alarms."""
 
-cimport cython
 from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy
 
@@ -23,7 +22,6 @@ from .recovery cimport Recovery
 from .sensors cimport Sensors, brings_noise, is_empty, observe_any, observe_usual
 
 
-@cython.final
 cdef class Stepper(KernelStep):
     def __init__(self, Kernel kernel not None, Sensors sensors not None, FastPath fast_path=None):
         cdef int i

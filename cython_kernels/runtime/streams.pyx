@@ -1,6 +1,5 @@
 """Real streams: late readings, duplicates, wild stamps and clocks that step back. docs/streams.md has the rules."""
 
-cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.string cimport memcpy, memset
 
@@ -23,7 +22,6 @@ from .between_steps cimport assign_states, forecast_to
 from .sequence cimport Channel, count_lost, is_duplicate
 
 
-@cython.final
 cdef class Streams:
     def __init__(self, Stepper stepper not None, Py_ssize_t count, Py_ssize_t most_bytes):
         cdef Py_ssize_t counters = sizeof(Sequence) + (1 + stepper.sensors.count) * sizeof(Channel), index

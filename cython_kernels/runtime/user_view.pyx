@@ -1,13 +1,11 @@
 """An estimate in the user's terms: quaternions, angles of any period, and outputs."""
 
-cimport cython
 from libc.math cimport M_PI, floor, isnan, sqrt
 from libc.string cimport memcpy
 
 from ..numerics.linalg cimport inner, quadratic_form
 
 
-@cython.final
 cdef class UserView:
     def __init__(self, Kernel kernel not None):
         cdef int n = kernel.n

@@ -1,7 +1,5 @@
 """A cheap estimate of what taking an increment as a sample would get wrong."""
 
-cimport cython
-
 from ..dynamics.phases cimport GOLDEN
 from ..numerics.linalg cimport quadratic_form
 
@@ -9,7 +7,6 @@ cdef double PAPERS_BIAS = 0.0625    # in place of SLIGHT_BIAS, where the state's
 cdef double SLIGHT_NOISE = 0.03     # a variance over the sensor's
 
 
-@cython.final
 cdef class LookBack:
     def __init__(self, System system not None):
         cdef int n = system.n, widest = system.widest

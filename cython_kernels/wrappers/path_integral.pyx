@@ -1,6 +1,5 @@
 """The integral of a sensor's formula along the state's path, jointly with the state. Exact for a linear model."""
 
-cimport cython
 from libc.math cimport fabs, isfinite, rint, sqrt
 from libc.string cimport memcpy
 
@@ -14,7 +13,6 @@ cdef double VARIANCE_TOLERANCE = 5e-3
 cdef int MOST_PANELS = 1000
 
 
-@cython.final
 cdef class PathIntegrals:
     def __init__(self, System system not None):
         cdef int n = system.n

@@ -1,6 +1,5 @@
 """The chances of a change of mode: the exponential of the rates, by a series with no negative term and squaring."""
 
-cimport cython
 from libc.math cimport frexp, ldexp
 
 from ..numerics.linalg cimport multiply, set_identity
@@ -10,7 +9,6 @@ import numpy as np
 cdef int TICK_TERMS = 12    # enough for double precision at a quarter of a tick
 
 
-@cython.final
 cdef class Switching:
     def __init__(self, lasts):
         rates = 1 / np.array(lasts, np.float64)

@@ -1,6 +1,5 @@
 """Copies the streams for a checkpoint, without a lock, and puts them back at start."""
 
-cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 
 from .port cimport load, monotonic_ns, store, unix_ns
@@ -11,7 +10,6 @@ cdef Py_ssize_t SLICE_BYTES = 1 << 16
 cdef Py_ssize_t TRAY_BYTES = 1 << 24
 
 
-@cython.final
 cdef class CheckpointBuffer:
     def __init__(self, Server server not None):
         cdef Py_ssize_t largest = sizeof(Label) + server.streams.record_size

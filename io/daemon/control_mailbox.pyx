@@ -1,7 +1,5 @@
 """The loop's part in the control socket's commands, without a lock."""
 
-cimport cython
-
 from ..core.rules cimport RESET, UNTRUSTED
 from ..numerics.memory cimport address
 from ..runtime.stepper cimport SensorHealth
@@ -18,7 +16,6 @@ cdef enum:
 cdef int RESET_BYTES = 1 << 16
 
 
-@cython.final
 cdef class ControlMailbox:
     def __init__(self, Server server not None):
         self.serving, self.heir = <void*>server, server

@@ -1,13 +1,10 @@
 """Counts what became of each message."""
 
-cimport cython
-
 from ..core.rules cimport DEGENERATE, INCONSISTENT, MISSED, OK, REJECTED, REPAIRED, RESET
 
 from ..wire.decoder import REASONS
 
 
-@cython.final
 cdef class Counters:
     def __init__(self, int sensor_count):
         self.latency, self.latency_with_queue, self.arena = Histogram(), Histogram(), Arena()

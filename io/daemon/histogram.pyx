@@ -1,9 +1,6 @@
 """Latencies in fixed memory, with logarithmic buckets."""
 
-cimport cython
 
-
-@cython.final
 cdef class Histogram:
     def add(self, int64_t value):
         self.record(max(value, 0))

@@ -1,10 +1,8 @@
 """The loop's view of a socket."""
 
-cimport cython
 from libc.stdint cimport uintptr_t
 
 
-@cython.final
 cdef class Port:
     def __init__(self, uintptr_t socket, int descriptor, dict functions, str endpoint):
         self.socket, self.descriptor, self.endpoint = <void*>socket, descriptor, endpoint.encode()

@@ -1,6 +1,5 @@
 """From estimates to frames on the publishing socket."""
 
-cimport cython
 from libc.string cimport memcpy
 
 from .port cimport monotonic_ns
@@ -9,7 +8,6 @@ cdef enum:
     ARRAY_HEADER_BYTES = 5
 
 
-@cython.final
 cdef class Publisher:
     def __init__(
         self, daemon_spec, Encoder encoder not None, Counters counters not None, Port outlet not None,

@@ -1,6 +1,5 @@
 """The loop's half of the flight recorder. It never waits for the other half, which writes the file."""
 
-cimport cython
 from cpython.buffer cimport PyBUF_READ
 from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport uint32_t
@@ -12,7 +11,6 @@ from .snapshots cimport snapshot_size, write_snapshot
 cdef int64_t BLOCK_BYTES = 1 << 18
 
 
-@cython.final
 cdef class Recorder:
     def __init__(self, int64_t capacity, int64_t part_limit):
         self.capacity, self.part_limit, self.arena = capacity, part_limit, Arena()

@@ -4,7 +4,6 @@ libzmq allocates a header for each, and whichever thread closes the last referen
 until it needs the buffer again, so the header stays in its own thread's cache and no two threads meet in malloc.
 """
 
-cimport cython
 from libc.stdint cimport uintptr_t
 from libc.stdlib cimport malloc
 from libc.string cimport memcpy, memset
@@ -20,7 +19,6 @@ cdef enum:
     POOL_BYTES = 1 << 20
 
 
-@cython.final
 cdef class SendBufferPool:
     def __init__(self, dict functions, Py_ssize_t longest):
         cdef Py_ssize_t i

@@ -1,6 +1,5 @@
 """Decodes a message, steps its stream and has the estimate published."""
 
-cimport cython
 from libc.math cimport NAN
 
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, shifted
@@ -29,7 +28,6 @@ from .stream_table cimport NOBODY, Member
 cdef int LASTING = REJECTED | REPAIRED | RESET
 
 
-@cython.final
 cdef class Server:
     def __init__(
         self, daemon_spec, Streams streams not None, Port outlet not None, Recorder recorder=None,

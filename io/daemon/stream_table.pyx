@@ -1,6 +1,5 @@
 """Which stream has which id: a hash table with chains, and a list in order of use."""
 
-cimport cython
 from libc.math cimport NAN
 from libc.string cimport memcmp, memcpy
 
@@ -11,7 +10,6 @@ import os
 import numpy as np
 
 
-@cython.final
 cdef class StreamTable:
     def __init__(self, int capacity):
         self.capacity, self.arena = capacity, Arena()

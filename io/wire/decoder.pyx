@@ -1,6 +1,5 @@
 """Decodes an observation without allocating. docs/wire.md is the format."""
 
-cimport cython
 from libc.math cimport fabs, isinf
 from libc.stdint cimport INT64_MAX, uint8_t
 from libc.string cimport memcmp
@@ -39,7 +38,6 @@ cdef enum:
     T, T_NS, Z, SENSOR, U, DT, STD, SEQ, SENT_NS, ID, GIVEN, COV, UNKNOWN_KEY, FIELD_COUNT
 
 
-@cython.final
 cdef class Decoder:
     def __init__(self, Stepper stepper not None):
         cdef Arena arena = Arena()

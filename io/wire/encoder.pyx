@@ -1,6 +1,5 @@
 """Encodes an estimate without allocating. docs/wire.md is the format."""
 
-cimport cython
 from libc.math cimport isfinite
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
@@ -22,7 +21,6 @@ cdef enum:
     DRAFT_BYTES = 100000
 
 
-@cython.final
 cdef class Encoder:
     def __init__(self, Stepper stepper not None, higher_names, keys, int draft_count):
         """With no `draft_count`, as many as are worth sending in one burst."""
