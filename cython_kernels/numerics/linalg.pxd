@@ -13,13 +13,8 @@ cdef void multiply(int n, const double* a, const double* b, double* product) noe
 # cov = transition cov transition' + noise, exactly symmetric. `noise` may be NULL; `work` holds 2 n n values.
 cdef void transform_cov(int n, const double* transition, double* cov, const double* noise, double* work) noexcept nogil
 
-# Kalman's update by one scalar, safe for a sharp one. Returns the innovation's variance; `work` holds 3 n values.
-cdef double fuse_scalar(
-    int n, double* mean, double* cov, const double* gradient, double innovation, double variance, double* work
-) noexcept nogil
-
-# The same for `count` scalars with independent noises, a row of `H` each. Each innovation, given about the mean
-# on entry, becomes that given the scalars before it, and `S` its variance. `work` holds 3 n values.
+# Kalman's update by `count` scalars with independent noises, a row of `H` each, safe for a sharp one. Each innovation,
+# given about the mean on entry, becomes that given those before it, and `S` its variance. `work` holds 3 n values.
 cdef void fuse_in_turn(
     int n, double* mean, double* cov, int count, const double* H, const double* variance, double* innovation,
     double* S, double* work,

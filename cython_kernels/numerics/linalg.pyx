@@ -49,14 +49,6 @@ cdef void fuse_in_turn(
     rt_fuse(wide(n), n, mean, cov, &scalars, work)
 
 
-cdef double fuse_scalar(
-    int n, double* mean, double* cov, const double* gradient, double innovation, double variance, double* work
-) noexcept nogil:
-    cdef double S = 0
-    fuse_in_turn(n, mean, cov, 1, gradient, &variance, &innovation, &S, work)
-    return S
-
-
 cdef void cholesky(int n, const double* cov, double* chol) noexcept nogil:
     rt_cholesky(wide(n), n, cov, chol)
 

@@ -125,7 +125,7 @@ class StableUpdate:
             self.H[i] += parts[i]
 
     def _narrowed_cov(self) -> Matrix:
-        """Joseph's form, arranged as in fuse_scalar of linalg.pyx."""
+        """Joseph's form, arranged as in fuse_in_turn of linalg.pyx."""
         if self.n == 1:
             return [[self.cov[0][0] * self.variance * self.precision]]
         plain = [[self.cov[i][j] - self.gain[i] * self.cross[j] for j in self.axes] for i in self.axes]
