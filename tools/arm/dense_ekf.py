@@ -21,7 +21,7 @@ from rtfilter._export.sizes import flags_of, sizes_of
 from rtfilter._export.statements import function_text
 from rtfilter._export.subject import read_subject
 
-_KNOWN = {"IS_SINGLE", "IS_EXACT", "IS_ADDITIVE", "HAS_ROTATIONS", "CAN_BE_CUT", "HAS_SPARSE_CARRY"}
+_KNOWN = {"IS_SINGLE", "IS_EXACT", "IS_ADDITIVE", "HAS_ROTATIONS", "CAN_BE_CUT", "HAS_SPARSE_PROPAGATE"}
 _STATE = "typedef struct {{ double t; model_real x[{POINT}], cov[{N} * {N}], u[MODEL_INPUTS + 1]; }} model_filter;\n"
 
 
@@ -45,7 +45,7 @@ def write(config: Config, folder: Path) -> bool:
     ]
     parts = [f"#define {key} {value}\n" for key, value in sizes.items()]
     parts += [f"static const {kind} {name}[] = {{{', '.join(map(str, values))}}};\n" for kind, name, values in tables]
-    parts += [text.formula_math(), *_functions(equations)]
+    parts += [text.shared_rules(), *_functions(equations)]
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "model.h").write_text(header)
     (folder / "formulas.h").write_text(text.in_single("".join(parts)))
