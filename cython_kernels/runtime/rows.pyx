@@ -1,25 +1,17 @@
 """Rows of readings in, rows of estimates out: the loop of `run` and of `replay`."""
 
-cimport cython
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from ..core.reading cimport NO_SENSOR, NO_SEQ, Reading, Stamp, stamp_from_ns
+from ..core.reading cimport NO_SENSOR, NO_SEQ, Stamp, stamp_from_ns
 from ..core.rules cimport OK, PUBLIC_BITS, RESET, rt_row_status
-from ..numerics.memory cimport Arena, claim_pages
-from .filter_state cimport FilterState, continuous_time_step, keep_time, likely, unlikely
-from .kernel_step cimport StepContext
-from .row_arrays cimport Rows, prepare_to_write, read_ahead, write_plainly
+from ..numerics.memory cimport claim_pages
+from .filter_state cimport FilterState, keep_time, likely, unlikely
+from .row_arrays cimport prepare_to_write, read_ahead, write_plainly
 from .sensors cimport Sensor, has_innovations, is_empty, observe_usual, write_innovations
-from .streams cimport Streams, is_usual_gap
-
-cdef enum:
-    ANY_ROWS
-    PLAIN_ROWS      # one sensor in, and only the kernel's own mean and covariance out
-    SCALAR_ROWS     # the same with one component and one state, in continuous time
+from .streams cimport is_usual_gap
 
 
-@cython.final
 cdef class RowFeeder:
     def __init__(self, Streams streams not None):
         self.streams, self.stepper, self.arena = streams, streams.stepper, Arena()
@@ -72,48 +64,41 @@ cdef class RowFeeder:
             self.contexts[index] = self.stepper.context_of(index)
         cdef bint has_more = rows.innovations != NULL or rows.outputs != NULL or rows.modes != NULL
         if has_more or self.stepper.sensors.count > 1 or not self.stepper.view.plain:
-            return self.run_shaped(rows, start, stop, ANY_ROWS)
-        cdef int columns = self.stepper.sensors.width + self.stepper.sensors.given_width
-        if self.stepper.kernel.n == columns == 1 and self.stepper.period == 0 and rows.u == NULL:
-            return self.run_shaped(rows, start, stop, SCALAR_ROWS)
-        return self.run_shaped(rows, start, stop, PLAIN_ROWS)
+            return self.run_shaped(rows, start, stop, False)
+        return self.run_shaped(rows, start, stop, True)
 
     cdef inline Py_ssize_t run_shaped(
-        self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, int shape
+        self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, bint is_bare
     ) noexcept nogil:
-        """With the shape as a constant, the compiler drops what would outweigh the smallest filters."""
+        """Bare rows have one sensor, and want only the kernel's mean and covariance. The compiler drops the rest."""
         cdef StepContext context = self.contexts[0]
         cdef FilterState* filter = context.filter
         cdef const double* state = self.stepper.kernel.state
         cdef const double* u = NULL
-        cdef Py_ssize_t width = 1 if shape == SCALAR_ROWS else self.stepper.sensors.width
-        cdef Py_ssize_t n = 1 if shape == SCALAR_ROWS else self.stepper.kernel.n
-        cdef Py_ssize_t stride = width + (0 if shape == SCALAR_ROWS else self.stepper.sensors.given_width)
+        cdef Py_ssize_t width = self.stepper.sensors.width, n = self.stepper.kernel.n
+        cdef Py_ssize_t stride = width + self.stepper.sensors.given_width
         cdef int status = self.status
         while row < stop:
             read_ahead(rows.t + row, rows.z + row * stride, stride)
             stamp, then = Stamp(rows.t[row], 0, False), filter.elapsed
-            if shape == SCALAR_ROWS:
-                time_step = continuous_time_step(filter, &stamp)
-            else:
-                time_step = self.stepper.started_time_step(filter, &stamp)
+            time_step = self.stepper.started_time_step(filter, &stamp)
             if unlikely(not is_usual_gap(filter, time_step.dt, self.stepper.longest_in_order)):
                 break
-            if shape != SCALAR_ROWS and unlikely(self.stepper.is_off_grid(&stamp, time_step)):
+            if unlikely(self.stepper.is_off_grid(&stamp, time_step)):
                 break
             # A filter that has been reset may be waiting for its first reading again.
             if unlikely(status & RESET) and self.stepper.awaits_start():
                 break
             keep_time(filter, &stamp, time_step)
-            if shape != SCALAR_ROWS and rows.u != NULL:
+            if rows.u != NULL:
                 u = rows.u + row * self.stepper.system.input_count
-            if shape != ANY_ROWS and likely(observe_usual(context.sensor, rows.z + row * stride, width)):
+            if is_bare and likely(observe_usual(context.sensor, rows.z + row * stride, width)):
                 context.health.heard = time_step.elapsed
                 status = self.stepper.advance(context, u, then, time_step.dt, OK)
             else:
                 status = self.take_row(rows, row, rows.z + row * stride, u, then, time_step.dt)
             rows.status[row] = status & PUBLIC_BITS
-            if shape == ANY_ROWS:
+            if not is_bare:
                 self.write_estimate(rows, row)
             else:
                 prepare_to_write(rows.mean + row * n, rows.cov + row * n * n, n)
