@@ -88,17 +88,17 @@ cdef class TiltedDiffuser(Diffuser):
         """Down the first column, and from there along each row."""
         cdef Lattice* lattice = self.lattice
         cdef Py_ssize_t n = self.n, side = lattice.side, row, i, k
-        cdef double[2] corner, start, start_slope, z, grad, down, along
+        cdef double[2] corner, start, start_grad, z, grad, down, along
         cdef double first = 0, value
         for i in range(n):
             corner[i], down[i], along[i] = -lattice.half, mapping.axes[i * n], mapping.axes[i * n + n - 1]
         map_point(n, mapping, corner, start)
-        self.gradient(gauge, start, start_slope)
+        self.gradient(gauge, start, start_grad)
         for row in range(lattice.size // side):
             if row:
-                first += self.rise(gauge, start, down, start_slope)
+                first += self.rise(gauge, start, down, start_grad)
             memcpy(z, start, sizeof(z))
-            memcpy(grad, start_slope, sizeof(grad))
+            memcpy(grad, start_grad, sizeof(grad))
             value = first
             for k in range(side):
                 if k:

@@ -139,11 +139,11 @@ cdef class SecondOrderUpdate:
     cdef double promised_fall(self, const Observation* obs) noexcept nogil:
         """By how much the step lowers the misfit, if the expansion holds."""
         cdef int n = self.n, k
-        cdef const double* slope
+        cdef const double* gradient
         cdef double total = inner(n, self.step, self.first_step)
         for k in range(obs.count):
-            slope = self.standard_H + k * n
-            total += inner(n, slope, self.step) * inner(n, slope, self.first_step) / obs.variance[k]
+            gradient = self.standard_H + k * n
+            total += inner(n, gradient, self.step) * inner(n, gradient, self.first_step) / obs.variance[k]
         return total / 2
 
     cdef void move_to_mean(self, const Observation* obs) noexcept nogil:
@@ -152,20 +152,20 @@ cdef class SecondOrderUpdate:
         cdef int n = self.n, i, j, k
         cdef double* pull = self.trial
         cdef double* cross = self.point
-        cdef const double* slope
+        cdef const double* gradient
         cdef double trace, entry
         memset(pull, 0, n * sizeof(double))
         for k in range(obs.count):
-            slope, trace = self.standard_H + k * n, 0
+            gradient, trace = self.standard_H + k * n, 0
             for i in range(n):
-                cross[i] = inner(n, self.cov + i * n, slope)
+                cross[i] = inner(n, self.cov + i * n, gradient)
             for i in range(n):
                 for j in range(n):
                     entry = self.curvature.hessian(k, i, j) / obs.variance[k]
                     trace += entry * self.cov[i * n + j]
                     pull[i] -= entry * cross[j]
             for i in range(n):
-                pull[i] -= trace / 2 * slope[i]
+                pull[i] -= trace / 2 * gradient[i]
         for i in range(n):
             self.step[i] = inner(n, self.cov + i * n, pull)
         cdef double length = sqrt(inner(n, self.step, pull))

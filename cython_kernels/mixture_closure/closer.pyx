@@ -143,12 +143,12 @@ cdef class Closer:
         cdef double* mapping = self.work
         cdef double* factor = self.work + size
         cdef double* rest = self.work + 2 * size
-        cdef double* wanted_slope = self.work + 4 * size
+        cdef double* wanted_loading = self.work + 4 * size
         cdef double* loading = self.work + 5 * size
         cdef double* away = loading
         cdef Part part
         self.mixture.summarise(self.system.is_angle, self.group, self.group + n)
-        cut_along(n, axis, self.mean + n, wanted_slope, rest)
+        cut_along(n, axis, self.mean + n, wanted_loading, rest)
         cholesky(n, rest, mapping)
         cut_along(n, axis, self.group + n, loading, rest)
         if not loading[axis] > 0:
@@ -156,7 +156,7 @@ cdef class Closer:
         cholesky(n, rest, factor)
         divide_rows(n, factor, n, mapping)
         for i in range(n):
-            mapping[i * n + axis] = (wanted_slope[i] - inner(n, mapping + i * n, loading)) / loading[axis]
+            mapping[i * n + axis] = (wanted_loading[i] - inner(n, mapping + i * n, loading)) / loading[axis]
         for index in range(self.mixture.count()):
             part = self.mixture.part(index)
             for i in range(n):

@@ -103,7 +103,7 @@ class StableUpdate:
         """Adds the sensor's curved part to K and to H = P^-1 K.
 
         No density lets that part covary with a direction by more than the product of their standard deviations. A
-        closure can, along a thin direction, and the huge slope would then drown the reading.
+        closure can, along a thin direction, and the huge H would then drown the reading.
         """
         trace, factored, deviations = self.trace, Factored(self.trace, self.cov), self._deviations(self.cov)
         size = total(

@@ -48,10 +48,10 @@ static real unwrapped(real deviation, const real *linear, const real *move) {
 
 /* Takes in how far the values at a point lie from those at the mean. */
 static void add_point(sigma_points *s, int index, const real *deviations, int count) {
-    real *const slope = s->linear[index / 2], *const bend = s->bends[index / 2];
+    real *const linear = s->linear[index / 2], *const bend = s->bends[index / 2];
     for (int k = 0; k < count; k++) {
-        bend[k] = index % 2 ? (slope[k] + deviations[k]) / (2 * RADIUS) : 0;
-        slope[k] = index % 2 ? (slope[k] - deviations[k]) / (2 * s->reach[index / 2]) : deviations[k];
+        bend[k] = index % 2 ? (linear[k] + deviations[k]) / (2 * RADIUS) : 0;
+        linear[k] = index % 2 ? (linear[k] - deviations[k]) / (2 * s->reach[index / 2]) : deviations[k];
     }
 }
 
