@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from ..trees import ONE, TIME, ZERO, Tree, expanded_size, leaves, transform, walk
 from .algebra import Value, scalar
-from .numeric import evaluate, evaluate_all
+from .numeric import evaluate_all
 from .scope import Definition, Scope, Vocabulary
 from .syntax import canonical
 
@@ -21,7 +21,6 @@ __all__ = [
     "Value",
     "Vocabulary",
     "canonical",
-    "evaluate",
     "evaluate_all",
     "expanded_size",
     "leaves",

@@ -86,11 +86,6 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def evaluate(tree: Tree, states: Sequence[Any] = (), env: Sequence[Any] = ()) -> Any:
-    """States and the environment's entries may be arrays."""
-    return evaluate_all([tree], states, env)[0]
-
-
 def evaluate_all(
     trees: Iterable[Tree], states: Sequence[Any] = (), env: Sequence[Any] = (), known: dict[int, Any] | None = None
 ) -> list[Any]:
