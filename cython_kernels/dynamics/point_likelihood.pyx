@@ -37,6 +37,7 @@ cdef bint summarise_residuals(
 ) noexcept nogil:
     cdef Py_ssize_t count = obs.count, i, j
     cdef double* mean = obs.innovation
+    cdef double* shifts = obs.innovation_variance   # free until the last call
     cdef double scale = 1 / total, variance
     for i in range(count):
         mean[i] = scale * dot(weights, residuals + i * stride, stride)
@@ -48,8 +49,11 @@ cdef bint summarise_residuals(
         # As in the Gaussian filters, so that an outlier which the tails explain trips neither gate nor alarm.
         reading = rt_equivalent(&obs.noise_model, obs.z[i], mean[i], variance, work[i * count + i] + variance)
         work[i * count + i] += reading.variance
+        shifts[i] = reading.shift
         if not isfinite(work[i * count + i]):
             return False
+    for i in range(count):
+        mean[i] += shifts[i]
     condition_in_turn(obs.count, mean, work, obs.innovation_variance)
     return True
 

@@ -1,13 +1,13 @@
 # What one stream keeps beside its kernel's state, and the little that is worked out from it alone.
 
-from libc.math cimport INFINITY, fabs, isnan, log
+from libc.math cimport INFINITY, isnan, log
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
-from ..core.reading cimport Stamp, between
+from ..core.reading cimport Stamp
 from ..core.rules cimport INCONSISTENT, OK, STALE, UNTRUSTED, rt_alarm_excess, rt_is_alarmed, rt_usual_gap
 from ..numerics.linalg cimport copy_values
-from .sensors cimport OFF_GRID, Sensor
+from .sensors cimport Sensor
 
 cdef extern from *:
     bint likely(bint condition) nogil
@@ -42,24 +42,6 @@ cdef struct TimeStep:
 
 cdef inline SensorHealth* sensor_health_of(FilterState* filter) noexcept nogil:
     return <SensorHealth*>(filter + 1)
-
-
-cdef inline TimeStep continuous_time_step(const FilterState* filter, const Stamp* stamp) noexcept nogil:
-    return TimeStep(between(&filter.now, stamp), between(&filter.origin, stamp))
-
-
-cdef inline TimeStep periodic_time_step(
-    const FilterState* filter, const Stamp* stamp, double period, double frequency
-) noexcept nogil:
-    # Adding and removing 1.5 * 2^52 rounds to a whole number.
-    cdef double periods = (between(&filter.origin, stamp) * frequency + 6755399441055744.0) - 6755399441055744.0
-    return TimeStep(periods * period - filter.elapsed, periods * period)
-
-
-cdef inline bint lies_off_grid(
-    const FilterState* filter, const Stamp* stamp, TimeStep time_step, double period
-) noexcept nogil:
-    return fabs(between(&filter.origin, stamp) - time_step.elapsed) > OFF_GRID * period
 
 
 cdef inline void keep_time(FilterState* filter, const Stamp* stamp, TimeStep time_step) noexcept nogil:

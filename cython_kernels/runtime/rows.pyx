@@ -4,12 +4,11 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from ..core.reading cimport NO_SENSOR, NO_SEQ, Stamp, stamp_from_ns
-from ..core.rules cimport OK, PUBLIC_BITS, RESET, rt_row_status
+from ..core.rules cimport OK, PUBLIC_BITS, RESET, SUSPECT_GAP, rt_row_status
 from ..numerics.memory cimport claim_pages
 from .filter_state cimport FilterState, keep_time, likely, unlikely
 from .row_arrays cimport prepare_to_write, read_ahead, write_plainly
 from .sensors cimport Sensor, has_innovations, is_empty, observe_usual, write_innovations
-from .streams cimport is_usual_gap
 
 
 cdef class RowFeeder:
@@ -75,14 +74,14 @@ cdef class RowFeeder:
         cdef FilterState* filter = context.filter
         cdef const double* state = self.stepper.kernel.state
         cdef const double* u = NULL
-        cdef Py_ssize_t width = self.stepper.sensors.width, n = self.stepper.kernel.n
-        cdef Py_ssize_t stride = width + self.stepper.sensors.given_width
+        cdef Py_ssize_t n = self.stepper.kernel.n
+        cdef Py_ssize_t stride = self.stepper.sensors.width + self.stepper.sensors.given_width
         cdef int status = self.status
         while row < stop:
             read_ahead(rows.t + row, rows.z + row * stride, stride)
             stamp, then = Stamp(rows.t[row], 0, False), filter.elapsed
             time_step = self.stepper.started_time_step(filter, &stamp)
-            if unlikely(not is_usual_gap(filter, time_step.dt, self.stepper.longest_in_order)):
+            if unlikely(not 0 < time_step.dt <= min(self.stepper.longest_in_order, SUSPECT_GAP * filter.usual_gap)):
                 break
             if unlikely(self.stepper.is_off_grid(&stamp, time_step)):
                 break
@@ -92,7 +91,7 @@ cdef class RowFeeder:
             keep_time(filter, &stamp, time_step)
             if rows.u != NULL:
                 u = rows.u + row * self.stepper.system.input_count
-            if is_bare and likely(observe_usual(context.sensor, rows.z + row * stride, width)):
+            if is_bare and likely(observe_usual(context.sensor, rows.z + row * stride)):
                 context.health.heard = time_step.elapsed
                 status = self.stepper.advance(context, u, then, time_step.dt, OK)
             else:
@@ -117,7 +116,7 @@ cdef class RowFeeder:
             context = &self.contexts[index]
             sensor = context.sensor
             fused = sensor.counters.fused
-            if likely(observe_usual(sensor, z + sensor.first, sensor.size) and not status & RESET):
+            if likely(observe_usual(sensor, z + sensor.first) and not status & RESET):
                 context.health.heard = context.filter.elapsed
                 latest = self.stepper.advance(context[0], u, then, dt, OK)
             elif is_empty(sensor, z + sensor.first):

@@ -1,14 +1,15 @@
 cimport cython
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 from ..core.fast_path cimport FastPath
 from ..core.kernel cimport Kernel
-from ..core.reading cimport Reading, Stamp
+from ..core.reading cimport Reading, Stamp, between
 from ..core.rules cimport rt_is_long_gap
-from .filter_state cimport FilterState, TimeStep, continuous_time_step, lies_off_grid, periodic_time_step
+from .filter_state cimport FilterState, TimeStep
 from .first_reading cimport FirstReading
 from .kernel_step cimport KernelStep, StepContext
-from .sensors cimport Sensor, Total
+from .sensors cimport OFF_GRID, Sensor, Total
 from .user_view cimport UserView
 
 
@@ -69,9 +70,12 @@ cdef class Stepper(KernelStep):
         return self.started_time_step(filter, stamp) if filter.started else TimeStep(0, 0)
 
     cdef inline TimeStep started_time_step(self, const FilterState* filter, const Stamp* stamp) noexcept nogil:
-        if self.period > 0:
-            return periodic_time_step(filter, stamp, self.period, self.frequency)
-        return continuous_time_step(filter, stamp)
+        cdef double elapsed = between(&filter.origin, stamp)
+        if not self.period > 0:
+            return TimeStep(between(&filter.now, stamp), elapsed)
+        # Adding and removing 1.5 * 2^52 rounds to a whole number.
+        elapsed = ((elapsed * self.frequency + 6755399441055744.0) - 6755399441055744.0) * self.period
+        return TimeStep(elapsed - filter.elapsed, elapsed)
 
     cdef inline double gap(self, const FilterState* filter, const Stamp* stamp) noexcept nogil:
         return self.time_step(filter, stamp).dt
@@ -85,7 +89,7 @@ cdef class Stepper(KernelStep):
         return rt_is_long_gap(gap, self.filter.usual_gap, self.max_gap)
 
     cdef inline bint is_off_grid(self, const Stamp* stamp, TimeStep time_step) noexcept nogil:
-        return self.period > 0 and lies_off_grid(self.filter, stamp, time_step, self.period)
+        return 0 < OFF_GRID * self.period < fabs(between(&self.filter.origin, stamp) - time_step.elapsed)
 
     # The rest of `step`, once the filter state has moved on by dt from the time `then`.
     cdef int take(self, const Reading* reading, double then, double dt, int status) noexcept nogil

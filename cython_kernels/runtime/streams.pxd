@@ -82,7 +82,3 @@ cdef class Streams:
     cdef bint stepped_back(self, const Reading* reading, double lag) noexcept nogil
     cdef FilterState* before_jump(self) noexcept nogil
     cdef Sequence* sequence(self, StreamHeader* header) noexcept nogil
-
-
-cdef inline bint is_usual_gap(const FilterState* filter, double dt, double longest) noexcept nogil:
-    return 0 < dt <= min(longest, SUSPECT_GAP * filter.usual_gap)

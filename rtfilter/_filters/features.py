@@ -32,7 +32,7 @@ class Feature(NamedTuple):
     generated: Sequence[str] = ()
     export: Sequence[str] = ()
     keys: str = ""
-    """Those that it accounts for. KEY=VALUE is one choice of a key."""
+    """Those that it accounts for. KEY=A,B accounts only for those words among its values."""
     spares_other_sensors: bool = False
     """Without a generated step for this sensor, the others keep theirs."""
     advice: str = "Remove it"
@@ -56,10 +56,10 @@ def _has_increments_beside_more(setup: Setup, sensor: Sensor) -> bool:
 
 
 _BASIC_KEYS = """
-    model.states model.parameters model.define model.tables model.drift model.diffusion model.max_step
+    model.states=rotation model.parameters model.define model.tables model.drift model.diffusion model.max_step
     model.max_substeps prior.t prior.mean prior.std prior.cov sensors.*.measures sensors.*.std sensors.*.cov
     sensors.*.period sensors.*.kind=sample timing.deadline timing.admission timing.max_gap timing.reset_after
-    recovery.after recovery.action=inflate recovery.action=reset recovery.action=none
+    recovery.after recovery.action=inflate,reset,none
     filter.kind filter.backend filter.alpha filter.beta filter.kappa filter.level filter.truncation filter.closure
     filter.scheme filter.stochastic_moments filter.taylor_degree filter.particles filter.resampling filter.seed
     filter.resample_below filter.members filter.components filter.order filter.points filter.bounds filter.modes
@@ -74,7 +74,9 @@ FEATURES = {
         "model.transition", lambda s, _: s.config.model.discrete, [k for k in ALL if k not in ("yau_yau", "direct")],
         GAUSSIAN_KINDS, GAUSSIAN_KINDS, EXPORTED_GAUSSIAN, "model.transition model.noise model.period",
     ),
-    "inputs": _everywhere("model.inputs", lambda s, _: s.config.model.inputs, "model.inputs model.hold"),
+    "inputs": _everywhere(
+        "model.inputs", lambda s, _: s.config.model.inputs, "model.inputs=rotation model.hold=forward,backward",
+    ),
     "outputs": _everywhere("model.outputs", lambda s, _: s.config.model.outputs, "model.outputs"),
     "angles": _everywhere(
         "model.angles", lambda s, z: any(s.config.model.is_angle + z.is_angle), "model.angles sensors.*.angles",
@@ -96,7 +98,7 @@ FEATURES = {
         "prior", lambda s, _: not s.config.prior.is_gaussian, "prior.mixture prior.density prior.bounds",
     ),
     "a start from the first reading": _everywhere("prior.mean", lambda s, _: s.config.prior.start),
-    "given values": _everywhere("sensors.*.given", lambda _, z: z.given, "sensors.*.given"),
+    "given values": _everywhere("sensors.*.given", lambda _, z: z.given, "sensors.*.given=rotation"),
     "a gate, an alarm or a timeout": _everywhere(
         "sensors.*", lambda _, z: z.gate or z.alarm or z.timeout, "sensors.*.gate sensors.*.alarm sensors.*.timeout",
     ),
@@ -109,7 +111,7 @@ FEATURES = {
     ),
     "heavy tails": Feature(
         "sensors.*.tails", lambda _, z: not z.noise_model.is_gaussian, ALL, GAUSSIAN_KINDS, GAUSSIAN_KINDS, EXPORTED,
-        "sensors.*.tails.dof sensors.*.tails.side",
+        "sensors.*.tails.dof sensors.*.tails.side=both,above,below",
     ),
     "increments": Feature(
         "sensors.*.kind", lambda _, z: z.kind == "increment", ALL, GAUSSIAN_KINDS, GENERATED, ("moment",),
@@ -128,19 +130,21 @@ FEATURES = {
     ),
     "late readings": Feature(
         "timing.max_lag", lambda s, _: s.config.timing.max_lag, ALL, GAUSSIAN_KINDS, GENERATED,
-        keys="timing.max_lag timing.history", advice="Remove it. Exported C keeps no history, and drops them",
+        keys="timing.max_lag timing.history", advice="Exported C keeps no history. Remove it",
     ),
     "square_root": Feature(
         "filter.square_root", lambda s, _: getattr(s.options, "square_root", False), GAUSSIAN_KINDS, GAUSSIAN_KINDS,
         export=EXPORTED_GAUSSIAN, keys="filter.square_root",
     ),
-    "iterations": Feature(
+    "iterations on a nonlinear sensor": Feature(
         "filter.iterations", _iterates, GAUSSIAN_KINDS, GAUSSIAN_KINDS, export=("kalman", "ekf"),
         keys="filter.iterations", spares_other_sensors=True, advice="Remove it, or use 'ekf'",
     ),
 }
 # fmt: on
-_KEYS = {key for feature in FEATURES.values() for key in feature.keys.split()}
+_KEYS = [key.partition("=")[::2] for feature in FEATURES.values() for key in feature.keys.split()]
+_WORDS = {key: ",".join(words for own, words in _KEYS if own == key) for key, _ in _KEYS}
+_LISTS_OF_NAMES = ("model.states", "model.inputs", "sensors.*.given")
 
 
 class Obstacle(NamedTuple):
@@ -164,14 +168,22 @@ def unlisted_keys(config: Config) -> Iterator[str]:
     def search(table: Table, place: str, pattern: str) -> Iterator[str]:
         for key, value in table.items():
             own = pattern + ("*" if pattern in ("sensors.", "modes.") else key)
-            if own in _KEYS or (isinstance(value, str) and f"{own}={value}" in _KEYS) or value is None:
+            if value is None or (own in _WORDS and _has_known_words(own, value)):
                 continue
-            if isinstance(value, dict) and any(listed.startswith(f"{own}.") for listed in _KEYS):
+            if isinstance(value, dict) and any(listed.startswith(f"{own}.") for listed in _WORDS):
                 yield from search(value, f"{place}{key}.", f"{own}.")
             else:
                 yield place + key
 
     return search(config.tables, "", "")
+
+
+def _has_known_words(key: str, value: object) -> bool:
+    if not _WORDS[key] or (key in _LISTS_OF_NAMES and isinstance(value, list)):
+        return True
+    if isinstance(value, dict | list):
+        return all(_has_known_words(key, part) for part in (value.values() if isinstance(value, dict) else value))
+    return not isinstance(value, str) or value in _WORDS[key].split(",")
 
 
 def require(setup: Setup, use: Literal["kinds", "smoother", "export"]) -> None:

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import models
-from support.formulas import value_of
+from support.formulas import evaluate
 
 import rtfilter
 from rtfilter._compiler import cache, compile_model, derive, native
@@ -52,7 +52,7 @@ def test_the_back_ends_agree_with_each_other_and_with_numpy(formulas):
         return
     np.testing.assert_allclose(compiled(POINTS), measured(formulas, "portable")[1](POINTS), rtol=1e-12, atol=1e-14)
     for column, tree in enumerate(config.sensors[0].measures):
-        expected = np.broadcast_to(value_of(tree, POINTS.T, [0.3, 0.7]), len(POINTS))
+        expected = np.broadcast_to(evaluate(tree, POINTS.T, [0.3, 0.7]), len(POINTS))
         defined = abs(expected) < 1e6
         np.testing.assert_allclose(compiled(POINTS)[defined, column], expected[defined], rtol=1e-7, atol=1e-9)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import special
 from scipy.spatial.transform import Rotation
-from support.formulas import value_of
+from support.formulas import evaluate
 
 from rtfilter import ConfigError
 from rtfilter._config import formula, read_config
@@ -98,10 +98,10 @@ def test_rotations_agree_with_scipy(text, expected):
 def test_the_smooth_functions_behind_rotations(s):
     for k in range(7):
         expected = sum((-s) ** i / math.factorial(k + 2 * i) for i in range(60))
-        assert value_of(("stumpff", ("state", 0), ("number", k)), [s]) == pytest.approx(expected, rel=1e-10)
+        assert evaluate(("stumpff", ("state", 0), ("number", k)), [s]) == pytest.approx(expected, rel=1e-10)
         if s <= 1:
             expected = (-1) ** k * math.factorial(k) / (2 * k + 1) * special.hyp2f1(k + 1, k + 0.5, k + 1.5, -s)
-            assert value_of(("atan_root", ("state", 0), ("number", k)), [s]) == pytest.approx(expected, 1e-10)
+            assert evaluate(("atan_root", ("state", 0), ("number", k)), [s]) == pytest.approx(expected, 1e-10)
 
 
 def test_vector_algebra_drops_zeros_and_ones_and_scalars_stay_as_typed():

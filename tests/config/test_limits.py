@@ -4,7 +4,7 @@ import re
 
 import pytest
 from support import models
-from support.formulas import value_of
+from support.formulas import evaluate
 
 import rtfilter
 from rtfilter import ConfigError
@@ -59,7 +59,7 @@ def test_as_many_parameters_as_allowed_each_a_formula_of_the_next():
 @pytest.mark.parametrize(("term", "count", "value"), [("x", 2000, 4000), ("2*x", 1001, 4004)])
 def test_as_many_terms_as_allowed(term, count, value):
     (drift,) = read_config(models.random_walk(model={"drift": "+".join([term] * count)})).model.motion
-    assert value_of(drift, [2]) == value
+    assert evaluate(drift, [2]) == value
 
 
 def doubling(count, step="(D + D)/2"):
@@ -70,7 +70,7 @@ def test_named_formulas_that_double_at_each_step_stay_small():
     tables = models.random_walk(model={"define": doubling(100), "drift": "d100"})
     config = read_config(tables | {"prior": {"density": "exp(-(d100 - 1)^2/2)*(2 + d100 - d100)"}})
     assert formula.expanded_size(config.model.motion) > 2**100
-    assert value_of(config.model.motion[0], [3]) == 3
+    assert evaluate(config.model.motion[0], [3]) == 3
     assert config.prior.mean == pytest.approx(1)
 
 

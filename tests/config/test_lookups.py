@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 from support import models
-from support.formulas import value_of
+from support.formulas import evaluate
 
 from rtfilter import ConfigError
 from rtfilter._config import lookups, read_config, trees
@@ -29,7 +29,7 @@ def read(folder, content, h="f(x)"):
 
 def test_a_curve_is_interpolated_and_its_ends_are_extended(tmp_path):
     (tree,) = read(tmp_path, CURVE).sensors[0].measures
-    np.testing.assert_allclose(value_of(tree, [[-1, 0, 0.125, 0.25, 0.5, 3]]), [-1.5, 2.5, 3, 3.5, 3.75, 6.25])
+    np.testing.assert_allclose(evaluate(tree, [[-1, 0, 0.125, 0.25, 0.5, 3]]), [-1.5, 2.5, 3, 3.5, 3.75, 6.25])
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_two_arguments(tmp_path, content):
         ([0, 2], [10, 20, 50]), [[1, 2, 7], [-3, 0.5, 4]], bounds_error=False, fill_value=None
     )
     points = np.random.default_rng(0).uniform([-1, 0], [3, 60], (50, 2))
-    np.testing.assert_allclose(value_of(tree, points.T), peer(points))
+    np.testing.assert_allclose(evaluate(tree, points.T), peer(points))
 
 
 GERMAN = "Ladung;Spannung bei 25 °C\n0;2,5\n0,25;3,5\n1;4,25\n"

@@ -20,7 +20,7 @@ from rtfilter._filters import GAUSSIAN_KINDS, KINDS, Choice, builder_of, feature
 from rtfilter._filters.features import FEATURES
 from rtfilter._filters.setup import Setup
 
-OPTIONS = ("square_root", "iterations")  # other kinds ignore these keys
+OPTIONS = ("square_root", "iterations on a nonlinear sensor")  # other kinds ignore these keys
 
 
 def pairs(kinds=KINDS):
@@ -28,7 +28,8 @@ def pairs(kinds=KINDS):
         (name, kind)
         for name in FEATURES
         for kind in kinds
-        if (name not in OPTIONS or kind in GAUSSIAN_KINDS) and (name, kind) != ("iterations", "kalman")
+        if (name not in OPTIONS or kind in GAUSSIAN_KINDS)
+        and (name, kind) != ("iterations on a nonlinear sensor", "kalman")
     ]
 
 
@@ -63,7 +64,7 @@ def test_each_key_has_a_row():
     }
     known = {f"{place}.{key}" for place, found in schemas.items() for each in found for key in each.__struct_fields__}
     known |= {"log", "simulate", *_config._SETTINGS}
-    assert {key.split("=")[0] for key in features._KEYS} == known - set(schemas)
+    assert set(features._WORDS) == known - set(schemas)
 
 
 @pytest.mark.parametrize(("name", "kind"), pairs())
@@ -104,8 +105,7 @@ def test_the_generated_step_has_it_or_leaves_it(name, kind):
         general = rtfilter.Filter(config)
     assert_agree(chunk.run(ours), chunk.run(general), 2e-3)
     assert ours._assembly.step.startswith("generated")
-    # Within its interval this walk moves too far for the fast path.
-    assert fast_steps(ours) > 0 or config.sensors[0].kind != "sample"
+    assert fast_steps(ours) > 0
 
 
 @pytest.mark.parametrize(("name", "kind"), supported(("kalman", "ekf", "ukf", "ckf", "ghkf", "sir")))
@@ -151,7 +151,10 @@ def invented(place, value):
         ("sensors.s.flavour", "poisson"),
         ("sensors.s.kind", "event"),
         ("sensors.s.tails.skew", 1),
+        ("sensors.s.tails.side", "inside"),
         ("model.delay", 0.5),
+        ("model.hold", {"u": ["forward", "linear"]}),
+        ("model.states", {"x": 1, "body": "pose"}),
         ("filter.fading", 1.01),
         ("recovery.action", "rewind"),
         ("swarm", {"count": 3}),

@@ -12,7 +12,8 @@ ROTATION = {
     "prior": {"t": 0, "std": 0.1},
     "sensors.s.measures": {"z": "rotate(q, [0, 0, 1])"},
 }
-INCREMENTS = {"sensors.s.kind": "increment", "sensors.s.period": 0.01}
+# A state that moved much within an interval would need the general kernel.
+INCREMENTS = {"model.diffusion": 0.01, "sensors.s.kind": "increment", "sensors.s.period": 0.01}
 # Changes to a random walk.
 EXAMPLES = {
     "a plain model": {},
@@ -35,12 +36,12 @@ EXAMPLES = {
     "a std formula": {"sensors.s.std": "1 + 0.01*x^2"},
     "heavy tails": {"sensors.s.tails": {"dof": 4}},
     "increments": INCREMENTS,
-    "a cumulative sensor": {"sensors.s.kind": "cumulative"},
+    "a cumulative sensor": INCREMENTS | {"sensors.s.kind": "cumulative"},
     "increments beside another sensor or feature": INCREMENTS | {"sensors.t": {"measures": {"w": "x"}, "std": 1}},
     "a clock offset": {"sensors.s.offset": 0.001},
     "late readings": {"timing.max_lag": 0.1, "timing.history": 4},
     "square_root": {"filter.square_root": True},
-    "iterations": {"filter.iterations": 3, "sensors.s.measures": {"z": "x + 0.01*x^3"}},
+    "iterations on a nonlinear sensor": {"filter.iterations": 3, "sensors.s.measures": {"z": "x + 0.01*x^3"}},
 }
 
 

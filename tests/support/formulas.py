@@ -1,5 +1,5 @@
 from rtfilter._config import formula
 
 
-def value_of(tree, states=(), env=()):
+def evaluate(tree, states=(), env=()):
     return formula.evaluate_all([tree], states, env)[0]
