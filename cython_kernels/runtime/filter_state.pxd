@@ -6,7 +6,6 @@ from libc.string cimport memcpy
 
 from ..core.reading cimport Stamp
 from ..core.rules cimport INCONSISTENT, OK, STALE, UNTRUSTED, rt_alarm_excess, rt_is_alarmed, rt_usual_gap
-from ..numerics.linalg cimport copy_values
 from .sensors cimport Sensor
 
 cdef extern from *:
@@ -91,8 +90,4 @@ cdef inline int staleness_of(
 
 
 cdef inline void copy_state(double* target, const double* source, Py_ssize_t size) noexcept nogil:
-    """Every state has room for three values, and the smallest filters have no time for a loop."""
-    if size <= 3:
-        copy_values(target, source, 3)
-    else:
-        memcpy(target, source, size * sizeof(double))
+    memcpy(target, source, size * sizeof(double))

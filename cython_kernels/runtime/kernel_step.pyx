@@ -30,7 +30,7 @@ cdef class KernelStep:
         self.kernel, self.system, self.sensors, self.arena = kernel, kernel.system, sensors, kernel.arena
         self.maps_once = self.system.spec.is_map_in_dt
         self.held_backward = self.arena.copy_ints(self.system.spec.held_backward)
-        self.counting, self.nis, self.saved = True, NAN, self.arena.doubles(kernel.state_size + 8)
+        self.counting, self.nis, self.saved = True, NAN, self.arena.doubles(kernel.state_size)
         self.inputs_at = sizeof(FilterState) + sensors.count * sizeof(SensorHealth)
 
     cdef int fuse(self, Sensor* sensor, const double* u, double then, double dt, int status) noexcept nogil:

@@ -5,7 +5,6 @@ from libc.string cimport memcpy
 
 cdef extern from *:
     void prefetch "__builtin_prefetch"(const void* address) nogil
-    const int ROWS_AHEAD "64"   # the processor's own prefetching stops at each page
 
 cdef enum:
     VALUES_AHEAD = 128      # of the estimates
@@ -24,11 +23,6 @@ cdef struct Rows:
     double* innovations
     double* outputs         # a row has the values and then their standard deviations
     double* modes
-
-
-cdef inline void read_ahead(const double* t, const double* z, Py_ssize_t stride) noexcept nogil:
-    prefetch(t + ROWS_AHEAD)
-    prefetch(z + ROWS_AHEAD * stride)
 
 
 cdef inline void prepare_to_write(const double* mean, const double* cov, Py_ssize_t n) noexcept nogil:

@@ -7,7 +7,7 @@ from ..core.reading cimport NO_SENSOR, NO_SEQ, Stamp, stamp_from_ns
 from ..core.rules cimport OK, PUBLIC_BITS, RESET, SUSPECT_GAP, rt_row_status
 from ..numerics.memory cimport claim_pages
 from .filter_state cimport FilterState, keep_time, likely, unlikely
-from .row_arrays cimport prepare_to_write, read_ahead, write_plainly
+from .row_arrays cimport prepare_to_write, write_plainly
 from .sensors cimport Sensor, has_innovations, is_empty, observe_usual, write_innovations
 
 
@@ -78,7 +78,6 @@ cdef class RowFeeder:
         cdef Py_ssize_t stride = self.stepper.sensors.width + self.stepper.sensors.given_width
         cdef int status = self.status
         while row < stop:
-            read_ahead(rows.t + row, rows.z + row * stride, stride)
             stamp, then = Stamp(rows.t[row], 0, False), filter.elapsed
             time_step = self.stepper.started_time_step(filter, &stamp)
             if unlikely(not 0 < time_step.dt <= min(self.stepper.longest_in_order, SUSPECT_GAP * filter.usual_gap)):
