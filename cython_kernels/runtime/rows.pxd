@@ -30,7 +30,7 @@ cdef class RowFeeder:
     cdef inline Reading row_at(self, const Rows* rows, Py_ssize_t row) noexcept nogil
     cdef Py_ssize_t run_in_order(self, const Rows* rows, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
     cdef inline Py_ssize_t run_shaped(
-        self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, bint is_bare
+        self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, bint is_bare, bint is_scalar
     ) noexcept nogil
     cdef inline int take_row(
         self, const Rows* rows, Py_ssize_t row, const double* z, const double* u, double then, double dt

@@ -63,34 +63,39 @@ cdef class RowFeeder:
             self.contexts[index] = self.stepper.context_of(index)
         cdef bint has_more = rows.innovations != NULL or rows.outputs != NULL or rows.modes != NULL
         if has_more or self.stepper.sensors.count > 1 or not self.stepper.view.plain:
-            return self.run_shaped(rows, start, stop, False)
-        return self.run_shaped(rows, start, stop, True)
+            return self.run_shaped(rows, start, stop, False, False)
+        cdef int columns = self.stepper.sensors.width + self.stepper.sensors.given_width
+        if self.stepper.kernel.n == columns == 1 and self.stepper.period == 0 and rows.u == NULL:
+            return self.run_shaped(rows, start, stop, True, True)
+        return self.run_shaped(rows, start, stop, True, False)
 
     cdef inline Py_ssize_t run_shaped(
-        self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, bint is_bare
+        self, const Rows* rows, Py_ssize_t row, Py_ssize_t stop, bint is_bare, bint is_scalar
     ) noexcept nogil:
-        """Bare rows have one sensor, and want only the kernel's mean and covariance. The compiler drops the rest."""
+        """Bare rows have one sensor, and want only the kernel's mean and covariance. Scalar ones also have one state,
+        one column and no period. With these as constants, the compiler drops what would outweigh the smallest filters.
+        """
         cdef StepContext context = self.contexts[0]
         cdef FilterState* filter = context.filter
         cdef const double* state = self.stepper.kernel.state
         cdef const double* u = NULL
-        cdef Py_ssize_t n = self.stepper.kernel.n
-        cdef Py_ssize_t stride = self.stepper.sensors.width + self.stepper.sensors.given_width
+        cdef Py_ssize_t n = 1 if is_scalar else self.stepper.kernel.n, size = self.stepper.sensors.width
+        cdef Py_ssize_t stride = 1 if is_scalar else size + self.stepper.sensors.given_width
         cdef int status = self.status
         while row < stop:
             stamp, then = Stamp(rows.t[row], 0, False), filter.elapsed
             time_step = self.stepper.started_time_step(filter, &stamp)
             if unlikely(not 0 < time_step.dt <= min(self.stepper.longest_in_order, SUSPECT_GAP * filter.usual_gap)):
                 break
-            if unlikely(self.stepper.is_off_grid(&stamp, time_step)):
+            if not is_scalar and unlikely(self.stepper.is_off_grid(&stamp, time_step)):
                 break
             # A filter that has been reset may be waiting for its first reading again.
             if unlikely(status & RESET) and self.stepper.awaits_start():
                 break
             keep_time(filter, &stamp, time_step)
-            if rows.u != NULL:
+            if not is_scalar and rows.u != NULL:
                 u = rows.u + row * self.stepper.system.input_count
-            if is_bare and likely(observe_usual(context.sensor, rows.z + row * stride)):
+            if is_bare and likely(observe_usual(context.sensor, rows.z + row * stride, 1 if is_scalar else size)):
                 context.health.heard = time_step.elapsed
                 status = self.stepper.advance(context, u, then, time_step.dt, OK)
             else:
@@ -115,7 +120,7 @@ cdef class RowFeeder:
             context = &self.contexts[index]
             sensor = context.sensor
             fused = sensor.counters.fused
-            if likely(observe_usual(sensor, z + sensor.first) and not status & RESET):
+            if likely(observe_usual(sensor, z + sensor.first, sensor.size) and not status & RESET):
                 context.health.heard = context.filter.elapsed
                 latest = self.stepper.advance(context[0], u, then, dt, OK)
             elif is_empty(sensor, z + sensor.first):

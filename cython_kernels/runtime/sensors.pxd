@@ -87,13 +87,13 @@ cdef int fault_of(Sensor* sensor, const Reading* reading) noexcept nogil
 cdef void observe_any(Sensor* sensor, const Reading* reading, Total* totals, double elapsed) noexcept nogil
 
 
-cdef inline bint observe_usual(Sensor* sensor, const double* z) noexcept nogil:
+cdef inline bint observe_usual(Sensor* sensor, const double* z, Py_ssize_t size) noexcept nogil:
     """From one usual reading to the next, only the values change. False if this one needs `observe_any`."""
     cdef double scale = sensor.usual_scale, value
     cdef Py_ssize_t c
     if not scale > 0:
         return False
-    for c in range(sensor.size):
+    for c in range(size):
         value = z[c]
         if not fabs(value) <= sensor.largest[c]:
             return False

@@ -86,7 +86,7 @@ cdef class Stepper(KernelStep):
         if reading.sensor != NO_SENSOR:
             sensor = &self.sensors.table[reading.sensor]
             self.sensor_health()[reading.sensor].heard = self.filter.elapsed
-            if brings_noise(reading) or reading.interval != 0 or not observe_usual(sensor, reading.z):
+            if brings_noise(reading) or reading.interval != 0 or not observe_usual(sensor, reading.z, sensor.size):
                 suits_fast_path = self.observe_other(sensor, reading)
         if unlikely(self.awaits_start()):
             return self.try_to_start(reading, sensor)
