@@ -146,19 +146,20 @@ def serving(folder: Path, name: str, *settings: str, streams: int = 0, batches: 
 def filterpy_loop(pull: Any, pub: Any) -> None:
     from filterpy.kalman import ExtendedKalmanFilter
 
-    peer, gain, slope = ExtendedKalmanFilter(4, 2), np.vstack([0.005 * np.eye(2), 0.1 * np.eye(2)]), np.eye(2, 4)
+    peer, gain, H = ExtendedKalmanFilter(4, 2), np.vstack([0.005 * np.eye(2), 0.1 * np.eye(2)]), np.eye(2, 4)
     peer.x, peer.F, peer.Q = np.zeros(4), np.eye(4) + 0.1 * np.eye(4, k=2), gain @ gain.T
     for seq, frame in enumerate(iter(pull.recv, None)):
         message = msgpack.unpackb(frame)
         peer.predict()
-        peer.update(np.array(message["z"]), lambda x: slope, lambda x: x[:2])
+        peer.update(np.array(message["z"]), lambda x: H, lambda x: x[:2])
         mean = dict(zip(("x", "y", "vx", "vy"), peer.x.tolist(), strict=True))
         pub.send(msgpack.packb({"t": message["t"], "seq": seq, "x": mean, "cov": peer.P.tolist()}))
 
 
 def serve_as_peer(folder: str, name: str) -> None:
     with zmq.Context() as context, context.socket(zmq.PULL) as pull, context.socket(zmq.PUB) as pub:
-        pull.rcvtimeo, pub.sndhwm, pub.linger = IDLE_MILLISECONDS, 10_000, 0
+        # libzmq learns late what has been sent, so a fast echo would drop replies at a limit far above the window.
+        pull.rcvtimeo, pub.sndhwm, pub.linger = IDLE_MILLISECONDS, 0, 0
         pull.bind(f"ipc://{folder}/{name}-ingest")
         pub.bind(f"ipc://{folder}/{name}-publish")
         if name == "filterpy":
