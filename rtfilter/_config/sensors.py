@@ -78,6 +78,10 @@ class Sensor:
         return [c for c in range(len(self.components)) if c not in self.rotations]
 
     @property
+    def has_plain_noise(self) -> bool:
+        return self.noise_model.is_gaussian and not self.std_formulas
+
+    @property
     def is_correlated(self) -> bool:
         return bool(np.count_nonzero(self.cov) > len(self.cov))
 

@@ -46,12 +46,13 @@ def read_subject(config: Config, is_single: bool) -> Subject:
             f"cube, with truncation 2 or 3 and the other keys as they default. Use {listed(EXPORTED_GAUSSIAN)}"
         )
     require(setup, "export")
-    build_kernel(setup)  # refuses all that `replay` would
+    if kind != "moment":
+        build_kernel(setup)  # refuses all that `replay` would
     for sensor in config.sensors:
         if sensor.kind == "increment" and not sensor.period:
             raise ConfigError(f"sensors.{sensor.name}.period: an exported sensor of increments needs one")
     rule = axis_rule(kind, n, options)
-    if rule and rule.definiteness(n) < -1e-12:
+    if rule and rule.is_indefinite(n):
         raise ConfigError(
             "filter.beta: with this alpha and kappa the points' covariance can be indefinite, which cannot be "
             f"exported. Raise it to {options.beta - rule.definiteness(n) / n:.3g} or more"

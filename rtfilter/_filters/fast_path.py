@@ -108,7 +108,7 @@ def _rule(setup: Setup) -> AxisRule | None:
     rule = axis_rule(setup.kind, n, setup.options)
     if rule is None:
         raise UnsuitedError("its points do not all lie on the axes")
-    if setup.kind == "ukf" and (rule.definiteness(n) < -1e-12 or (setup.options.alpha or 1) < 0.01):
+    if setup.kind == "ukf" and (rule.is_indefinite(n) or (setup.options.alpha or 1) < 0.01):
         raise UnsuitedError("these values of alpha, beta and kappa need repairs that only the general step makes")
     return rule
 

@@ -50,9 +50,8 @@ def _iterates(setup: Setup, sensor: Sensor) -> bool:
 
 def _has_increments_beside_more(setup: Setup, sensor: Sensor) -> bool:
     config, model = setup.config, setup.config.model
-    has_shaped_noise = sensor.std_formulas or not sensor.noise_model.is_gaussian
-    has_more = len(config.sensors) > 1 or model.rotations or model.bounded or has_shaped_noise or model.is_map_in_dt
-    return sensor.kind != "sample" and bool(has_more)
+    has_more = len(config.sensors) > 1 or model.rotations or model.bounded or model.is_map_in_dt
+    return sensor.kind != "sample" and bool(has_more or not sensor.has_plain_noise)
 
 
 _BASIC_KEYS = """
@@ -143,7 +142,7 @@ FEATURES = {
 }
 # fmt: on
 _KEYS = [key.partition("=")[::2] for feature in FEATURES.values() for key in feature.keys.split()]
-_WORDS = {key: ",".join(words for own, words in _KEYS if own == key) for key, _ in _KEYS}
+_WORDS = {key: {w for own, words in _KEYS if own == key and words for w in words.split(",")} for key, _ in _KEYS}
 _LISTS_OF_NAMES = ("model.states", "model.inputs", "sensors.*.given")
 
 
@@ -183,7 +182,7 @@ def _has_known_words(key: str, value: object) -> bool:
         return True
     if isinstance(value, dict | list):
         return all(_has_known_words(key, part) for part in (value.values() if isinstance(value, dict) else value))
-    return not isinstance(value, str) or value in _WORDS[key].split(",")
+    return not isinstance(value, str) or value in _WORDS[key]
 
 
 def require(setup: Setup, use: Literal["kinds", "smoother", "export"]) -> None:

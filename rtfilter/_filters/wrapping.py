@@ -25,7 +25,7 @@ def _build_one(setup: Setup) -> Kernel:
         at_rest = setup.system.still and formula.TIME not in formula.leaves(*(h for s in sensors for h in s.measures))
         lazy_cov = lazy or setup.options.square_root
         kernel = MovingIncrements(kernel, lazy_cov, not has_own_programs, setup.facts["linear_sensors"], at_rest)
-    if not kernel.weighs_points and any(s.std_formulas or not s.noise_model.is_gaussian for s in sensors):
+    if not kernel.weighs_points and not all(sensor.has_plain_noise for sensor in sensors):
         kernel = Reweighted(kernel, lazy)
     if model.rotations:
         kernel = Rotations(kernel)

@@ -2,14 +2,13 @@
 
 import dataclasses
 import re
-from unittest import mock
 
 import numpy as np
 import pytest
 from support import models
 from support.exports import assert_like_replay, simulated
 from support.features import EXAMPLES, example
-from support.generated import assert_agree, fast_steps
+from support.generated import assert_agree, fast_steps, load_general
 
 import rtfilter
 from rtfilter import _config
@@ -101,9 +100,7 @@ def test_the_generated_step_has_it_or_leaves_it(name, kind):
     if kind not in FEATURES[name].generated:
         assert ours._assembly.step == f"general, since it has {name}"
         return
-    with mock.patch("rtfilter._api.assembly.find_fast_path", return_value=(None, "")):
-        general = rtfilter.Filter(config)
-    assert_agree(chunk.run(ours), chunk.run(general), 2e-3)
+    assert_agree(chunk.run(ours), chunk.run(load_general(config.tables)), 2e-3)
     assert ours._assembly.step.startswith("generated")
     assert fast_steps(ours) > 0
 

@@ -35,8 +35,11 @@ class AxisRule(NamedTuple):
     """beta - alpha^2."""
 
     def definiteness(self, n: int) -> float:
-        """If this is negative, the points' covariance can be indefinite."""
         return self.radius**2 + n * self.centre_weight
+
+    def is_indefinite(self, n: int) -> bool:
+        """Whether the points' covariance can be, by more than rounding."""
+        return self.definiteness(n) < -1e-12
 
 
 class Step:
