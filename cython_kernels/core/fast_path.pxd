@@ -25,7 +25,7 @@ cdef struct StepCall:
     # The whole step for one sensor, or for no reading. Generated C knows the first member.
     double* arrays[ARRAY_COUNT]
     int (*step)(StepCall* call) noexcept nogil    # NULL if the kernel must take these steps
-    double scalars[SCALAR_COUNT]    # what SCALAR_ARRAY points at
+    double scalars[SCALAR_COUNT]    # a step reads SCALAR_ARRAY instead, which a guard points at its own
     const Observation* obs      # of the reading, but for its values
     double determinant_scale       # the determinant of the reading as given, over that of the sample
     int64_t taken

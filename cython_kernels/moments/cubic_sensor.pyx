@@ -8,6 +8,7 @@ from ..core.fast_path cimport (
     INNOVATION_VARIANCE_ARRAY,
     NOISE_ARRAY,
     READING_ARRAY,
+    SCALAR_ARRAY,
     SPAN_SCALAR,
     STATE_ARRAY,
     WORK_ARRAY,
@@ -117,14 +118,14 @@ cdef inline int step_whole(StepCall* call, bint third, bint stable) noexcept nog
     cdef Moments* state = <Moments*>arrays[STATE_ARRAY]
     cdef Moments m = Moments(state.x, state.p2, state.p3 if third else 0)
     cdef double z = arrays[READING_ARRAY][0], r = arrays[NOISE_ARRAY][0]
-    cdef double added_variance = arrays[WORK_ARRAY][0] * call.scalars[SPAN_SCALAR], residual, S, precision
+    cdef double added_variance = arrays[WORK_ARRAY][0] * arrays[SCALAR_ARRAY][SPAN_SCALAR], residual, S, precision
     if stable:
         m.p2 += added_variance
         precision = update_stably(&m, third, z, r, &residual, &S)
     else:
         precision = update_by_euler(&m, third, z, r, &residual, &S)
         m.p2 += added_variance
-    if not passes_gate(call.scalars, residual * residual * precision, S) or check(&m) != OK:
+    if not passes_gate(arrays[SCALAR_ARRAY], residual * residual * precision, S) or check(&m) != OK:
         return False
     state[0], arrays[INNOVATION_ARRAY][0], arrays[INNOVATION_VARIANCE_ARRAY][0] = m, residual, S
     return True

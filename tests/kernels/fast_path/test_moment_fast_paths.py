@@ -33,3 +33,13 @@ def test_a_reading_that_needs_more_than_the_one_program_is_left_to_the_kernel(se
     f = rtfilter.load(models.random_walk(sensor={"measures": {"z": "x"}} | sensor), kind="moment", backend="portable")
     assert not f.run([0.01, 0.02], [0.1, 0.2]).status.any()
     assert fast_steps(f) == 0
+
+
+@pytest.mark.parametrize("truncation", [2, 3])
+@pytest.mark.parametrize("scheme", ["stable", "euler"])
+def test_a_cumulative_cubic_sensor_takes_the_fast_path_behind_its_guard(truncation, scheme):
+    config = models.cubic_sensor({"kind": "cumulative"}, model={"diffusion": 0.1})
+    ours, general = (load(config, truncation=truncation, scheme=scheme) for load in (rtfilter.load, load_general))
+    ts, _, (dy,) = models.cubic_paths(1, steps=200)
+    assert_agree(ours.run(ts, np.cumsum(dy)), general.run(ts, np.cumsum(dy)), 1e-10)
+    assert fast_steps(ours) == 200
