@@ -7,7 +7,7 @@ tests' parameters come from this table.
 from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from .._config import Config, Sensor
+from .._config import Sensor
 from .._errors import ConfigError, InputError, KindError
 from .._types import Table
 from . import GAUSSIAN_KINDS, KINDS
@@ -159,22 +159,19 @@ def obstacles(setup: Setup, use: Use) -> Iterator[Obstacle]:
         for index, sensor in enumerate(setup.config.sensors if setup.kind not in getattr(feature, use) else ()):
             if feature.has(setup, sensor):
                 yield Obstacle(name, feature, feature.place.replace("*", sensor.name), index)
-    for place in unlisted_keys(setup.config) if use != "kinds" else ():
+    for place in _unlisted_keys(setup.config.tables) if use != "kinds" else ():
         yield Obstacle(place, Feature(place, lambda s, _: True, ALL), place, 0)
 
 
-def unlisted_keys(config: Config) -> Iterator[str]:
-    def search(table: Table, place: str, pattern: str) -> Iterator[str]:
-        for key, value in table.items():
-            own = pattern + ("*" if pattern in ("sensors.", "modes.") else key)
-            if value is None or (own in _WORDS and _has_known_words(own, value)):
-                continue
-            if isinstance(value, dict) and any(listed.startswith(f"{own}.") for listed in _WORDS):
-                yield from search(value, f"{place}{key}.", f"{own}.")
-            else:
-                yield place + key
-
-    return search(config.tables, "", "")
+def _unlisted_keys(table: Table, place: str = "", pattern: str = "") -> Iterator[str]:
+    for key, value in table.items():
+        own = pattern + ("*" if pattern in ("sensors.", "modes.") else key)
+        if value is None or (own in _WORDS and _has_known_words(own, value)):
+            continue
+        if isinstance(value, dict) and any(listed.startswith(f"{own}.") for listed in _WORDS):
+            yield from _unlisted_keys(value, f"{place}{key}.", f"{own}.")
+        else:
+            yield place + key
 
 
 def _has_known_words(key: str, value: object) -> bool:
